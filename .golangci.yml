@@ -1,0 +1,67 @@
+version: "2"
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - errorlint
+    - gocritic
+    - misspell
+    - nilerr
+    - nolintlint
+    - revive
+    - rowserrcheck
+    - unconvert
+    - unparam
+  settings:
+    depguard:
+      rules:
+        icecube-is-pure:
+          list-mode: strict
+          files: ["**/icecube/**", "!**/cmd/icecube/**", "!**/icecube/examples/**", "!$test"]
+          allow: [$gostd, rmf/icecube]
+        no-io:
+          list-mode: lax
+          files: ["**/actions/**", "**/reconciler/internal/plan/**", "!$test"]
+          deny:
+            - {pkg: os, desc: actions and planning do no I/O}
+            - {pkg: net, desc: actions and planning do no I/O}
+            - {pkg: database/sql, desc: actions and planning do no I/O}
+            - {pkg: rmf/rmfstore, desc: actions and planning do no I/O}
+        store-speaks-no-imap:
+          list-mode: lax
+          files: ["**/rmfstore/**"]
+          deny:
+            - {pkg: github.com/emersion/go-imap, desc: the store does not speak IMAP}
+            - {pkg: rmf/internal/upstream, desc: the store does not speak IMAP}
+        proxy-serves-from-the-store:
+          list-mode: lax
+          files: ["**/proxy/**", "!$test"]
+          deny:
+            - {pkg: rmf/reconciler, desc: the proxy serves from the store alone}
+            - {pkg: rmf/internal/upstream, desc: the proxy serves from the store alone}
+        reconciler-knows-no-proxy:
+          list-mode: lax
+          files: ["**/reconciler/**", "!$test"]
+          deny:
+            - {pkg: rmf/proxy, desc: the reconciler reaches clients through the store}
+        one-imap-client:
+          list-mode: lax
+          files: ["!**/internal/upstream/**", "!**/fixtures/**", "!$test"]
+          deny:
+            - {pkg: github.com/emersion/go-imap/v2/imapclient, desc: use internal/upstream}
+        fixtures-stay-out:
+          list-mode: lax
+          files: ["!**/fixtures/**", "!**/internal/demo/**", "!**/bench/**", "!$test"]
+          deny:
+            - {pkg: rmf/fixtures, desc: "only tests, the benchmark and the demo use fixtures"}
+  exclusions:
+    presets: [std-error-handling]
+formatters:
+  enable: [gofmt]
+run:
+  allow-parallel-runners: true
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
