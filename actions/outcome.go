@@ -1,0 +1,39 @@
+package actions
+
+// Outcome is what became of an action. The values are stored.
+type Outcome string
+
+// The outcomes. Adjusted and Dropped actions are listed for review; the others are only history.
+const (
+	Pending Outcome = "pending"
+	Done    Outcome = "done"
+	// Cleaned means that later actions undid it, or that the server's changes left nothing to do.
+	Cleaned Outcome = "cleaned"
+	// Adjusted means done, by overriding or restoring something.
+	Adjusted Outcome = "adjusted"
+	Dropped  Outcome = "dropped"
+)
+
+// Cause names a conflict. The values are stored.
+type Cause string
+
+// The causes.
+const (
+	MessageGone      Cause = "message-gone"
+	MovedElsewhere   Cause = "moved-elsewhere"
+	FiledElsewhere   Cause = "filed-elsewhere"
+	FlaggedElsewhere Cause = "flagged-elsewhere"
+	Relocated        Cause = "relocated"
+	FolderGone       Cause = "folder-gone"
+	FolderChanged    Cause = "folder-changed"
+	RenamedElsewhere Cause = "renamed-elsewhere"
+	NameTaken        Cause = "name-taken"
+	Cycle            Cause = "cycle"
+	NotCached        Cause = "not-cached"
+	Refused          Cause = "refused"
+	Declined         Cause = "declined"
+	// KeptBoth and KeptLocal qualify an outcome: a message now lies in two folders; a keyword that the
+	// server cannot store lives on this device only.
+	KeptBoth  Cause = "kept-both"
+	KeptLocal Cause = "kept-local"
+)
