@@ -1,0 +1,261 @@
+// Package config reads and edits the configuration file.
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"net"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"rmf/actions"
+	"rmf/internal/oauth"
+	"rmf/internal/upstream"
+)
+
+// The addresses that the daemon binds unless told otherwise.
+const (
+	DefaultListen = "127.0.0.1:1143"
+	DefaultWeb    = "127.0.0.1:1180"
+)
+
+// Config is a checked configuration, with defaults filled in and paths made absolute.
+type Config struct {
+	Listen    string // IMAP, with STARTTLS if there is a certificate
+	ListenTLS string // IMAP over implicit TLS; may be empty
+	Web       string
+	TLSCert   string
+	TLSKey    string
+	Accounts  []Account // sorted by name
+}
+
+// Login is how to reach an account and where its secret comes from.
+type Login struct {
+	Server          upstream.Endpoint
+	PasswordCommand string
+	CAFile          string
+	OAuth           *OAuth // nil for an account with a password
+}
+
+// OAuth is an account's oauth table.
+type OAuth = oauth.Settings
+
+// Account holds the settings in force for one account: its own, over the top-level ones.
+type Account struct {
+	Name string
+	Login
+	Ask       bool   // sync.mode is "ask"
+	When      string // continuous, interval or manual
+	Interval  time.Duration
+	Cache     Cache
+	Exclude   []string
+	Roles     Roles
+	Conflicts actions.Preferences
+}
+
+// Cache limits which bodies are kept. Zero means no limit.
+type Cache struct {
+	MaxAge         time.Duration
+	MaxMessageSize int64
+	MaxTotalSize   int64
+}
+
+// Roles names the special folders of a server that does not mark them.
+type Roles struct{ Trash, Junk, Drafts, Sent string }
+
+// Load reads the file at path. A missing file is a configuration with no accounts.
+func Load(path string) (*Config, error) {
+	text, _, err := readText(path)
+	if err != nil {
+		return nil, err
+	}
+	return parse(text, path)
+}
+
+// Account finds an account by name, in any case.
+func (c *Config) Account(name string) (Account, error) {
+	var names []string
+	for _, a := range c.Accounts {
+		if strings.EqualFold(a.Name, name) {
+			return a, nil
+		}
+		names = append(names, a.Name)
+	}
+	if names == nil {
+		return Account{}, ErrNoAccounts
+	}
+	return Account{}, fmt.Errorf("there is no account %q; the accounts are %s", name, strings.Join(names, ", "))
+}
+
+// ErrNoAccounts tells a new user how to begin.
+var ErrNoAccounts = errors.New("there are no accounts; add one with `rmf add NAME --server imaps://USER@HOST`")
+
+var accountName = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN._@+-]{0,63}$`)
+
+// CheckName refuses a name that could not serve as a folder's name and an IMAP user name.
+func CheckName(name string) error {
+	if !accountName.MatchString(name) {
+		return fmt.Errorf("%q cannot name an account; use up to 64 letters, digits and . _ @ + -, and start with a letter or digit", name)
+	}
+	return nil
+}
+
+func readText(path string) (string, form, error) {
+	raw, err := os.ReadFile(path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return "", form{}, fmt.Errorf("cannot read the configuration: %w", err)
+	}
+	text, f, err := decodeText(raw)
+	if err != nil {
+		return "", f, fmt.Errorf("%s: %w", path, err)
+	}
+	return text, f, nil
+}
+
+func parse(text, path string) (*Config, error) {
+	doc, err := decode(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	c, err := doc.resolve(filepath.Dir(path))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return c, nil
+}
+
+var trim = strings.TrimSpace
+
+func (d document) resolve(base string) (*Config, error) {
+	c := &Config{Listen: cmp.Or(trim(d.Listen), DefaultListen), ListenTLS: trim(d.ListenTLS), Web: cmp.Or(trim(d.Web), DefaultWeb)}
+	var certErr, keyErr error
+	c.TLSCert, certErr = Absolute(trim(d.TLSCert), base)
+	c.TLSKey, keyErr = Absolute(trim(d.TLSKey), base)
+	if err := cmp.Or(certErr, keyErr, c.checkListeners()); err != nil {
+		return nil, err
+	}
+	defaults, err := d.over(Account{When: "continuous", Interval: 5 * time.Minute})
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range slices.Sorted(maps.Keys(d.Accounts)) {
+		if err := CheckName(name); err != nil {
+			return nil, err
+		}
+		if twin, err := c.Account(name); err == nil {
+			return nil, fmt.Errorf("the accounts %s and %s differ only in case; rename one", twin.Name, name)
+		}
+		a, err := d.Accounts[name].resolve(defaults, base)
+		if err != nil {
+			return nil, fmt.Errorf("account %s: %w", name, err)
+		}
+		a.Name = name
+		c.Accounts = append(c.Accounts, a)
+	}
+	return c, nil
+}
+
+func (c *Config) checkListeners() error {
+	if (c.TLSCert == "") != (c.TLSKey == "") {
+		return errors.New("tls_cert and tls_key go together; set both")
+	}
+	if c.ListenTLS != "" && c.TLSCert == "" {
+		return errors.New("listen_tls needs a certificate; set tls_cert and tls_key")
+	}
+	for _, setting := range [][2]string{{"listen", c.Listen}, {"listen_tls", c.ListenTLS}, {"web", c.Web}} {
+		if setting[1] == "" || setting == [2]string{"web", "off"} {
+			continue
+		}
+		_, port, splitErr := net.SplitHostPort(setting[1])
+		if _, err := strconv.ParseUint(port, 10, 16); splitErr != nil || err != nil {
+			return fmt.Errorf("%s is %q; write it as HOST:PORT, like %q", setting[0], setting[1], DefaultListen)
+		}
+	}
+	return nil
+}
+
+func (t accountTable) resolve(defaults Account, base string) (Account, error) {
+	a, err := t.over(defaults)
+	if err != nil {
+		return a, err
+	}
+	if trim(t.Server) == "" {
+		return a, errors.New(`server is missing; add server = "imaps://USER@HOST"`)
+	}
+	if a.Server, err = upstream.ParseURL(t.Server); err != nil {
+		return a, err
+	}
+	if a.CAFile, err = Absolute(trim(t.CAFile), base); err != nil {
+		return a, err
+	}
+	a.PasswordCommand, a.OAuth = trim(t.PasswordCommand), t.OAuth
+	return a, a.Check()
+}
+
+// Check refuses a login whose parts contradict each other.
+func (l Login) Check() error {
+	if l.OAuth == nil {
+		return nil
+	}
+	if l.PasswordCommand != "" {
+		return errors.New("an account has either OAuth or a password command; remove one")
+	}
+	return l.OAuth.Check()
+}
+
+// over returns a with the settings of s in place of its own.
+func (s shared) over(a Account) (Account, error) {
+	switch mode := strings.ToLower(trim(s.Sync.Mode)); mode {
+	case "":
+	case "auto", "ask":
+		a.Ask = mode == "ask"
+	default:
+		return a, fmt.Errorf(`sync.mode is %q; it can be "auto" or "ask"`, s.Sync.Mode)
+	}
+	a.When = cmp.Or(strings.ToLower(trim(s.Sync.When)), a.When)
+	if !slices.Contains([]string{"continuous", "interval", "manual"}, a.When) {
+		return a, fmt.Errorf(`sync.when is %q; it can be "continuous", "interval" or "manual"`, s.Sync.When)
+	}
+	a.Interval = cmp.Or(s.Sync.Interval, &span{a.Interval}).Duration
+	if a.Interval < time.Second {
+		return a, errors.New(`sync.interval must be at least "1 second"`)
+	}
+	a.Cache = Cache{
+		MaxAge:         cmp.Or(s.Cache.MaxAge, &span{a.Cache.MaxAge}).Duration,
+		MaxMessageSize: cmp.Or(s.Cache.MaxMessageSize, &size{a.Cache.MaxMessageSize}).bytes,
+		MaxTotalSize:   cmp.Or(s.Cache.MaxTotalSize, &size{a.Cache.MaxTotalSize}).bytes,
+	}
+	a.Roles = Roles{
+		Trash:  cmp.Or(trim(s.Folders.Trash), a.Roles.Trash),
+		Junk:   cmp.Or(trim(s.Folders.Junk), a.Roles.Junk),
+		Drafts: cmp.Or(trim(s.Folders.Drafts), a.Roles.Drafts),
+		Sent:   cmp.Or(trim(s.Folders.Sent), a.Roles.Sent),
+	}
+	if s.Folders.Exclude != nil {
+		a.Exclude = nil
+		for _, name := range *s.Folders.Exclude {
+			if strings.EqualFold(trim(name), "INBOX") {
+				return a, errors.New("folders.exclude names INBOX, which cannot be left out")
+			}
+			a.Exclude = append(a.Exclude, trim(name))
+		}
+	}
+	merged := actions.Preferences{}
+	maps.Copy(merged, a.Conflicts)
+	for name, choice := range s.Conflicts {
+		merged[name] = strings.ToLower(trim(choice))
+	}
+	a.Conflicts = merged
+	if err := merged.Validate(); err != nil {
+		return a, fmt.Errorf("conflicts: %w", err)
+	}
+	return a, nil
+}

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package credentials
+
+func keyringReachable() bool { return true }
