@@ -11,12 +11,16 @@ import (
 // contentFields holds the first of each Content-* field; nil means absent.
 type contentFields struct {
 	contentType, encoding, id, description, md5, disposition, language, location []byte
+
+	hasVersion bool
 }
 
 func (c *contentFields) read(header []byte) {
 	for f := range fields(header) {
 		var value *[]byte
 		switch {
+		case f.is("MIME-Version"):
+			c.hasVersion = true
 		case len(f.name) == 0 || f.name[0]|0x20 != 'c':
 		case f.is("Content-Type"):
 			value = &c.contentType
@@ -62,6 +66,9 @@ func parseContentType(value []byte) contentType {
 	l := lexer{in: value}
 	l.skip()
 	name, _ := l.token()
+	if l.done() {
+		return contentType{name: name}
+	}
 	if name == "" || !l.accept('/') {
 		return contentType{}
 	}
@@ -195,13 +202,10 @@ func join(pieces []piece, encoded bool) param {
 		}
 	}
 	for _, pc := range pieces {
-		for _, c := range []byte(pc.value) {
-			if encoded && !pc.encoded && (!tokenChars[c] || c >= 0x80 || c == '*' || c == '\'' || c == '%') {
-				value = fmt.Appendf(value, "%%%02X", c)
-			} else {
-				value = append(value, c)
-			}
+		if encoded && !pc.encoded {
+			pc.value = strings.ReplaceAll(pc.value, "%", "%25")
 		}
+		value = append(value, pc.value...)
 	}
 	return param{name, string(value)}
 }

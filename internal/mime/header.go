@@ -2,9 +2,7 @@ package mime
 
 import (
 	"bytes"
-	"io"
 	"iter"
-	stdmime "mime"
 	"strings"
 	"unicode/utf8"
 
@@ -117,23 +115,6 @@ func squeeze(v []byte) []byte {
 	return out
 }
 
-var words = stdmime.WordDecoder{CharsetReader: func(name string, r io.Reader) (io.Reader, error) {
-	name, _, _ = strings.Cut(name, "*") // RFC 2231 §5 adds a language
-	return toUTF8(name, r), nil
-}}
-
-// decodeWords decodes RFC 2047 encoded words and leaves all else as it is.
-func decodeWords(v []byte) []byte {
-	if !bytes.Contains(v, []byte("=?")) {
-		return v
-	}
-	decoded, err := words.DecodeHeader(string(v))
-	if err != nil {
-		return v
-	}
-	return []byte(decoded)
-}
-
 // displayText returns a value as one line of valid UTF-8. Unlabelled 8-bit text is taken for Windows-1252.
 func displayText(v []byte) string {
 	v = decodeWords(unfold(v))
@@ -183,7 +164,7 @@ func NewFieldFilter(names []string, exclude bool) *FieldFilter {
 	return ff
 }
 
-// Append appends the selected fields of header byte for byte, and its blank line if it has one.
+// Append appends the selected fields of header byte for byte, and a blank line.
 func (ff *FieldFilter) Append(dst, header []byte) []byte {
 	end := 0
 	for f := range fields(header) {
@@ -192,7 +173,11 @@ func (ff *FieldFilter) Append(dst, header []byte) []byte {
 			dst = append(dst, f.raw...)
 		}
 	}
-	return append(dst, blankLine(header[end:])...)
+	blank := blankLine(header[end:])
+	if blank == nil && !ff.exclude {
+		blank = []byte("\r\n")
+	}
+	return append(dst, blank...)
 }
 
 func (ff *FieldFilter) names(f field) bool {

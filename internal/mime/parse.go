@@ -110,7 +110,7 @@ func (p *parser) part(depth int, inDigest bool) *part {
 	p.parts++
 	pt := &part{header: Range{Start: p.offset}}
 	p.readHeader()
-	pt.header.End, pt.body.Start = p.offset, p.offset
+	pt.header.End = p.offset
 	firstLine := p.lines
 
 	ct := pt.classify(p.header, inDigest)
@@ -126,13 +126,15 @@ func (p *parser) part(depth int, inDigest bool) *part {
 		pt.children = []*part{p.part(depth+1, false)}
 	}
 
-	pt.lines = -firstLine
-	if level, _ := p.skipToBoundary(); level >= 0 && p.eol > 0 {
-		pt.body.End -= p.eol // RFC 2046 §5.1.1: that line break is the boundary's
-		pt.lines--
+	level, _ := p.skipToBoundary()
+	end, lines := p.offset, p.lines-firstLine
+	if level >= 0 && p.eol > 0 { // RFC 2046 §5.1.1: that line break is the boundary's, even after a header
+		end, lines = max(end-p.eol, pt.header.Start), max(lines-1, 0)
 	}
-	pt.body.End += p.offset
-	pt.lines += p.lines
+	if end < pt.header.End {
+		pt.header.End, p.eol = end, 0 // the parts around it keep the line break, as in Dovecot
+	}
+	pt.body, pt.lines = Range{pt.header.End, end}, lines
 	return pt
 }
 
@@ -186,7 +188,6 @@ func (p *parser) readHeader() {
 			break
 		}
 	}
-	p.eol = 0
 }
 
 // skipToBoundary stops before the next boundary line; at the end of input, level is -1.

@@ -9,7 +9,7 @@ import (
 // AppendStructure appends the IMAP BODYSTRUCTURE or, unless extended, the shorter BODY.
 func (m *Message) AppendStructure(dst []byte, extended bool) ([]byte, error) {
 	w := structureWriter{m: m, out: dst, extended: extended}
-	w.part(m.root, false)
+	w.part(m.root, leaf)
 	return w.out, w.err
 }
 
@@ -25,17 +25,20 @@ func (w *structureWriter) str(s string)     { w.out = AppendString(w.out, s) }
 func (w *structureWriter) nstring(v []byte) { w.out = appendNString(append(w.out, ' '), unfold(v)) }
 func (w *structureWriter) number(n int64)   { w.out = strconv.AppendInt(append(w.out, ' '), n, 10) }
 
-func (w *structureWriter) part(pt *part, withEnvelope bool) {
+func (w *structureWriter) part(pt *part, parent kind) {
 	header, err := w.m.readHeader(pt)
 	if err != nil {
 		w.err = err
 		return
 	}
-	if withEnvelope {
+	if parent == embedded {
 		w.out = append(AppendEnvelope(w.out, header), ' ')
 	}
 	var f contentFields
 	f.read(header)
+	if parent != multipart && !f.hasVersion && f.contentType == nil {
+		f = contentFields{} // not a MIME message
+	}
 	w.raw("(")
 	if ct := parseContentType(f.contentType); pt.kind == multipart {
 		w.multipart(pt, ct)
@@ -52,10 +55,10 @@ func (w *structureWriter) part(pt *part, withEnvelope bool) {
 
 func (w *structureWriter) multipart(pt *part, ct contentType) {
 	for _, child := range pt.children {
-		w.part(child, false)
+		w.part(child, multipart)
 	}
 	if len(pt.children) == 0 {
-		w.part(&part{}, false) // the grammar needs one part
+		w.part(&part{}, multipart) // the grammar needs one part
 	}
 	w.raw(" ")
 	w.str(ct.subtype)
@@ -70,7 +73,7 @@ func (w *structureWriter) single(pt *part, ct contentType, f *contentFields) {
 		ct.name, ct.subtype = "message", "rfc822"
 	case pt.kind == opaque:
 		ct.name, ct.subtype = "application", "octet-stream"
-	case ct.name == "":
+	case f.contentType == nil:
 		ct.name, ct.subtype = "text", "plain"
 	}
 	text := strings.EqualFold(ct.name, "text")
@@ -88,7 +91,7 @@ func (w *structureWriter) single(pt *part, ct contentType, f *contentFields) {
 	w.number(pt.body.Len())
 	if pt.kind == embedded {
 		w.raw(" ")
-		w.part(pt.children[0], true)
+		w.part(pt.children[0], embedded)
 	}
 	if text || pt.kind == embedded {
 		w.number(pt.lines)
@@ -102,7 +105,7 @@ func (w *structureWriter) disposition(value []byte) {
 	l := lexer{in: value}
 	l.skip()
 	name, ok := l.token()
-	if !ok || name == "" {
+	if !ok || value == nil {
 		w.raw(" NIL")
 		return
 	}
