@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	loginTimeout = time.Minute      // from connecting to being logged in
+	loginTimeout = 3 * time.Minute  // from connecting to being logged in
 	readTimeout  = 35 * time.Minute // RFC 3501 §5.4: at least 30
 	writeTimeout = 5 * time.Minute  // for a client that takes nothing
 	byeTimeout   = time.Second

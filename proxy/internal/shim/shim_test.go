@@ -1,0 +1,227 @@
+package shim
+
+import (
+	"bufio"
+	"bytes"
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/emersion/go-imap/v2"
+	"github.com/emersion/go-imap/v2/imapserver"
+	"github.com/emersion/go-imap/v2/imapserver/imapmemserver"
+)
+
+// script is a client that sends all its input at once, and then hangs up.
+type script struct {
+	net.Conn
+	in  io.Reader
+	out bytes.Buffer
+}
+
+func (s *script) Read(p []byte) (int, error)       { return s.in.Read(p) }
+func (s *script) Write(p []byte) (int, error)      { return s.out.Write(p) }
+func (s *script) Close() error                     { return nil }
+func (s *script) RemoteAddr() net.Addr             { return &net.TCPAddr{IP: net.IPv6loopback} }
+func (s *script) SetReadDeadline(time.Time) error  { return nil }
+func (s *script) SetWriteDeadline(time.Time) error { return nil }
+
+type oneConn struct {
+	net.Listener
+	conn net.Conn
+}
+
+func (l *oneConn) Accept() (conn net.Conn, err error) {
+	if conn, l.conn = l.conn, nil; conn == nil {
+		err = net.ErrClosed
+	}
+	return conn, err
+}
+
+// recorder notes what reaches a session.
+type recorder struct {
+	imapserver.Session
+	conn  *Conn
+	calls []string
+}
+
+const testLimit = 10000
+
+func (r *recorder) Login(string, string) error {
+	r.conn.LoggedIn(testLimit)
+	return r.Session.Login("u", "p")
+}
+
+func (r *recorder) Create(name string, _ *imap.CreateOptions) error {
+	r.calls = append(r.calls, "create "+name)
+	return nil
+}
+
+func (r *recorder) Append(_ string, message imap.LiteralReader, _ *imap.AppendOptions) (*imap.AppendData, error) {
+	body, _ := io.ReadAll(message)
+	err := r.conn.EndAppend()
+	if err == nil {
+		r.calls = append(r.calls, "append "+string(body))
+	}
+	return nil, err
+}
+
+func (r *recorder) Search(_ imapserver.NumKind, c *imap.SearchCriteria, _ *imap.SearchOptions) (*imap.SearchData, error) {
+	r.calls = append(r.calls, "search "+SearchText(strings.Join(c.Body, " ")))
+	return &imap.SearchData{All: imap.SeqSet{}}, nil
+}
+
+// play runs the real imapserver on the shim, and returns the lines it sent and the calls it made.
+func play(input string) (lines, calls []string) {
+	client, done := &script{in: strings.NewReader(input)}, make(chan struct{}, 2)
+	conn := New(client, Config{}, func() { done <- struct{}{} })
+	user, backend := imapmemserver.NewUser("u", "p"), imapmemserver.New()
+	_ = user.Create("INBOX", nil)
+	backend.AddUser(user)
+	session := &recorder{Session: backend.NewSession(), conn: conn}
+	server := imapserver.New(&imapserver.Options{
+		InsecureAuth: true,
+		Caps:         imap.CapSet{imap.CapIMAP4rev1: {}},
+		Logger:       log.New(io.Discard, "", 0),
+		NewSession: func(*imapserver.Conn) (imapserver.Session, *imapserver.GreetingData, error) {
+			return session, nil, nil
+		},
+	})
+	_ = server.Serve(&oneConn{conn: conn})
+	<-done
+	return strings.Split(strings.TrimSuffix(client.out.String(), "\r\n"), "\r\n"), session.calls
+}
+
+const (
+	login   = "l LOGIN u p\r\n"
+	smuggle = "\r\nx CREATE smuggled\r\n"
+)
+
+func eager(text string) string { return fmt.Sprintf("{%d+}\r\n%s", len(text), text) }
+
+var framing = []struct{ name, input, reply, call string }{
+	{"append", "a APPEND INBOX " + eager(smuggle), "a OK", "append " + smuggle},
+	{"append that waits", "a APPEND {5}\r\nINBOX {2}\r\nhi", "a OK", "append hi"},
+	{"append in UTF8", "a APPEND INBOX UTF8 (~" + eager("hi") + ")", "a OK", "append hi"},
+	{"append too large", "a APPEND INBOX " + eager(strings.Repeat(smuggle, testLimit)), "a NO [TOOBIG]", ""},
+	{"append too large that waits", "a APPEND INBOX {99999999999999999999}", "a NO [TOOBIG]", ""},
+	{"append with a bad date", `a APPEND INBOX "soon" ` + eager(smuggle), "a BAD", ""},
+	{"append with a bad flag", `a APPEND INBOX (%) ` + eager(smuggle), "a BAD", ""},
+	{"append to a bad name", `a APPEND "&" ` + eager(smuggle), "a BAD", ""},
+	{"append of two", "a APPEND INBOX " + eager("one") + " " + eager(smuggle), "a BAD", ""},
+	{"literal in an unknown command", "a FROB " + eager(smuggle) + " " + eager(smuggle), "a BAD", ""},
+	{"literal after an open quote", `a CREATE "open ` + eager(smuggle), "a BAD", ""},
+	{"literal after a padded announcement", fmt.Sprintf("a FROB {%d+} \r\n%s", len(smuggle), smuggle), "a BAD", ""},
+	{"literal after a bad tag", "% CREATE " + eager(smuggle), "* BAD", ""},
+	{"literal over 4 KiB", "a CREATE {5000}\r\n" + strings.Repeat("n", 5000), "a OK", "create " + strings.Repeat("n", 5000)},
+	{"literal with quotes", "a CREATE " + eager(`"a\`), "a OK", `create "a\`},
+	{"literal over the limit that waits", "a CREATE {9000000}", "a BAD [TOOBIG]", ""},
+	{"line over 50 KiB", "a CREATE " + strings.Repeat("n", 51191) + " x CREATE smuggled", "a BAD [TOOBIG]", ""},
+	{"line over the limit", "a CREATE " + strings.Repeat("n", maxCommand+50000) + " " + eager(smuggle), "a BAD [TOOBIG]", ""},
+	{"bare CR", "a FROB \rx CREATE smuggled", "a BAD", ""},
+	{"bare CR in a string", "a FROB \"\rx CREATE smuggled \"", "a BAD", ""},
+	{"no command", "a", "a BAD", ""},
+	{"idle", "a IDLE\r\ndone", "a OK", ""},
+	{"idle ended by a literal", "a IDLE\r\n" + eager(smuggle), "a OK", ""},
+	{"search across lines", "a SEARCH BODY " + eager(smuggle), "a OK", "search " + smuggle},
+	{"search in Latin-1", "a SEARCH CHARSET iso-8859-1 BODY caf\xe9", "a OK", "search café"},
+	{"search in Shift_JIS", "a UID SEARCH RETURN (ALL) CHARSET Shift_JIS BODY " + eager("\x95\x5c"), "a OK", "search 表"},
+	{"search in an unknown charset", "a SEARCH CHARSET nope ALL", "a NO [BADCHARSET", ""},
+}
+
+func TestFraming(t *testing.T) {
+	for _, c := range framing {
+		t.Run(c.name, func(t *testing.T) {
+			lines, calls := play(login + "s SELECT INBOX\r\n" + c.input + "\r\nz NOOP\r\n")
+			if end := lines[len(lines)-2:]; !strings.HasPrefix(end[0], c.reply) || !strings.HasPrefix(end[1], "z OK") {
+				t.Errorf("replies end in %q, want %q and then z OK", end, c.reply)
+			}
+			if got := strings.Join(calls, "; "); got != c.call {
+				t.Errorf("calls = %.100q, want %.100q", got, c.call)
+			}
+			asked := slices.ContainsFunc(lines, func(l string) bool { return strings.HasPrefix(l, "+ Ready") })
+			if asked && strings.Contains(c.input, "+}") {
+				t.Error("asked for a literal that does not wait")
+			}
+		})
+	}
+}
+
+func TestCutUploadIsNotStored(t *testing.T) {
+	command := "a APPEND INBOX " + eager("whole") + "\r\n"
+	for n := range len(command) {
+		if _, calls := play(login + command[:n]); calls != nil {
+			t.Errorf("%q led to %q", command[:n], calls)
+		}
+	}
+}
+
+func TestBeforeLogin(t *testing.T) {
+	for input, want := range map[string]string{
+		`a ID ("name" ` + eager("x") + ")\r\n" + login:   "l OK",
+		"a AUTHENTICATE PLAIN\r\nAHUAcA==\r\n":           "a OK",
+		"a AUTHENTICATE PLAIN\r\n*\r\n" + login:          "l OK",
+		"a APPEND INBOX " + eager(smuggle) + "\r\n":      "a BAD",
+		"a LOGIN u {100000+}\r\n":                        "* BYE",
+		strings.Repeat("n", 100000):                      "* BYE",
+		strings.Repeat("%\r\n", maxEarlyErrors) + login:  "* BYE",
+		"POST / HTTP/1.1\r\nHost: here\r\n\r\n" + login:  "* BYE",
+		"a STARTTLS\r\n":                                 "a BAD",
+		"a AUTHENTICATE PLAIN\r\n" + eager(login) + "\n": "a BAD",
+	} {
+		if lines, _ := play(input); !strings.HasPrefix(lines[len(lines)-1], want) {
+			t.Errorf("%.60q gets %q, want %s last", input, lines, want)
+		}
+	}
+}
+
+// FuzzLiteralIsNeverRun puts a command inside a literal, with anything around it on the line.
+func FuzzLiteralIsNeverRun(f *testing.F) {
+	for _, c := range framing {
+		if before, _, ok := strings.Cut(c.input, "{"); ok && len(before) < 100 {
+			f.Add(before, "")
+			f.Add(before, " {1}")
+		}
+	}
+	f.Fuzz(func(t *testing.T, before, after string) {
+		if strings.Contains(before+after, "\n") || strings.Contains(before+after, "smuggled") {
+			return
+		}
+		_, calls := play(login + "s SELECT INBOX\r\n" + before + eager(smuggle) + after + "\r\n")
+		if slices.Contains(calls, "create smuggled") {
+			t.Fatal("the literal ran as a command")
+		}
+	})
+}
+
+// FuzzOneLineAtATime checks, for any input, that imapserver gets only single lines that it can read whole.
+func FuzzOneLineAtATime(f *testing.F) {
+	for _, c := range framing {
+		if len(c.input) < 1000 {
+			f.Add(c.input + "\r\n")
+		}
+	}
+	f.Add("a UID FETCH 1:*,3 (UID BODY.PEEK[HEADER.FIELDS (To \"Cc\")]<0.10>)\r\n")
+	f.Fuzz(func(t *testing.T, input string) {
+		conn := New(&script{in: strings.NewReader(input)}, Config{}, func() {})
+		conn.LoggedIn(testLimit)
+		for r := bufio.NewReader(conn); ; {
+			line, err := r.ReadString('\n')
+			if err != nil && line == "" {
+				return
+			}
+			text, whole := strings.CutSuffix(line, "\r\n")
+			var req request
+			l := endLine([]byte(line))
+			if !whole || strings.ContainsAny(text, "\r\x00") || len(line) > 50<<10 || r.Buffered() > 0 ||
+				req.scan(l.text) != nil || l.literal != nil && (!l.literal.waits || !req.atMessage()) {
+				t.Fatalf("imapserver was given %q", line)
+			}
+		}
+	})
+}
