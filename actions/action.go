@@ -53,7 +53,8 @@ type Action struct {
 	// Parent and Name are where CreateFolder and RenameFolder put the folder.
 	Parent FolderKey
 	Name   string
-	// Placeholder marks a CreateFolder that only makes a level of hierarchy for a child.
+	// Placeholder marks a CreateFolder or DeleteFolder of a mere level of hierarchy, which comes and goes
+	// with its children.
 	Placeholder bool
 	// Add and Remove belong to ChangeFlags.
 	Add, Remove Flags

@@ -1,0 +1,112 @@
+package rmfstore
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"rmf/actions"
+)
+
+// invariants are queries that each return a description of every row that breaks a rule.
+var invariants = []string{
+	`SELECT 'SQLite reports: ' || integrity_check FROM pragma_integrity_check WHERE integrity_check <> 'ok'`,
+	`SELECT format('UID %d of folder %d belongs to %d messages', uid, folder, count(*))
+		FROM messages WHERE folder <> 0 GROUP BY folder, uid HAVING count(*) > 1`,
+	`SELECT format('server UID %d of folder %d belongs to %d messages', server_uid, server_folder, count(*))
+		FROM messages WHERE server_folder <> 0 GROUP BY server_folder, server_uid HAVING count(*) > 1`,
+	`SELECT format('message %d has a UID that folder %d has not given out', m.key, folder)
+		FROM messages AS m LEFT JOIN folders AS f ON f.key = folder WHERE folder <> 0 AND uid NOT BETWEEN 1 AND coalesce(uidnext, 0) - 1`,
+	`SELECT format('message %d lies in folder %d, which the server does not have', m.key, server_folder)
+		FROM messages AS m LEFT JOIN folders AS f ON f.key = server_folder WHERE server_folder <> 0 AND NOT coalesce(on_server AND selectable, 0)`,
+	`SELECT format('folder %d miscounts its messages', key) FROM folders AS f
+		WHERE known <> (SELECT count(*) FROM messages WHERE server_folder = f.key)`,
+	`SELECT format('folder %d has lost its parent', key) FROM folders AS f
+		WHERE on_server AND parent <> 0 AND NOT EXISTS (SELECT 1 FROM folders WHERE key = f.parent AND on_server)`,
+	`SELECT format('%d folders are named %Q', count(*), name) FROM folders WHERE on_server GROUP BY parent, name HAVING count(*) > 1`,
+	`SELECT format('message %d has lost its content', key) FROM messages
+		WHERE cached > 0 AND content NOT IN (SELECT key FROM contents)`,
+	`SELECT format('review item %d has lost the content of a message', id) FROM review JOIN log ON item = id AND item <> 0
+		WHERE closed = 0 AND cached > 0 AND content NOT IN (SELECT key FROM contents)`,
+	`SELECT format('pending action %d has lost its message or folder', seq) FROM log WHERE outcome = 'pending'
+		AND (message <> 0 AND message NOT IN (SELECT key FROM messages) OR folder <> 0 AND folder NOT IN (SELECT key FROM folders))`,
+	`SELECT 'a counter is behind the keys it gave out' FROM account WHERE last_message < (SELECT max(key) FROM messages)
+		OR last_folder < (SELECT max(key) FROM folders) OR last_seq < (SELECT max(seq) FROM log) OR last_content < (SELECT max(key) FROM contents)`,
+}
+
+const checkBatch = 5000
+
+// Check verifies the database, the store's invariants and every cached body. If anything is wrong, the
+// error wraps ErrDamaged and lists the first faults. It changes nothing.
+func (s *Store) Check() error {
+	var faults []string
+	for _, query := range invariants {
+		found, err := collect(&s.reader, scanOne[string], query)
+		if err != nil {
+			return err
+		}
+		faults = append(faults, found...)
+	}
+	for _, check := range []func() ([]string, error){s.checkViews, s.checkContents} {
+		found, err := check()
+		if err != nil {
+			return err
+		}
+		faults = append(faults, found...)
+	}
+	const shown = 10
+	if len(faults) > shown {
+		faults = append(faults[:shown], fmt.Sprintf("and %d more faults", len(faults)-shown))
+	}
+	if len(faults) > 0 {
+		return damaged("%s", strings.Join(faults, "; "))
+	}
+	return nil
+}
+
+// checkViews derives the tentative view afresh, and compares it with the stored one.
+func (s *Store) checkViews() (faults []string, err error) {
+	for after := actions.MessageKey(0); ; {
+		rows, pending, err := s.viewsAfter(after)
+		if err != nil || len(rows) == 0 {
+			return faults, err
+		}
+		for _, m := range rows {
+			want := m.tentative(pending[m.Key])
+			if want.Folder != m.folder || !strings.EqualFold(string(want.Flags), string(m.flags)) {
+				faults = append(faults, fmt.Sprintf("message %d does not follow from the server's state and the log", m.Key))
+			}
+			after = m.Key
+		}
+	}
+}
+
+func (s *Store) viewsAfter(after actions.MessageKey) ([]messageRow, map[actions.MessageKey][]actions.Action, error) {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	rows, err := readMessages(&s.reader, `key > ? ORDER BY key LIMIT ?`, after, checkBatch)
+	if err != nil {
+		return nil, nil, err
+	}
+	keys := make([]actions.MessageKey, len(rows))
+	for i, m := range rows {
+		keys[i] = m.Key
+	}
+	pending, err := readEffects(&s.reader, jsonList(keys))
+	return rows, pending, err
+}
+
+func (s *Store) checkContents() (faults []string, err error) {
+	for after := ContentKey(0); ; {
+		rows, err := readContents(&s.reader, `key > ? ORDER BY key LIMIT ?`, after, checkBatch)
+		if err != nil || len(rows) == 0 {
+			return faults, err
+		}
+		for _, c := range rows {
+			if err := s.verify(c); err != nil && !errors.Is(err, ErrNotCached) { // That one was pruned meanwhile.
+				faults = append(faults, fmt.Sprintf("body %d in pack %d cannot be read back: %v", c.Key, c.at.Pack, err))
+			}
+			after = c.Key
+		}
+	}
+}

@@ -1,0 +1,248 @@
+package rmfstore
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	"database/sql"
+	"encoding/binary"
+	"errors"
+	"io"
+	"io/fs"
+	"time"
+
+	"rmf/actions"
+	"rmf/rmfstore/internal/packs"
+)
+
+// ContentKey names some bytes in the cache. Equal bytes have equal keys.
+type ContentKey int64
+
+// Content is what the cache holds of a message.
+type Content struct {
+	Key   ContentKey
+	Level Level
+	at    packs.Location
+}
+
+const contentColumns = `coalesce(contents.key, 0), coalesce(pack, 0), coalesce(start, 0), coalesce(length, 0)`
+
+func (c *Content) fields() []any {
+	return []any{(*int64)(&c.Key), (*int64)(&c.at.Pack), &c.at.Offset, &c.at.Length}
+}
+
+// Message is what never changes about a message, and what the cache holds of it.
+type Message struct {
+	Key  actions.MessageKey
+	Date time.Time
+	// Size is exact once the whole message is cached, and the server's figure until then.
+	Size    int64
+	Content Content
+}
+
+// Messages returns one result for each key, in the same order. Its Key is zero if the message is forgotten.
+func (s *Store) Messages(keys []actions.MessageKey) ([]Message, error) {
+	scan := func(rows *sql.Rows, m *Message) error {
+		var date, zone, level int64
+		err := rows.Scan(append([]any{(*int64)(&m.Key), &date, &zone, &m.Size, &level}, m.Content.fields()...)...)
+		if m.Date, m.Content.Level = joinDate(date, zone), Level(level); m.Content.Level == Whole {
+			m.Size = m.Content.at.Length
+		}
+		return err
+	}
+	found, err := collect(&s.reader, scan, `SELECT messages.key, date, zone, size, cached, `+contentColumns+`
+		FROM json_each(?) AS wanted CROSS JOIN messages ON messages.key = wanted.value
+		LEFT JOIN contents ON contents.key = content`, jsonList(keys))
+	if err != nil || len(found) == len(keys) {
+		return found, err
+	}
+	messages := make([]Message, len(keys))
+	for i, key := range keys {
+		if len(found) > 0 && found[0].Key == key {
+			messages[i], found = found[0], found[1:]
+		}
+	}
+	return messages, nil
+}
+
+// Body reads cached bytes, exactly as they were received.
+type Body struct {
+	*io.SectionReader
+	io.Closer
+}
+
+// Open opens cached content: the whole message, or its header if that is all the cache holds.
+func (s *Store) Open(c Content) (Body, error) {
+	if c.Key == 0 {
+		return Body{}, ErrNotCached
+	}
+	r, err := s.packs.Open(c.at)
+	if errors.Is(err, fs.ErrNotExist) { // Pruning may have moved it since it was looked up.
+		err = s.reader.row(`SELECT `+contentColumns+` FROM contents WHERE key = ?`, c.Key).Scan(c.fields()...)
+		if errors.Is(err, sql.ErrNoRows) {
+			return Body{}, ErrNotCached
+		} else if err == nil {
+			r, err = s.packs.Open(c.at)
+		}
+	}
+	if err != nil {
+		return Body{}, explain(err)
+	}
+	return Body{io.NewSectionReader(r, 0, c.at.Length), r}, nil
+}
+
+// maxDigested is how much of a header counts towards its digest.
+const maxDigested = 128 << 10
+
+// DigestHeader returns the digest of the header that raw starts with. Line endings do not count, since a
+// server may change those of an upload.
+func DigestHeader(raw []byte) actions.Digest {
+	hash := sha256.New()
+	total := 0
+	for line := range bytes.Lines(raw) {
+		line = bytes.TrimRight(line, "\r\n")
+		line = line[:min(len(line), maxDigested-total)]
+		if len(line) == 0 {
+			break
+		}
+		hash.Write(line)
+		hash.Write(newline)
+		total = min(total+len(line)+2, maxDigested)
+	}
+	var sum [sha256.Size]byte
+	return actions.Digest(hash.Sum(sum[:0]))
+}
+
+var newline = []byte{'\n'}
+
+// staged is content on its way into the cache.
+type staged struct {
+	*packs.Staged
+	level   Level
+	digest  actions.Digest
+	content ContentKey // set by keep
+}
+
+func (s *Store) stage(r io.Reader, size int64, level Level) (*staged, error) {
+	body, err := s.packs.Stage(r, size)
+	if err != nil {
+		return nil, explain(err)
+	}
+	return &staged{Staged: body, level: level, digest: DigestHeader(body.Start)}, nil
+}
+
+func shortHash(hash [sha256.Size]byte) int64 { return int64(binary.BigEndian.Uint64(hash[:])) }
+
+// keep makes content durable, then indexes it in the transaction in which use refers to it. The slow part
+// runs before the write lock is taken, so that clients are not held up.
+func (s *Store) keep(bodies []*staged, use func(*Tx) error) error {
+	defer discard(bodies)
+	s.contentMu.Lock()
+	defer s.contentMu.Unlock()
+	if s.closed() {
+		return ErrClosed
+	}
+	keys, err := s.findContent(bodies)
+	if err != nil {
+		return err
+	}
+	var fresh []*packs.Staged
+	for _, body := range bodies {
+		if _, ok := keys[body.Hash]; !ok {
+			keys[body.Hash] = 0
+			fresh = append(fresh, body.Staged)
+		}
+	}
+	locations, err := s.packs.Add(fresh)
+	if err != nil {
+		return explain(err)
+	}
+	return s.Update(func(tx *Tx) error {
+		for i, body := range fresh {
+			tx.lastContent++
+			keys[body.Hash] = tx.lastContent
+			at := locations[i]
+			tx.exec(`INSERT INTO contents VALUES (?, ?, ?, ?, ?, ?)`,
+				int64(tx.lastContent), shortHash(body.Hash), body.Hash[:], int64(at.Pack), at.Offset, at.Length)
+		}
+		tx.notePacks(locations)
+		for _, body := range bodies {
+			body.content = keys[body.Hash]
+		}
+		return use(tx)
+	})
+}
+
+func discard(bodies []*staged) {
+	for _, body := range bodies {
+		body.Discard()
+	}
+}
+
+func (tx *Tx) notePacks(locations []packs.Location) {
+	var last packs.Location
+	for _, at := range locations {
+		if at.Pack >= last.Pack {
+			last = at
+		}
+	}
+	tx.exec(`UPDATE last_pack SET pack = ?1, length = ?2 WHERE pack <= ?1 AND ?1 > 0`, last.Pack, last.Offset+last.Length)
+}
+
+// findContent returns the keys of those bodies that the cache already holds. A copy that cannot be read
+// back does not count: the new bytes may be the only good ones.
+func (s *Store) findContent(bodies []*staged) (map[[sha256.Size]byte]ContentKey, error) {
+	hashes := make([]int64, len(bodies))
+	for i, body := range bodies {
+		hashes[i] = shortHash(body.Hash)
+	}
+	found, err := readContents(&s.reader, `short_hash`+inList, jsonList(hashes))
+	keys := make(map[[sha256.Size]byte]ContentKey, len(bodies))
+	for _, c := range found {
+		if s.verify(c) == nil {
+			keys[c.hash] = c.Key
+		}
+	}
+	return keys, err
+}
+
+type contentRow struct {
+	Content
+	hash [sha256.Size]byte
+}
+
+func readContents(db *database, where string, args ...any) ([]contentRow, error) {
+	scan := func(rows *sql.Rows, c *contentRow) error {
+		var hash sql.RawBytes
+		err := rows.Scan(append(c.fields(), &hash)...)
+		copy(c.hash[:], hash)
+		return err
+	}
+	return collect(db, scan, `SELECT `+contentColumns+`, hash FROM contents WHERE `+where, args...)
+}
+
+// verify reads content back and compares it with its hash.
+func (s *Store) verify(c contentRow) error {
+	body, err := s.Open(c.Content)
+	if err != nil {
+		return err
+	}
+	defer body.Close()
+	hash := sha256.New()
+	if _, err := io.Copy(hash, body); err != nil {
+		return err
+	}
+	if !bytes.Equal(hash.Sum(nil), c.hash[:]) {
+		return errors.New("its bytes have changed")
+	}
+	return nil
+}
+
+// Hash returns the SHA-256 of cached content.
+func (s *Store) Hash(key ContentKey) ([sha256.Size]byte, error) {
+	found, err := readContents(&s.reader, `key = ?`, key)
+	if err != nil || len(found) == 0 {
+		return [sha256.Size]byte{}, cmp.Or(err, ErrNotCached)
+	}
+	return found[0].hash, nil
+}

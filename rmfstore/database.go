@@ -1,0 +1,67 @@
+package rmfstore
+
+import (
+	"database/sql"
+	"net/url"
+	"path/filepath"
+	"strconv"
+)
+
+// database is a pool of SQLite connections, each with its own cache of prepared statements.
+type database struct{ db *sql.DB }
+
+func (d *database) open(file, options string, connections int) (err error) {
+	name := url.URL{Scheme: "file", Path: filepath.ToSlash(file), RawQuery: "_stmt_cache_size=64&_busy_timeout=10000&_mutex=no&" + options}
+	if d.db, err = sql.Open("sqlite3", name.String()); err != nil {
+		return err
+	}
+	d.db.SetMaxOpenConns(connections)
+	d.db.SetMaxIdleConns(connections)
+	return nil
+}
+
+func (d *database) close() error {
+	if d.db == nil {
+		return nil
+	}
+	return d.db.Close()
+}
+
+func (d *database) row(query string, args ...any) *sql.Row {
+	return d.db.QueryRow(query, args...)
+}
+
+// collect reads all rows of a query before returning, so that the connection is free again.
+func collect[T any](d *database, scan func(*sql.Rows, *T) error, query string, args ...any) ([]T, error) {
+	rows, err := d.db.Query(query, args...)
+	if err != nil {
+		return nil, explain(err)
+	}
+	defer rows.Close()
+	var list []T
+	for rows.Next() {
+		var zero T
+		list = append(list, zero)
+		if err := scan(rows, &list[len(list)-1]); err != nil {
+			return nil, explain(err)
+		}
+	}
+	return list, explain(rows.Err())
+}
+
+func scanOne[T any](rows *sql.Rows, value *T) error { return rows.Scan(value) }
+
+// inList is the SQL that matches against a parameter made by jsonList.
+const inList = ` IN (SELECT value FROM json_each(?)) `
+
+func jsonList[T ~int64 | ~uint32](values []T) string {
+	b := make([]byte, 1, 2+8*len(values))
+	b[0] = '['
+	for i, v := range values {
+		if i > 0 {
+			b = append(b, ',')
+		}
+		b = strconv.AppendInt(b, int64(v), 10)
+	}
+	return string(append(b, ']'))
+}

@@ -1,0 +1,111 @@
+package rmfstore
+
+import (
+	"bufio"
+	"bytes"
+	"io"
+
+	"rmf/actions"
+)
+
+// Intake gathers downloaded messages, so that many share one fsync. It is for one goroutine.
+type Intake struct {
+	store  *Store
+	keys   []actions.MessageKey
+	bodies []*staged
+	size   int64
+}
+
+// NewIntake returns an empty Intake.
+func (s *Store) NewIntake() *Intake { return &Intake{store: s} }
+
+// Add reads exactly size bytes of a message, and returns the digest of its header. If want is not zero
+// and differs from that, the bytes belong to another message and are left out.
+func (in *Intake) Add(key actions.MessageKey, want actions.Digest, level Level, r io.Reader, size int64) (actions.Digest, error) {
+	body, err := in.store.stage(r, size, level)
+	if err != nil {
+		return actions.Digest{}, err
+	}
+	if want != (actions.Digest{}) && want != body.digest {
+		body.Discard()
+		return body.digest, nil
+	}
+	in.keys, in.bodies, in.size = append(in.keys, key), append(in.bodies, body), in.size+size
+	return body.digest, nil
+}
+
+// Full reports whether it is time to commit.
+func (in *Intake) Full() bool { return len(in.keys) >= 500 || in.size >= 4<<20 }
+
+// Commit puts the messages in the cache, and empties the Intake.
+func (in *Intake) Commit() error {
+	return in.commit(`cached < ?2`)
+}
+
+func (in *Intake) commit(condition string) error {
+	keys, bodies := in.keys, in.bodies
+	*in = Intake{store: in.store}
+	if len(keys) == 0 {
+		return nil
+	}
+	return in.store.keep(bodies, func(tx *Tx) error {
+		for i, body := range bodies {
+			tx.exec(`UPDATE messages SET content = ?1, cached = ?2, digest = coalesce(digest, ?3) WHERE key = ?4 AND `+condition,
+				int64(body.content), int64(body.level), body.digest[:], int64(keys[i]))
+		}
+		// A copy that is not on the server yet shares its original's content.
+		tx.exec(`UPDATE messages SET (content, cached, digest) = (copies.content, copies.cached, copies.digest)
+			FROM (SELECT message, o.content, o.cached, o.digest FROM log INDEXED BY log_copies CROSS JOIN messages AS o ON o.key = source
+				WHERE outcome = 'pending' AND kind = 'copy' AND source`+inList+`) AS copies
+			WHERE key = copies.message AND messages.cached < copies.cached`, jsonList(keys))
+		return nil
+	})
+}
+
+// Evict reduces cached messages to their headers. Those that are not on the server, or that a pending
+// action needs, are spared.
+func (s *Store) Evict(keys []actions.MessageKey) error {
+	const evictable = `server_folder <> 0 AND NOT EXISTS (SELECT 1 FROM log WHERE outcome = 'pending' AND message = key)`
+	messages, err := s.Messages(keys)
+	if err != nil {
+		return err
+	}
+	in := s.NewIntake()
+	for _, m := range messages {
+		if m.Content.Level != Whole {
+			continue
+		}
+		header, err := s.Header(m.Content)
+		if err != nil {
+			return err
+		}
+		if _, err := in.Add(m.Key, actions.Digest{}, HeaderOnly, bytes.NewReader(header), int64(len(header))); err != nil {
+			return err
+		}
+		if in.Full() {
+			if err := in.commit(evictable); err != nil {
+				return err
+			}
+		}
+	}
+	return in.commit(evictable)
+}
+
+// Header returns the header of cached content, with the empty line that ends it.
+func (s *Store) Header(c Content) ([]byte, error) {
+	body, err := s.Open(c)
+	if err != nil {
+		return nil, err
+	}
+	defer body.Close()
+	var header []byte
+	for r := bufio.NewReader(body); ; {
+		line, err := r.ReadBytes('\n')
+		header = append(header, line...)
+		if err == io.EOF || string(line) == "\r\n" || string(line) == "\n" {
+			return header, nil
+		} else if err != nil {
+			return nil, err
+		}
+	}
+}

@@ -1,0 +1,174 @@
+package rmfstore
+
+import (
+	"cmp"
+	"database/sql"
+	"slices"
+	"strings"
+	"time"
+
+	"rmf/actions"
+)
+
+// Record is an action with what became of it.
+type Record struct {
+	actions.Action
+	Outcome actions.Outcome
+	Settled time.Time // zero while pending
+	// Item is the review item that lists the action, or 0.
+	Item ItemID
+	// Content is what the cache held of the message; it can be opened for as long as it is kept.
+	Content Content
+}
+
+const (
+	intentColumns = `seq, replica, epoch, clock, kind, message, source, folder, parent, name, placeholder,
+		add_flags, remove_flags, with_folder, implied, expect_folder, expect_name, expect_flags, horizon,
+		digest, date, size, from_path, to_path, sent`
+	actionColumns = intentColumns + `, strikes, refusal, causes, force`
+)
+
+func (tx *Tx) log(a *actions.Action) {
+	tx.lastSeq++
+	tx.epoch++
+	tx.clock = tx.clock.Next(tx.now)
+	a.Seq, a.Replica, a.Epoch, a.Time = tx.lastSeq, tx.replica, tx.epoch, tx.clock
+	var date int64
+	if a.Message != 0 {
+		date = a.Ref.Date.Unix()
+	}
+	tx.exec(`INSERT INTO log (`+intentColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+		int64(a.Seq), a.Replica, int64(a.Epoch), int64(a.Time), string(a.Kind), int64(a.Message), int64(a.Source),
+		int64(a.Folder), int64(a.Parent), a.Name, a.Placeholder, string(a.Add), string(a.Remove), a.WithFolder, a.Implied,
+		int64(a.Expect.Folder), a.Expect.Name, string(a.Expect.Flags), int64(a.Expect.Horizon),
+		digestValue(a.Ref.Digest), date, a.Ref.Size, a.Ref.From, a.Ref.To, a.Progress.Sent)
+}
+
+func scanAction(rows *sql.Rows, a *actions.Action, more ...any) error {
+	var epoch, date, placeholder, withFolder, implied, sent, strikes, force int64
+	var digest sql.RawBytes
+	var causes string
+	err := rows.Scan(append([]any{(*int64)(&a.Seq), &a.Replica, &epoch, (*int64)(&a.Time), (*string)(&a.Kind),
+		(*int64)(&a.Message), (*int64)(&a.Source), (*int64)(&a.Folder), (*int64)(&a.Parent), &a.Name, &placeholder,
+		(*string)(&a.Add), (*string)(&a.Remove), &withFolder, &implied, (*int64)(&a.Expect.Folder), &a.Expect.Name,
+		(*string)(&a.Expect.Flags), (*int64)(&a.Expect.Horizon), &digest, &date, &a.Ref.Size, &a.Ref.From, &a.Ref.To,
+		&sent, &strikes, &a.Progress.Refusal, &causes, &force}, more...)...)
+	a.Epoch, a.Placeholder, a.WithFolder, a.Implied = uint64(epoch), placeholder != 0, withFolder != 0, implied != 0
+	a.Progress.Sent, a.Progress.Strikes, a.Progress.Force = sent != 0, int(strikes), actions.Force(force)
+	copy(a.Ref.Digest[:], digest)
+	if a.Message != 0 {
+		a.Ref.Date = joinDate(date, 0)
+	}
+	for cause := range strings.FieldsSeq(causes) {
+		a.Progress.Causes = append(a.Progress.Causes, actions.Cause(cause))
+	}
+	return err
+}
+
+func joinCauses(causes []actions.Cause) string {
+	words := make([]string, len(causes))
+	for i, cause := range causes {
+		words[i] = string(cause)
+	}
+	return strings.Join(words, " ")
+}
+
+func readActions(db *database, where string, args ...any) ([]actions.Action, error) {
+	scan := func(rows *sql.Rows, a *actions.Action) error { return scanAction(rows, a) }
+	return collect(db, scan, `SELECT `+actionColumns+` FROM log WHERE `+where, args...)
+}
+
+// Pending returns the actions that are not settled, in log order.
+func (s *Store) Pending() ([]actions.Action, error) {
+	pending, err := readActions(&s.reader, `outcome = 'pending'`)
+	slices.SortFunc(pending, func(a, b actions.Action) int { return cmp.Compare(a.Seq, b.Seq) })
+	return pending, err
+}
+
+// Records returns the given entries of the log, in log order.
+func (s *Store) Records(seqs []actions.Seq) ([]Record, error) {
+	return s.records(`seq`+inList, jsonList(seqs))
+}
+
+// Log returns, in log order, the oldest pending actions and the newest settled ones, up to limit of each.
+// A negative limit is none. Actions that rmf logged only to complete others are left out unless they failed.
+func (s *Store) Log(limit int) (pending, settled []Record, err error) {
+	pending, err = s.records(`seq IN (SELECT seq FROM log INDEXED BY log_pending WHERE outcome = 'pending' AND NOT implied ORDER BY seq LIMIT ?)`, limit)
+	if err != nil {
+		return nil, nil, err
+	}
+	settled, err = s.records(`seq IN (SELECT seq FROM log WHERE outcome <> 'pending' AND (NOT implied OR item <> 0) ORDER BY seq DESC LIMIT ?)`, limit)
+	return pending, settled, err
+}
+
+func (s *Store) records(where string, args ...any) ([]Record, error) {
+	scan := func(rows *sql.Rows, r *Record) error {
+		var settled int64
+		err := scanAction(rows, &r.Action, append([]any{&r.Outcome, &settled, &r.Item, &r.Content.Level}, r.Content.fields()...)...)
+		if settled != 0 {
+			r.Settled = time.Unix(settled, 0)
+		}
+		return err
+	}
+	return collect(&s.reader, scan, `SELECT `+actionColumns+`, outcome, settled, item, iif(key IS NULL, 0, level), `+contentColumns+`
+		FROM (SELECT *, coalesce((SELECT content FROM messages WHERE key = message AND settled = 0), content) AS held,
+			coalesce((SELECT cached FROM messages WHERE key = message AND settled = 0), cached) AS level FROM log WHERE `+where+`)
+		LEFT JOIN contents ON key = held ORDER BY seq`, args...)
+}
+
+// Counts sums a store up.
+type Counts struct {
+	Folders  int
+	Messages int
+	// Uncached counts the messages whose body is not in the cache.
+	Uncached int
+	// Pending counts the actions that are not settled. Those that only complete others count when alone.
+	Pending int
+	// Review counts the open review items.
+	Review int
+}
+
+// Counts returns the current counts.
+func (s *Store) Counts() (Counts, error) {
+	c := Counts{Folders: len(s.current.Load().tree.shown)}
+	err := s.reader.row(`SELECT (SELECT count(*) FROM messages WHERE folder > 0),
+		(SELECT count(*) FROM messages WHERE cached < 2 AND +folder > 0),
+		(SELECT coalesce(nullif(sum(NOT implied), 0), count(*)) FROM log WHERE outcome = 'pending'),
+		(SELECT count(*) FROM review WHERE closed = 0)`).Scan(&c.Messages, &c.Uncached, &c.Pending, &c.Review)
+	return c, explain(err)
+}
+
+// MarkSent records that the server may see these actions from now on.
+func (tx *Tx) MarkSent(seqs []actions.Seq) {
+	tx.exec(`UPDATE log SET sent = 1 WHERE NOT sent AND seq`+inList, jsonList(seqs))
+}
+
+// Note records the conflicts that were accepted for these actions.
+func (tx *Tx) Note(seqs []actions.Seq, causes []actions.Cause) {
+	tx.exec(`UPDATE log SET causes = ? WHERE seq`+inList, joinCauses(causes), jsonList(seqs))
+}
+
+// Force records a person's ruling on these actions.
+func (tx *Tx) Force(seqs []actions.Seq, force actions.Force) {
+	tx.exec(`UPDATE log SET force = ? WHERE seq`+inList, force, jsonList(seqs))
+}
+
+// Strike counts a failure against these actions, with the server's words.
+func (tx *Tx) Strike(seqs []actions.Seq, strikes int, words string) {
+	tx.exec(`UPDATE log SET strikes = strikes + ?, refusal = ? WHERE seq`+inList, strikes, words, jsonList(seqs))
+}
+
+// Settle ends pending actions. Those with a review item pin their message's content while it is open.
+func (tx *Tx) Settle(seqs []actions.Seq, outcome actions.Outcome, causes []actions.Cause, item ItemID) {
+	if tx.err != nil {
+		return
+	}
+	keys, err := collect(tx.db, scanOne[actions.MessageKey], `UPDATE log SET outcome = ?, causes = ?, item = ?, settled = ?,
+		content = coalesce((SELECT content FROM messages WHERE key = message), 0),
+		cached = coalesce((SELECT cached FROM messages WHERE key = message), 0)
+		WHERE +outcome = 'pending' AND seq`+inList+`RETURNING message`, outcome, joinCauses(causes), item, tx.now.Unix(), jsonList(seqs))
+	tx.fail(err)
+	slices.Sort(keys)
+	tx.stale = append(tx.stale, slices.Compact(keys)...)
+	tx.treeStale = tx.treeStale || len(keys) > 0 && keys[0] == 0
+}

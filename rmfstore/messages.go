@@ -1,0 +1,200 @@
+package rmfstore
+
+import (
+	"database/sql"
+	"slices"
+	"time"
+
+	"rmf/actions"
+)
+
+// Level says how much of a message is in the cache. The values are stored.
+type Level int
+
+// The levels.
+const (
+	Nothing Level = iota
+	HeaderOnly
+	Whole
+)
+
+// ServerMessage is a message in the committed view.
+type ServerMessage struct {
+	Key actions.MessageKey
+	// Folder is zero if the message is gone, or not uploaded yet; UID is zero only in the second case.
+	Folder actions.FolderKey
+	UID    ServerUID
+	Flags  actions.Flags
+	// Date, Size and Digest identify the message. Size is the server's figure, which may be an estimate.
+	Date    time.Time
+	Size    int64
+	Digest  actions.Digest
+	Content ContentKey
+	Cached  Level
+	// Ours says that one of our own actions made the message.
+	Ours bool
+}
+
+// messageRow is a message in both views.
+type messageRow struct {
+	ServerMessage
+	folder     actions.FolderKey
+	uid        UID
+	flags      actions.Flags
+	localFlags actions.Flags
+}
+
+const messageColumns = `key, folder, uid, flags, server_folder, server_uid, server_flags, local_flags,
+	date, zone, size, digest, content, cached, ours`
+
+func scanMessage(rows *sql.Rows, m *messageRow) error {
+	var uid, serverUID, date, zone, cached, ours int64
+	var digest sql.RawBytes
+	err := rows.Scan((*int64)(&m.Key), (*int64)(&m.folder), &uid, (*string)(&m.flags), (*int64)(&m.Folder), &serverUID,
+		(*string)(&m.Flags), (*string)(&m.localFlags), &date, &zone, &m.Size, &digest, (*int64)(&m.Content), &cached, &ours)
+	m.uid, m.UID, m.Date, m.Cached, m.Ours = UID(uid), ServerUID(serverUID), joinDate(date, zone), Level(cached), ours != 0
+	copy(m.Digest[:], digest)
+	return err
+}
+
+func joinDate(unix, zone int64) time.Time {
+	if zone == 0 {
+		return time.Unix(unix, 0).UTC()
+	}
+	return time.Unix(unix, 0).In(time.FixedZone("", int(zone)))
+}
+
+func digestValue(d actions.Digest) []byte {
+	if d == (actions.Digest{}) {
+		return nil
+	}
+	return d[:]
+}
+
+func readMessages(db *database, where string, args ...any) ([]messageRow, error) {
+	return collect(db, scanMessage, `SELECT `+messageColumns+` FROM messages WHERE `+where, args...)
+}
+
+func (tx *Tx) messages(where string, args ...any) []messageRow {
+	if tx.err != nil {
+		return nil
+	}
+	rows, err := readMessages(tx.db, where, args...)
+	tx.fail(err)
+	return rows
+}
+
+func (tx *Tx) message(key actions.MessageKey) (messageRow, bool) {
+	if rows := tx.messages(`key = ?`, int64(key)); len(rows) == 1 {
+		return rows[0], true
+	}
+	return messageRow{}, false
+}
+
+// insert adds a message under a new key, and shows it in a folder unless that is zero.
+func (tx *Tx) insert(m *messageRow, folder actions.FolderKey) {
+	tx.lastMessage++
+	m.Key, m.folder, m.uid = tx.lastMessage, folder, 0
+	if folder != 0 {
+		m.uid = tx.nextUID(folder)
+		tx.announce(m, false)
+	}
+	_, zone := m.Date.Zone()
+	tx.exec(`INSERT INTO messages (`+messageColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+		int64(m.Key), int64(m.folder), int64(m.uid), string(m.flags), int64(m.Folder), int64(m.UID), string(m.Flags),
+		string(m.localFlags), m.Date.Unix(), int64(zone), m.Size, digestValue(m.Digest), int64(m.Content), int64(m.Cached), m.Ours)
+}
+
+func (tx *Tx) nextUID(folder actions.FolderKey) UID {
+	r := tx.records[folder]
+	r.uidNext++
+	tx.putRecord(r)
+	return r.uidNext - 1
+}
+
+func (tx *Tx) announce(m *messageRow, removed bool) {
+	tx.changes[m.folder] = append(tx.changes[m.folder], Change{Entry{m.uid, m.Key, m.flags}, removed})
+}
+
+// show changes a message in the tentative view. Whenever it enters a folder, it gets a fresh UID.
+func (tx *Tx) show(m *messageRow, want actions.Message) {
+	if m.folder == want.Folder && m.flags == want.Flags {
+		return
+	}
+	if m.folder != want.Folder {
+		tx.withdraw(m)
+		if m.folder = want.Folder; m.folder != 0 {
+			m.uid = tx.nextUID(m.folder)
+		}
+	}
+	if m.flags = want.Flags; m.folder != 0 {
+		tx.announce(m, false)
+	}
+	tx.exec(`UPDATE messages SET folder = ?, uid = ?, flags = ? WHERE key = ?`,
+		int64(m.folder), int64(m.uid), string(m.flags), int64(m.Key))
+}
+
+func (tx *Tx) withdraw(m *messageRow) {
+	if m.folder != 0 {
+		tx.announce(m, true)
+		if r := tx.records[m.folder]; !r.Exists || !r.Selectable {
+			tx.treeStale = true
+		}
+	}
+	m.folder, m.uid = 0, 0
+}
+
+// tentative derives a message's tentative state from its committed one and its pending actions.
+func (m *messageRow) tentative(pending []actions.Action) actions.Message {
+	state := actions.Message{Folder: m.Folder, Flags: m.Flags.With(m.localFlags)}
+	for i := range pending {
+		state = pending[i].OnMessage(state)
+	}
+	return state
+}
+
+// refreshMessages brings the stale messages up to date, in the order in which they were touched,
+// and forgets those that are in neither view nor in the pending log.
+func (tx *Tx) refreshMessages() {
+	stale := tx.stale
+	tx.stale = nil
+	for keys := range slices.Chunk(stale, 2000) {
+		list := jsonList(keys)
+		rows := map[actions.MessageKey]messageRow{}
+		for _, m := range tx.messages(`key`+inList, list) {
+			rows[m.Key] = m
+		}
+		pending, err := readEffects(tx.db, list)
+		tx.fail(err)
+		for _, key := range keys {
+			m, ok := rows[key]
+			if !ok {
+				continue
+			}
+			delete(rows, key)
+			if m.Folder == 0 && len(pending[key]) == 0 {
+				tx.withdraw(&m)
+				tx.exec(`DELETE FROM messages WHERE key = ?`, int64(key))
+			} else {
+				tx.show(&m, m.tentative(pending[key]))
+			}
+		}
+	}
+}
+
+// readEffects returns the pending actions of the messages in a jsonList, with only the fields that have an effect.
+func readEffects(db *database, keys string) (map[actions.MessageKey][]actions.Action, error) {
+	scan := func(rows *sql.Rows, a *actions.Action) error {
+		return rows.Scan((*int64)(&a.Message), (*string)(&a.Kind), (*int64)(&a.Folder), (*string)(&a.Add), (*string)(&a.Remove))
+	}
+	list, err := collect(db, scan, `SELECT message, kind, folder, add_flags, remove_flags FROM log
+		WHERE outcome = 'pending' AND message`+inList+`ORDER BY message, seq`, keys)
+	pending := map[actions.MessageKey][]actions.Action{}
+	for start, end := 0, 0; start < len(list); start = end {
+		for end < len(list) && list[end].Message == list[start].Message {
+			end++
+		}
+		pending[list[start].Message] = list[start:end]
+	}
+	return pending, err
+}

@@ -1,0 +1,175 @@
+package rmfstore
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"rmf/actions"
+)
+
+// Folder is a folder in the tentative view.
+type Folder struct {
+	Key  actions.FolderKey
+	Path string
+	// Selectable is false for a level of hierarchy that cannot hold mail.
+	Selectable  bool
+	Subscribed  bool
+	HasChildren bool
+	// SpecialUse is an attribute such as `\Trash`, or empty.
+	SpecialUse  string
+	UIDValidity uint32
+	UIDNext     UID
+	ReadOnly    bool
+	// PermanentFlags is empty where all flags are allowed. Keywords outside it are kept on this device.
+	PermanentFlags actions.Flags
+}
+
+// tree is the tentative folder tree. It includes the folders that are left out, which still hold their names.
+type tree struct {
+	actions.State
+	paths    map[actions.FolderKey]string
+	byPath   map[string]actions.FolderKey
+	children map[actions.FolderKey][]actions.FolderKey
+	// shown holds the folders that clients see.
+	shown map[actions.FolderKey]bool
+}
+
+// Folders returns the folders that clients see, sorted by path.
+func (s *Store) Folders() []Folder {
+	snap := s.current.Load()
+	folders := make([]Folder, 0, len(snap.tree.shown))
+	for key := range snap.tree.shown {
+		folder, _ := snap.folder(key)
+		folders = append(folders, folder)
+	}
+	slices.SortFunc(folders, func(a, b Folder) int { return strings.Compare(a.Path, b.Path) })
+	return folders
+}
+
+// Folder returns one folder that clients see.
+func (s *Store) Folder(key actions.FolderKey) (Folder, bool) { return s.current.Load().folder(key) }
+
+// Lookup finds a folder by its path. INBOX may be spelled in any case.
+func (s *Store) Lookup(path string) (Folder, bool) {
+	snap := s.current.Load()
+	return snap.folder(snap.find(path))
+}
+
+func (snap *snapshot) folder(key actions.FolderKey) (Folder, bool) {
+	t := snap.tree
+	if !t.shown[key] {
+		return Folder{}, false
+	}
+	r, f := snap.records[key], t.Folders[key]
+	return Folder{
+		Key: key, Path: t.paths[key], Selectable: f.Selectable && !r.Excluded, Subscribed: f.Subscribed,
+		HasChildren: slices.ContainsFunc(t.children[key], func(child actions.FolderKey) bool { return t.shown[child] }),
+		SpecialUse:  r.SpecialUse, UIDValidity: r.uidValidity, UIDNext: r.uidNext,
+		ReadOnly: r.ReadOnly, PermanentFlags: r.PermanentFlags,
+	}, true
+}
+
+func (snap *snapshot) split(path string) []string {
+	names := []string{path}
+	if snap.server.Delimiter != "" {
+		names = strings.Split(path, snap.server.Delimiter)
+	}
+	if strings.EqualFold(names[0], "INBOX") {
+		names[0] = "INBOX"
+	}
+	return names
+}
+
+func (snap *snapshot) find(path string) actions.FolderKey {
+	return snap.tree.byPath[strings.Join(snap.split(path), snap.server.Delimiter)]
+}
+
+// deriveTree applies the pending folder actions to the committed tree. Between a pull and the plan that
+// follows it the two can disagree, so the result is repaired until it is a tree with unique names.
+func (snap *snapshot) deriveTree(db *database) error {
+	pending, err := readActions(db, `outcome = 'pending' AND message = 0 ORDER BY seq`)
+	if err != nil {
+		return err
+	}
+	t := &tree{State: actions.State{Folders: make(map[actions.FolderKey]actions.Folder, len(snap.records))}}
+	for key, r := range snap.records {
+		t.Folders[key] = r.Folder
+	}
+	placed, deleted := map[actions.FolderKey]actions.Seq{}, map[actions.FolderKey]bool{}
+	for i := range pending {
+		a := &pending[i]
+		t.Apply(a)
+		switch a.Kind {
+		case actions.CreateFolder, actions.RenameFolder:
+			placed[a.Folder], deleted[a.Folder] = a.Seq, false
+		case actions.DeleteFolder:
+			deleted[a.Folder] = true
+		}
+	}
+	keys := slices.Sorted(maps.Keys(t.Folders))
+	for _, key := range keys {
+		if f := t.Folders[key]; !snap.records[key].Exists && !deleted[key] || f.Exists && !f.Selectable {
+			// A folder that the server deleted stays in view while mail is waiting to go into it.
+			var occupied bool
+			if err := db.row(`SELECT EXISTS (SELECT 1 FROM messages WHERE folder = ?)`, key).Scan(&occupied); err != nil {
+				return err
+			}
+			f.Selectable = f.Exists && f.Selectable || occupied && !deleted[key]
+			f.Exists = f.Exists || occupied
+			t.Folders[key] = f
+		}
+	}
+	t.connect(keys)
+	// A name that was given here wins over one that came from the server, so that clients see no change.
+	slices.SortStableFunc(keys, func(a, b actions.FolderKey) int { return cmp.Compare(placed[b], placed[a]) })
+	t.index(keys, snap)
+	snap.tree = t
+	return nil
+}
+
+// connect breaks cycles, and keeps the ancestors of every folder in being.
+func (t *tree) connect(keys []actions.FolderKey) {
+	for _, key := range keys {
+		if f := t.Folders[key]; t.Within(f.Parent, key) {
+			f.Parent = 0
+			t.Folders[key] = f
+		}
+	}
+	for _, key := range keys {
+		for f := t.Folders[key]; f.Exists && f.Parent != 0 && !t.Folders[f.Parent].Exists; {
+			key = f.Parent
+			f = t.Folders[key]
+			f.Exists, f.Selectable = true, false
+			t.Folders[key] = f
+		}
+	}
+}
+
+// index gives each folder a unique path; on a clash the earlier of keys wins.
+func (t *tree) index(keys []actions.FolderKey, snap *snapshot) {
+	t.paths, t.byPath = map[actions.FolderKey]string{}, map[string]actions.FolderKey{}
+	t.children, t.shown = map[actions.FolderKey][]actions.FolderKey{}, map[actions.FolderKey]bool{}
+	for _, key := range keys {
+		if f := t.Folders[key]; f.Exists {
+			t.children[f.Parent] = append(t.children[f.Parent], key)
+		}
+	}
+	var walk func(parent actions.FolderKey, prefix string) bool
+	walk = func(parent actions.FolderKey, prefix string) (anyShown bool) {
+		for _, key := range t.children[parent] {
+			path := prefix + t.Folders[key].Name
+			for n := 2; t.byPath[path] != 0; n++ {
+				path = fmt.Sprintf("%s%s (%d)", prefix, t.Folders[key].Name, n)
+			}
+			t.paths[key], t.byPath[path] = path, key
+			if walk(key, path+snap.server.Delimiter) || !snap.records[key].Excluded {
+				t.shown[key], anyShown = true, true
+			}
+		}
+		return anyShown
+	}
+	walk(0, "")
+}

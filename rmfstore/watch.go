@@ -1,0 +1,151 @@
+package rmfstore
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"rmf/actions"
+)
+
+// Entry is a message in a folder of the tentative view.
+type Entry struct {
+	UID   UID
+	Key   actions.MessageKey
+	Flags actions.Flags
+}
+
+// Change is the latest state of one UID. It is a new message if the UID is above all that the watcher has
+// seen; an unknown UID below those is to be ignored.
+type Change struct {
+	Entry
+	Removed bool
+}
+
+// Watch collects the changes to one folder. Writers never wait for it.
+type Watch struct {
+	store   *Store
+	folder  actions.FolderKey
+	wake    chan struct{}
+	changes map[UID]Change
+}
+
+// Watch returns a folder's messages by ascending UID, and a Watch for all that happens to them afterwards.
+func (s *Store) Watch(folder actions.FolderKey) (*Watch, []Entry, error) {
+	if f, ok := s.Folder(folder); !ok || !f.Selectable {
+		return nil, nil, actions.ErrNoFolder
+	}
+	// Watch first, then read: a change that falls between the two is repeated, which is harmless.
+	w := &Watch{store: s, folder: folder, wake: make(chan struct{}, 1)}
+	s.watchMu.Lock()
+	s.watches[w] = struct{}{}
+	s.watchMu.Unlock()
+	entries, err := s.Entries(folder)
+	if err != nil {
+		w.Close()
+		return nil, nil, err
+	}
+	return w, entries, nil
+}
+
+// Wake receives when there may be something new for Changes, or the folder tree has changed.
+func (w *Watch) Wake() <-chan struct{} { return w.wake }
+
+// Changes returns, by ascending UID, what has changed since the last call.
+func (w *Watch) Changes() []Change {
+	w.store.watchMu.Lock()
+	changes := w.changes
+	w.changes = nil
+	w.store.watchMu.Unlock()
+	return slices.SortedFunc(maps.Values(changes), func(a, b Change) int { return cmp.Compare(a.UID, b.UID) })
+}
+
+// Close ends the watch.
+func (w *Watch) Close() {
+	w.store.watchMu.Lock()
+	defer w.store.watchMu.Unlock()
+	delete(w.store.watches, w)
+}
+
+// Logged receives when actions have been added to the log. It is meant for one receiver, the reconciler.
+func (s *Store) Logged() <-chan struct{} { return s.logged }
+
+func (s *Store) publish(tx *Tx) {
+	if tx.lastSeq != tx.before.lastSeq {
+		signal(s.logged)
+	}
+	s.watchMu.Lock()
+	defer s.watchMu.Unlock()
+	for w := range s.watches {
+		changes := tx.changes[w.folder]
+		if w.changes == nil && len(changes) > 0 {
+			w.changes = make(map[UID]Change, len(changes))
+		}
+		for _, c := range changes {
+			w.changes[c.UID] = c
+		}
+		if len(changes) > 0 || tx.tree != tx.before.tree {
+			signal(w.wake)
+		}
+	}
+}
+
+func signal(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// Entries returns a folder's messages by ascending UID.
+func (s *Store) Entries(folder actions.FolderKey) ([]Entry, error) {
+	// Three joined strings cross from C to Go several times faster than a row for each message.
+	var count int
+	var uids, keys, flags string
+	err := s.reader.row(`SELECT count(*), coalesce(group_concat(uid), ''), coalesce(group_concat(key), ''),
+		coalesce(group_concat(flags, char(10)), '') FROM messages WHERE folder = ?`, folder).Scan(&count, &uids, &keys, &flags)
+	if err != nil {
+		return nil, explain(err)
+	}
+	entries := make([]Entry, count)
+	shared := map[string]actions.Flags{}
+	for i := range entries {
+		var set string
+		set, flags, _ = strings.Cut(flags, "\n")
+		f, ok := shared[set]
+		if !ok {
+			f = actions.Flags(strings.Clone(set))
+			shared[set] = f
+		}
+		entries[i] = Entry{UID(nextNumber(&uids)), actions.MessageKey(nextNumber(&keys)), f}
+	}
+	slices.SortFunc(entries, func(a, b Entry) int { return cmp.Compare(a.UID, b.UID) })
+	return entries, nil
+}
+
+func nextNumber(list *string) int64 {
+	var field string
+	field, *list, _ = strings.Cut(*list, ",")
+	n, _ := strconv.ParseInt(field, 10, 64) // SQLite wrote it from an integer column.
+	return n
+}
+
+// Count returns how many messages a folder holds, and how many of them lack \Seen.
+func (s *Store) Count(folder actions.FolderKey) (messages, unseen int, err error) {
+	err = s.reader.row(`SELECT count(*), coalesce(sum(instr(flags || ' ', '\Seen ') = 0), 0)
+		FROM messages WHERE folder = ?`, folder).Scan(&messages, &unseen)
+	return messages, unseen, explain(err)
+}
+
+// SetAlert leaves a notice for the next client that can show it.
+func (s *Store) SetAlert(text string) { s.alert.Store(&text) }
+
+// TakeAlert returns the waiting notice, once, or "".
+func (s *Store) TakeAlert() string {
+	if text := s.alert.Swap(nil); text != nil {
+		return *text
+	}
+	return ""
+}
