@@ -14,6 +14,7 @@ import (
 	"math"
 
 	"rmf/icecube/internal/model"
+	"rmf/icecube/internal/run"
 )
 
 // ID names an action of a Problem. IDs count up from 0.
@@ -32,6 +33,14 @@ type Action interface {
 	Undo() bool
 }
 
+// State is application state that can return to a checkpoint. It is needed only
+// where an Undo may fail: the engine then restores every State and executes the
+// actions that are to stay again.
+type State interface {
+	// Checkpoint saves the state. The function it returns may be called many times.
+	Checkpoint() (restore func())
+}
+
 // MaxTotalValue limits the sum of a Problem's values.
 const MaxTotalValue = math.MaxInt64 / 2
 
@@ -41,19 +50,20 @@ const MaxTotalValue = math.MaxInt64 / 2
 type Problem struct {
 	values  []int64
 	total   int64
-	actions []Action // ends at the last action that is not nil
+	actions []run.Action // ends at the last action that is not nil
+	objects []ID         // the actions with object constraints
+	states  []State
 
-	order, needs []model.Edge
-	groups       model.Lists
-	exclusive    []bool  // per group: a conflict, not a choice
-	lastGroup    []int32 // per action: the latest call of group to name it
-	groupCalls   int32
+	order, needs             []model.Edge
+	alternatives, exclusives model.Lists
+	lastGroup                []int32 // per action: the latest call of group to name it
+	groupCalls               int32
 
 	err error
 }
 
 // Add adds an action worth value, which must not be negative. If a is nil, only
-// static constraints decide whether it is scheduled.
+// static constraints decide whether it is scheduled. It may be an ObjectAction.
 func (p *Problem) Add(value int64, a Action) ID {
 	id := ID(len(p.values))
 	switch {
@@ -70,10 +80,17 @@ func (p *Problem) Add(value int64, a Action) ID {
 		for len(p.actions) < int(id) {
 			p.actions = model.Append(p.actions, nil)
 		}
-		p.actions = model.Append(p.actions, a)
+		p.actions = model.Append(p.actions, run.Action(a))
+	}
+	if _, ok := a.(ObjectAction); ok {
+		p.objects = model.Append(p.objects, id)
 	}
 	return id
 }
+
+// AddState registers state to checkpoint before the first action runs. If any
+// is registered, together they must cover all that the actions change.
+func (p *Problem) AddState(s State) { p.states = append(p.states, s) }
 
 // Order puts a before b in any schedule that holds both. Of a cycle of Order
 // constraints, even Order(a, a), at least one action is dropped.
@@ -113,7 +130,7 @@ func (p *Problem) Parcel(ids ...ID) {
 // An ID given twice counts once.
 func (p *Problem) Alternative(ids ...ID) {
 	if p.known("Alternative", ids...) {
-		p.group(ids, false)
+		p.group(&p.alternatives, ids)
 	}
 }
 
@@ -121,11 +138,11 @@ func (p *Problem) Alternative(ids ...ID) {
 // that the others are reported as conflicts.
 func (p *Problem) Exclusive(ids ...ID) {
 	if p.known("Exclusive", ids...) {
-		p.group(ids, true)
+		p.group(&p.exclusives, ids)
 	}
 }
 
-func (p *Problem) group(ids []ID, exclusive bool) {
+func (p *Problem) group(groups *model.Lists, ids []ID) {
 	if len(ids) < 2 {
 		return
 	}
@@ -133,12 +150,10 @@ func (p *Problem) group(ids []ID, exclusive bool) {
 	for _, id := range ids {
 		if p.lastGroup[id] != p.groupCalls {
 			p.lastGroup[id] = p.groupCalls
-			p.groups.Push(int32(id))
+			groups.Push(int32(id))
 		}
 	}
-	if p.groups.Close(2) {
-		p.exclusive = model.Append(p.exclusive, exclusive)
-	}
+	groups.Close(2)
 }
 
 func (p *Problem) known(where string, ids ...ID) bool {

@@ -3,103 +3,137 @@ package icecube
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 
 	"rmf/icecube/internal/model"
+	"rmf/icecube/internal/run"
 	"rmf/icecube/internal/search"
 )
 
-// Options tunes one call of Solve. The zero value is the default.
+// DefaultIterations is about a second of search.
+const DefaultIterations = 100_000_000
+
+var (
+	// ErrInclude means that no schedule was found that holds all of
+	// Options.Include. The application's state is unchanged.
+	ErrInclude = errors.New("icecube: the included actions cannot all be scheduled")
+	// ErrRollback means that an action could not be undone, or failed when run
+	// again in the same state. The application's state is then undefined.
+	ErrRollback = run.ErrState
+)
+
+// Options tunes a search. The zero value is the default.
 type Options struct {
-	Seed             uint64
-	Include, Exclude []ID // actions forced into and out of the schedule
+	// Seed selects the random choices of the local search.
+	Seed uint64
+	// Include and Exclude force actions into and out of the schedule.
+	Include, Exclude []ID
+	// Target, if positive, stops the search at a schedule worth that much.
+	Target int64
+	// Iterations limits the steps of search that follow the linear-time work,
+	// whatever the speed of the machine. Zero means DefaultIterations.
+	Iterations int
 }
 
-// Result is a proposed schedule.
-type Result struct {
-	Schedule []ID
-	Value    int64
-	Optimal  bool
-	Dropped  []Drop
+// session is one call of Solve or Proposals.
+type session struct {
+	m            *model.Model
+	alternatives int32 // groups before this one are choices, the rest conflicts
+	included     []int32
+	excluded     []int32
+	limits       search.Limits
+	machine      run.Machine
 }
 
-// Solve chooses a schedule and executes it.
+// Solve chooses a schedule and executes it: on return, the application's state
+// is that of having run Result.Schedule in order.
+//
+// If ctx ends before a schedule is proven optimal, Solve returns the best one
+// so far, executed, together with ctx's error. With any other error the Result
+// is nil.
 func (p *Problem) Solve(ctx context.Context, opts Options) (*Result, error) {
-	if !p.known("Include", opts.Include...) || !p.known("Exclude", opts.Exclude...) || p.err != nil {
+	s, err := p.start(opts)
+	if err != nil {
+		return nil, err
+	}
+	o, err := s.solve(ctx, s.included, s.limits)
+	if err != nil {
+		return nil, err
+	}
+	res := s.result(o, o.Bound)
+	if !res.Optimal {
+		err = ctx.Err()
+	}
+	return res, err
+}
+
+func (p *Problem) start(opts Options) (*session, error) {
+	if p.err != nil {
 		return nil, p.err
 	}
-	m := model.New(p.values, p.order, p.needs, p.groups)
-	m.Pinned = make([]bool, m.Len())
-	banned, why := make([]bool, m.Len()), make([]Reason, m.Len())
-	for _, id := range opts.Include {
-		model.Spread(&m.Needs, m.Pinned, int32(id))
+	if opts.Iterations < 0 {
+		return nil, fmt.Errorf("icecube: Options.Iterations is %d; it must not be negative", opts.Iterations)
 	}
-	for _, id := range opts.Exclude {
-		banned[id], why[id] = true, ReasonExcluded
+	s := &session{
+		alternatives: p.alternatives.Rows(), included: nodes(opts.Include), excluded: nodes(opts.Exclude),
+		limits:  search.Limits{Seed: opts.Seed, Target: opts.Target, Work: opts.Iterations},
+		machine: run.Machine{Actions: p.actions},
 	}
-	for first := true; ; first = false {
-		for v := range m.Len() {
-			if banned[v] && m.Pinned[v] || v == 0 && !m.Sound(m.Pinned) {
-				return nil, errors.New("icecube: the included actions cannot all be scheduled")
-			}
-		}
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
-		set, optimal := search.Solve(m, banned)
-		res := &Result{Value: m.Sum(set), Optimal: optimal && first}
-		failed := false
-		for _, v := range m.Sort(set) {
-			if a := p.action(ID(v)); a != nil && !a.Precondition() {
-				why[v] = ReasonPrecondition
-			} else if a != nil && !a.Execute() {
-				why[v] = ReasonPostcondition
-			}
-			if failed = why[v] != ""; failed {
-				banned[v] = true
-				break
-			}
-			res.Schedule = append(res.Schedule, ID(v))
-		}
-		if !failed {
-			for v := range m.Len() {
-				if !set[v] {
-					res.Dropped = append(res.Dropped, p.explain(m, set, v, why[v]))
-				}
-			}
-			return res, nil
-		}
-		for i := len(res.Schedule) - 1; i >= 0; i-- {
-			if a := p.action(res.Schedule[i]); a != nil && !a.Undo() {
-				return nil, errors.New("icecube: an action could not be undone")
-			}
+	for _, id := range slices.Concat(opts.Include, opts.Exclude) {
+		if id < 0 || int(id) >= len(p.values) {
+			return nil, fmt.Errorf("icecube: Options forces action %d, which Add has not returned", id)
 		}
 	}
+	if s.limits.Work == 0 {
+		s.limits.Work = DefaultIterations
+	}
+	// Alternatives come first: the greedy start and the bound both favour early groups.
+	s.m = model.New(p.values, p.order, p.needs, model.Join(p.alternatives, p.exclusives))
+	if len(p.objects) > 1 {
+		s.m = p.withObjectConstraints(s.m)
+	}
+	for _, state := range p.states {
+		s.machine.Restore = append(s.machine.Restore, state.Checkpoint())
+	}
+	return s, nil
 }
 
-func (p *Problem) action(id ID) Action {
-	if int(id) < len(p.actions) {
-		return p.actions[id]
+func nodes(ids []ID) []int32 {
+	list := make([]int32, len(ids))
+	for i, id := range ids {
+		list[i] = int32(id)
 	}
-	return nil
+	return list
 }
 
-func (p *Problem) explain(m *model.Model, set []bool, v int32, why Reason) Drop {
-	if why != "" {
-		return Drop{ID: ID(v), Reason: why}
-	}
-	for _, g := range m.GroupsOf.Of(v) {
-		for _, w := range m.Groups.Of(g) {
-			if set[w] && p.exclusive[g] {
-				return Drop{ID(v), ReasonExclusive, []ID{ID(w)}}
-			} else if set[w] {
-				return Drop{ID(v), ReasonAlternative, []ID{ID(w)}}
-			}
+// solve executes the best schedule that holds include.
+func (s *session) solve(ctx context.Context, include []int32, limits search.Limits) (run.Outcome, error) {
+	m := s.m
+	if len(include) > 0 {
+		pinned := *m
+		m, pinned.Pinned = &pinned, make([]bool, m.Len())
+		model.Spread(&m.Needs, m.Pinned, include...)
+		if i := slices.IndexFunc(s.excluded, m.IsPinned); i >= 0 {
+			return run.Outcome{}, fmt.Errorf("%w: they need action %d, which is excluded", ErrInclude, s.excluded[i])
+		}
+		if !m.Sound(m.Pinned) {
+			return run.Outcome{}, fmt.Errorf("%w: with all they need, they hold two of a group or an Order cycle", ErrInclude)
 		}
 	}
-	for _, w := range m.Needs.Of(v) {
-		if !set[w] {
-			return Drop{ID(v), ReasonMustHave, []ID{ID(w)}}
-		}
+	o, err := s.machine.Solve(ctx, m, s.excluded, limits)
+	if err == nil && o.Value < 0 {
+		i := slices.IndexFunc(o.Failed, func(f run.Failure) bool { return m.IsPinned(f.Node) })
+		err = fmt.Errorf("%w: action %d fails when run", ErrInclude, o.Failed[i].Node)
 	}
-	return Drop{ID: ID(v), Reason: ReasonCycle}
+	return o, err
+}
+
+func (s *session) result(o run.Outcome, bound int64) *Result {
+	res := &Result{Schedule: make([]ID, len(o.Schedule)), Value: o.Value, Optimal: o.Value >= bound, session: s}
+	for i, v := range o.Schedule {
+		res.Schedule[i] = ID(v)
+	}
+	res.Dropped = s.explain(o)
+	return res
 }

@@ -1,5 +1,7 @@
 package model
 
+import "slices"
+
 // Edge is a directed pair of nodes.
 type Edge struct{ From, To int32 }
 
@@ -41,6 +43,21 @@ func (l *Lists) Close(atLeast int) bool {
 	return true
 }
 
+// Join returns the rows of a followed by those of b.
+func Join(a, b Lists) Lists {
+	if a.Rows() == 0 {
+		return b
+	}
+	if b.Rows() == 0 {
+		return a
+	}
+	l := Lists{start: slices.Concat(a.start, b.start[1:]), items: slices.Concat(a.items, b.items)}
+	for i := len(a.start); i < len(l.start); i++ {
+		l.start[i] += int32(len(a.items))
+	}
+	return l
+}
+
 // Append is append with doubling at every size. The built-in grows long slices
 // by a quarter, and so copies a large problem five times over.
 func Append[T any](s []T, item T) []T {
@@ -74,6 +91,12 @@ func Adjacency(n int, edges []Edge) Lists {
 	if len(edges) == 0 {
 		return Lists{}
 	}
+	l := bucket(n, edges)
+	l.dropRepeats(n)
+	return l
+}
+
+func bucket(n int, edges []Edge) Lists {
 	l := newLists(n, len(edges))
 	for _, e := range edges {
 		l.start[e.From+2]++
@@ -83,7 +106,6 @@ func Adjacency(n int, edges []Edge) Lists {
 		l.place(e.From, e.To)
 	}
 	l.start = l.start[:n+1]
-	l.dropRepeats(n)
 	return l
 }
 

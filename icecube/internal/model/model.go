@@ -4,6 +4,8 @@
 // members need, at most one member of each group, and no cycle of order edges.
 package model
 
+import "slices"
+
 // Model is a problem over nodes numbered from 0. It is read-only once built.
 type Model struct {
 	Value  []int64 // never negative
@@ -34,6 +36,20 @@ func (m *Model) Size() int {
 
 // IsPinned reports whether every solution must hold v.
 func (m *Model) IsPinned(v int32) bool { return m.Pinned != nil && m.Pinned[v] }
+
+// ShareGroup reports whether some group holds both u and v.
+func (m *Model) ShareGroup(u, v int32) bool {
+	few, many := m.GroupsOf.Of(u), m.GroupsOf.Of(v)
+	if len(few) > len(many) {
+		few, many = many, few
+	}
+	for _, g := range few {
+		if _, ok := slices.BinarySearch(many, g); ok {
+			return true
+		}
+	}
+	return false
+}
 
 // Sum returns the value of a set.
 func (m *Model) Sum(set []bool) int64 {

@@ -1,57 +1,157 @@
-// Package search finds the most valuable sound set of a model.
+// Package search finds the most valuable sound set of a model. It tries the
+// cheapest means first, and stops as soon as a set meets an upper bound.
 package search
 
 import (
-	"cmp"
-	"slices"
+	"context"
+	"math"
+	"math/rand/v2"
 
 	"rmf/icecube/internal/model"
+	"rmf/icecube/internal/reduce"
 )
 
-// Solve returns a sound set without the banned nodes, and whether it is proven best.
-func Solve(m *model.Model, banned []bool) (set []bool, optimal bool) {
-	nodes := make([]int32, m.Len())
-	for v := range nodes {
-		nodes[v] = int32(v)
+// Limits says how long to search.
+type Limits struct {
+	Seed   uint64
+	Work   int   // steps of search, shared by the clusters that need it
+	Target int64 // stop at this value, if positive
+}
+
+// Solution is a sound set to which nothing more could be added.
+type Solution struct {
+	Set   []bool
+	Value int64
+	Bound int64 // no sound set is worth more
+	Work  int   // steps taken from Limits.Work
+}
+
+// cluster is a part of the kernel, with the best set known for it.
+type cluster struct {
+	model.Part
+	set          []bool
+	value, bound int64
+}
+
+// Solve searches m without the nodes of out. The pinned nodes must be a sound
+// set, and none of them in out.
+func Solve(ctx context.Context, m *model.Model, out []int32, limits Limits) Solution {
+	var s Solution
+	s.Bound, _ = groupBound(m, out)
+	enough := s.Bound
+	if limits.Target > 0 {
+		enough = min(enough, limits.Target)
 	}
-	slices.SortStableFunc(nodes, func(a, b int32) int { return cmp.Compare(m.Value[b], m.Value[a]) })
-	cur, out := make([]bool, m.Len()), slices.Clone(banned)
-	copy(cur, m.Pinned)
-	best, budget := int64(-1), 200000
-	var walk func(i int)
-	walk = func(i int) {
-		if budget--; budget < 0 && best >= 0 {
-			return
-		}
-		bound := m.Sum(cur)
-		if i == len(nodes) {
-			if bound > best {
-				best, set = bound, slices.Clone(cur)
-			}
-			return
-		}
-		for _, v := range nodes[i:] {
-			if !cur[v] && !out[v] {
-				bound += m.Value[v]
-			}
-		}
-		if bound <= best {
-			return
-		}
-		v := nodes[i]
-		added := model.Spread(&m.Needs, cur, v)
-		if model.Count(added, out) == 0 && m.Sound(cur) {
-			walk(i + 1)
-		}
-		for _, w := range added {
-			cur[w] = false
-		}
-		if was := out[v]; len(added) > 0 {
-			out[v] = true
-			walk(i + 1)
-			out[v] = was
+	if s.Set, s.Value = construct(m, out, enough); s.Value >= enough || ctx.Err() != nil {
+		return s
+	}
+	k := reduce.Reduce(m, nil, out)
+	limits.Target = enough - k.Gain
+	small := solveKernel(ctx, k.Model, limits)
+	s.Bound, s.Work = min(s.Bound, k.Gain+small.Bound), small.Work
+	if k.Gain+small.Value > s.Value {
+		s.Set = complete(m, k.Lift(small.Set), out)
+		s.Value = m.Sum(s.Set)
+	}
+	return s
+}
+
+func solveKernel(ctx context.Context, m *model.Model, limits Limits) Solution {
+	s := Solution{Set: make([]bool, m.Len())}
+	if m.Len() == 0 {
+		return s
+	}
+	var unsettled []*cluster
+	for _, p := range m.Split() {
+		c := &cluster{Part: p}
+		c.bound, _ = bound(c.Model)
+		c.set, c.value = construct(c.Model, nil, c.bound)
+		// Enough to branch on a few hubs, or to finish a cluster of a dozen nodes.
+		c.prove(ctx, 24*c.Size()+min(limits.Work, 20_000))
+		s.Value, s.Bound = s.Value+c.value, s.Bound+c.bound
+		c.Scatter(c.set, s.Set)
+		if c.value < c.bound {
+			unsettled = append(unsettled, c)
 		}
 	}
-	walk(0)
-	return set, budget >= 0
+	size := 0
+	for _, c := range unsettled {
+		size += c.Size()
+	}
+	rng := rand.NewPCG(limits.Seed, 0)
+	for _, c := range unsettled {
+		s.Value, s.Bound = s.Value-c.value, s.Bound-c.bound
+		share := float64(limits.Work-s.Work) * float64(c.Size()) / float64(size)
+		s.Work += c.improve(ctx, limits.Target-s.Value, int(min(share, math.MaxInt/2)), rng)
+		size -= c.Size()
+		s.Value, s.Bound = s.Value+c.value, s.Bound+c.bound
+		c.Scatter(c.set, s.Set)
+	}
+	return s
+}
+
+// improve spends up to budget on a cluster, and returns what it spent. A short
+// local search gives the exact search a good set to prune with; if that does
+// not finish, local search gets the rest.
+func (c *cluster) improve(ctx context.Context, enough int64, budget int, rng *rand.PCG) (spent int) {
+	// A step of exact search takes about as long as this many of local search.
+	const exactCost = 12
+	open := func() bool { return c.value < min(enough, c.bound) && ctx.Err() == nil }
+	polish := func(work int) {
+		if open() {
+			c.adopt(anneal(ctx, c.Model, c.set, min(enough, c.bound), work, rng))
+			spent += work
+		}
+	}
+	polish(min(budget/16, 1000*c.Size()))
+	if open() {
+		spent += exactCost * c.prove(ctx, budget/5/exactCost)
+	}
+	polish(max(budget-spent, 0))
+	return min(spent, budget)
+}
+
+// prove runs the exact search, and returns the work it took.
+func (c *cluster) prove(ctx context.Context, budget int) int {
+	if c.value >= c.bound {
+		return 0
+	}
+	e := exact{ctx: ctx, budget: budget}
+	if set := e.beat(c.Model, c.value, c.bound); set != nil {
+		c.adopt(set)
+	}
+	if !e.gaveUp {
+		c.bound = c.value
+	}
+	return budget - e.budget
+}
+
+func (c *cluster) adopt(set []bool) { c.set, c.value = set, c.Sum(set) }
+
+// Merge replaces each cluster of s by that of an earlier solution, less the
+// nodes of out, where that is worth more.
+func (s *Solution) Merge(m *model.Model, earlier []bool, out []int32) {
+	lost := make([]bool, m.Len())
+	model.Spread(&m.NeededBy, lost, out...)
+	for v := range lost {
+		lost[v] = lost[v] || !earlier[v]
+	}
+	clusters := m.Clusters()
+	for c := range clusters.Rows() {
+		var gain int64
+		for _, v := range clusters.Of(c) {
+			if !lost[v] {
+				gain += m.Value[v]
+			}
+			if s.Set[v] {
+				gain -= m.Value[v]
+			}
+		}
+		if gain > 0 {
+			for _, v := range clusters.Of(c) {
+				s.Set[v] = !lost[v]
+			}
+		}
+	}
+	s.Value = m.Sum(complete(m, s.Set, out))
 }
