@@ -95,9 +95,16 @@ type Progress struct {
 	Strikes int
 	// Refusal holds the server's words for the last failure.
 	Refusal string
-	// Causes are the conflicts that were met, and accepted, on the way.
+	// Conflict is what was met, and accepted, on the way.
+	Conflict
+	Force Force
+}
+
+// Conflict says why an action was not simply done as asked.
+type Conflict struct {
 	Causes []Cause
-	Force  Force
+	// Theirs is what the other side chose: a message's folder or new flags, or a folder's parent and name.
+	Theirs Expectation
 }
 
 // MaxStrikes is the count of strikes at which an action is given up.

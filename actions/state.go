@@ -1,6 +1,9 @@
 package actions
 
-import "errors"
+import (
+	"cmp"
+	"errors"
+)
 
 // Message is where a message is, and its flags. Folder is zero if it does not exist.
 type Message struct {
@@ -35,12 +38,8 @@ var (
 // names, so that is a constraint between actions.
 func (s State) Check(a *Action) error {
 	switch a.Kind {
-	case ChangeFlags, Expunge, Move:
-		if s.Messages[a.Message].Folder == 0 {
-			return ErrNoMessage
-		}
-	case Copy:
-		if s.Messages[a.Source].Folder == 0 {
+	case ChangeFlags, Expunge, Move, Copy:
+		if s.Messages[cmp.Or(a.Source, a.Message)].Folder == 0 {
 			return ErrNoMessage
 		}
 	case RenameFolder, DeleteFolder, Subscribe, Unsubscribe:

@@ -25,7 +25,7 @@ const (
 	intentColumns = `seq, replica, epoch, clock, kind, message, source, folder, parent, name, placeholder,
 		add_flags, remove_flags, with_folder, implied, expect_folder, expect_name, expect_flags, horizon,
 		digest, date, size, from_path, to_path, sent`
-	actionColumns = intentColumns + `, strikes, refusal, causes, force`
+	actionColumns = intentColumns + `, strikes, refusal, causes, their_folder, their_name, their_flags, force`
 )
 
 func (tx *Tx) log(a *actions.Action) {
@@ -52,7 +52,8 @@ func scanAction(rows *sql.Rows, a *actions.Action, more ...any) error {
 		(*int64)(&a.Message), (*int64)(&a.Source), (*int64)(&a.Folder), (*int64)(&a.Parent), &a.Name, &placeholder,
 		(*string)(&a.Add), (*string)(&a.Remove), &withFolder, &implied, (*int64)(&a.Expect.Folder), &a.Expect.Name,
 		(*string)(&a.Expect.Flags), (*int64)(&a.Expect.Horizon), &digest, &date, &a.Ref.Size, &a.Ref.From, &a.Ref.To,
-		&sent, &strikes, &a.Progress.Refusal, &causes, &force}, more...)...)
+		&sent, &strikes, &a.Progress.Refusal, &causes, (*int64)(&a.Progress.Theirs.Folder), &a.Progress.Theirs.Name,
+		(*string)(&a.Progress.Theirs.Flags), &force}, more...)...)
 	a.Epoch, a.Placeholder, a.WithFolder, a.Implied = uint64(epoch), placeholder != 0, withFolder != 0, implied != 0
 	a.Progress.Sent, a.Progress.Strikes, a.Progress.Force = sent != 0, int(strikes), actions.Force(force)
 	copy(a.Ref.Digest[:], digest)
@@ -143,9 +144,10 @@ func (tx *Tx) MarkSent(seqs []actions.Seq) {
 	tx.exec(`UPDATE log SET sent = 1 WHERE NOT sent AND seq`+inList, jsonList(seqs))
 }
 
-// Note records the conflicts that were accepted for these actions.
-func (tx *Tx) Note(seqs []actions.Seq, causes []actions.Cause) {
-	tx.exec(`UPDATE log SET causes = ? WHERE seq`+inList, joinCauses(causes), jsonList(seqs))
+// Note records the conflict that was accepted for these actions.
+func (tx *Tx) Note(seqs []actions.Seq, c actions.Conflict) {
+	tx.exec(`UPDATE log SET causes = ?, their_folder = ?, their_name = ?, their_flags = ? WHERE seq`+inList,
+		joinCauses(c.Causes), c.Theirs.Folder, c.Theirs.Name, c.Theirs.Flags, jsonList(seqs))
 }
 
 // Force records a person's ruling on these actions.
@@ -159,14 +161,14 @@ func (tx *Tx) Strike(seqs []actions.Seq, strikes int, words string) {
 }
 
 // Settle ends pending actions. Those with a review item pin their message's content while it is open.
-func (tx *Tx) Settle(seqs []actions.Seq, outcome actions.Outcome, causes []actions.Cause, item ItemID) {
+func (tx *Tx) Settle(seqs []actions.Seq, outcome actions.Outcome, item ItemID) {
 	if tx.err != nil {
 		return
 	}
-	keys, err := collect(tx.db, scanOne[actions.MessageKey], `UPDATE log SET outcome = ?, causes = ?, item = ?, settled = ?,
+	keys, err := collect(tx.db, scanOne[actions.MessageKey], `UPDATE log SET outcome = ?, item = ?, settled = ?,
 		content = coalesce((SELECT content FROM messages WHERE key = message), 0),
 		cached = coalesce((SELECT cached FROM messages WHERE key = message), 0)
-		WHERE +outcome = 'pending' AND seq`+inList+`RETURNING message`, outcome, joinCauses(causes), item, tx.now.Unix(), jsonList(seqs))
+		WHERE +outcome = 'pending' AND seq`+inList+`RETURNING message`, outcome, item, tx.now.Unix(), jsonList(seqs))
 	tx.fail(err)
 	slices.Sort(keys)
 	tx.stale = append(tx.stale, slices.Compact(keys)...)

@@ -74,7 +74,7 @@ CREATE TABLE messages (
 );
 CREATE INDEX messages_tentative ON messages (folder, uid, flags);
 CREATE INDEX messages_committed ON messages (server_folder, server_uid);
-CREATE INDEX messages_uncached ON messages (cached) WHERE cached < 2;
+CREATE INDEX messages_uncached ON messages (key) WHERE cached < 2;
 
 -- hash is a SHA-256, and short_hash its first 8 bytes, which keeps the index small.
 CREATE TABLE contents (
@@ -118,6 +118,9 @@ CREATE TABLE log (
 	strikes       INTEGER NOT NULL DEFAULT 0,
 	refusal       TEXT NOT NULL DEFAULT '',
 	causes        TEXT NOT NULL DEFAULT '',
+	their_folder  INTEGER NOT NULL DEFAULT 0,
+	their_name    TEXT NOT NULL DEFAULT '',
+	their_flags   TEXT NOT NULL DEFAULT '',
 	force         INTEGER NOT NULL DEFAULT 0,
 	outcome       TEXT NOT NULL DEFAULT 'pending',
 	settled       INTEGER NOT NULL DEFAULT 0,

@@ -1,0 +1,183 @@
+package actions
+
+import "slices"
+
+// Cleaning reduces the log to net intents: toggles cancel, and chains of moves or renames collapse. An entry
+// that was sent may have taken effect, so it never cancels out; its target counts as expected instead.
+
+// messageLog is the pending history of one message.
+type messageLog struct {
+	key     MessageKey
+	made    *Action // the Append or Copy
+	moves   []*Action
+	expunge *Action // the last one
+	flags   []*Action
+	all     []*Action
+	copies  []*messageLog // pending copies of this message
+
+	// place and flagging are the intents about where the message is, and about its flags.
+	place, flagging *intent
+}
+
+// folderLog is the pending history of one folder.
+type folderLog struct {
+	key           FolderKey
+	placings      []*Action // creates and renames
+	deletes       []*Action
+	subscriptions []*Action
+	deleted       bool // the last of its creates and deletes is a delete
+	real          bool // it is wanted as a folder that can hold mail
+
+	place, removal *intent
+}
+
+// clean groups the log by message and by folder, each in order of first appearance.
+func (p *planner) clean() {
+	for i := range p.Log {
+		if a := &p.Log[i]; a.Message != 0 {
+			p.messageLog(a.Message).add(a)
+		} else {
+			p.folderLog(a.Folder).add(a)
+			p.wanted.Apply(a)
+		}
+	}
+	for _, m := range p.messageOrder {
+		if m.made == nil || m.made.Kind != Copy || m.expunge != nil || p.Messages[m.key].Existed {
+			continue
+		}
+		if source := p.messages[m.made.Source]; source != nil {
+			source.copies = append(source.copies, m)
+		}
+	}
+}
+
+func (p *planner) messageLog(key MessageKey) *messageLog {
+	m := p.messages[key]
+	if m == nil {
+		m = &messageLog{key: key}
+		p.messages[key] = m
+		p.messageOrder = append(p.messageOrder, m)
+	}
+	return m
+}
+
+func (p *planner) folderLog(key FolderKey) *folderLog {
+	f := p.folders[key]
+	if f == nil {
+		f = &folderLog{key: key}
+		p.folders[key] = f
+		p.folderOrder = append(p.folderOrder, f)
+	}
+	return f
+}
+
+func (m *messageLog) add(a *Action) {
+	m.all = append(m.all, a)
+	switch a.Kind {
+	case Append, Copy:
+		m.made = a
+	case Move:
+		m.moves = append(m.moves, a)
+	case Expunge:
+		m.expunge = a
+	case ChangeFlags:
+		m.flags = append(m.flags, a)
+	}
+}
+
+func (f *folderLog) add(a *Action) {
+	switch a.Kind {
+	case CreateFolder:
+		f.deleted, f.real = false, f.real || !a.Placeholder
+		f.placings = append(f.placings, a)
+	case RenameFolder:
+		f.placings = append(f.placings, a)
+	case DeleteFolder:
+		f.deleted, f.real = true, false
+		f.deletes = append(f.deletes, a)
+	case Subscribe, Unsubscribe:
+		f.subscriptions = append(f.subscriptions, a)
+	}
+}
+
+// placings returns the entries that put the message somewhere.
+func (m *messageLog) placings() []*Action {
+	if m.made == nil {
+		return m.moves
+	}
+	return append([]*Action{m.made}, m.moves...)
+}
+
+// target returns where the log last put the message, or 0.
+func (m *messageLog) target() FolderKey {
+	if placings := m.placings(); len(placings) > 0 {
+		return last(placings).Folder
+	}
+	return 0
+}
+
+// expects reports whether the person has seen the message in a folder, or put it there.
+func (m *messageLog) expects(folder FolderKey) bool {
+	return slices.ContainsFunc(m.all, func(a *Action) bool {
+		return a.Folder == folder || a.Expect.Folder == folder && a.Kind != Copy && a.Kind != Append
+	})
+}
+
+// returned reports whether the moves end where they began, and the server has seen none of them.
+func (m *messageLog) returned() bool {
+	return m.made == nil && m.target() == m.moves[0].Expect.Folder && !anySent(m.moves)
+}
+
+// netFlags returns the flags that end up added and removed. A client's entries only name flags that they
+// change, so a flag whose first and last entries differ is back where it began.
+func (m *messageLog) netFlags() (add, remove Flags) {
+	var firstAdded, firstRemoved, firm Flags
+	for _, a := range m.flags {
+		firstAdded, firstRemoved = firstAdded.With(a.Add.Without(firstRemoved)), firstRemoved.With(a.Remove.Without(firstAdded))
+		add, remove = add.Without(a.Remove).With(a.Add), remove.Without(a.Add).With(a.Remove)
+		if a.Progress.Sent {
+			firm = firm.With(a.Add).With(a.Remove)
+		}
+	}
+	return add.Without(firstRemoved.Without(firm)), remove.Without(firstAdded.Without(firm))
+}
+
+// gained returns the flags that someone else gave the message before its expunge, other than those that
+// reading or deleting it sets.
+func (m *messageLog) gained(now Flags) Flags {
+	now = now.Without(m.expunge.Expect.Flags).Without(Seen).Without(Deleted)
+	for _, a := range m.flags {
+		now = now.Without(a.Add).Without(a.Remove)
+	}
+	return now
+}
+
+// expects reports whether the person has seen the folder in a place, or put it there.
+func (f *folderLog) expects(now Folder) bool {
+	return Parked(now.Name, f.key) || slices.ContainsFunc(f.placings, func(a *Action) bool {
+		return a.Parent == now.Parent && a.Name == now.Name || a.Expect.Folder == now.Parent && a.Expect.Name == now.Name
+	})
+}
+
+// renamed reports whether the entries ask for a folder that the server has to be given another place.
+func (f *folderLog) renamed() bool {
+	first, final := f.placings[0], last(f.placings)
+	if !slices.ContainsFunc(f.placings, func(a *Action) bool { return a.Kind == RenameFolder }) {
+		return false
+	}
+	return anySent(f.placings) || final.Parent != first.Expect.Folder || final.Name != first.Expect.Name
+}
+
+func anySent(entries []*Action) bool {
+	return slices.ContainsFunc(entries, func(a *Action) bool { return a.Progress.Sent })
+}
+
+func last[T any](list []T) T { return list[len(list)-1] }
+
+func seqsOf(entries []*Action) []Seq {
+	seqs := make([]Seq, len(entries))
+	for i, a := range entries {
+		seqs[i] = a.Seq
+	}
+	return seqs
+}

@@ -1,0 +1,140 @@
+package rmfstore
+
+import (
+	"database/sql"
+	"slices"
+
+	"rmf/actions"
+)
+
+func (s *Store) serverMessages(where string, args ...any) ([]ServerMessage, error) {
+	return collect(&s.reader, func(rows *sql.Rows, m *ServerMessage) error {
+		var row messageRow
+		err := scanMessage(rows, &row)
+		*m = row.ServerMessage
+		return err
+	}, `SELECT `+messageColumns+` FROM messages WHERE `+where, args...)
+}
+
+// ServerMessages returns the committed view of some messages, in no order.
+func (s *Store) ServerMessages(keys []actions.MessageKey) ([]ServerMessage, error) {
+	return s.serverMessages(`key`+inList, jsonList(keys))
+}
+
+// ServerMessagesAt returns the committed messages with the given UIDs.
+func (s *Store) ServerMessagesAt(folder actions.FolderKey, uids []ServerUID) ([]ServerMessage, error) {
+	return s.serverMessages(`server_folder = ? AND server_uid`+inList, folder, jsonList(uids))
+}
+
+// ServerMessagesIn returns a folder's committed messages, newest first, up to limit. A negative limit is none.
+func (s *Store) ServerMessagesIn(folder actions.FolderKey, limit int) ([]ServerMessage, error) {
+	return s.serverMessages(`server_folder = ? ORDER BY server_uid DESC LIMIT ?`, folder, limit)
+}
+
+// ServerMessagesDated returns the committed messages from key first on that have one of the given Unix times.
+func (s *Store) ServerMessagesDated(first actions.MessageKey, times []int64) ([]ServerMessage, error) {
+	return s.serverMessages(`key >= ? AND +server_folder <> 0 AND date`+inList, first, jsonList(times))
+}
+
+// ServerMessagesSized returns the committed messages from key first on that have one of the given sizes.
+func (s *Store) ServerMessagesSized(first actions.MessageKey, sizes []int64) ([]ServerMessage, error) {
+	return s.serverMessages(`key >= ? AND +server_folder <> 0 AND size`+inList, first, jsonList(sizes))
+}
+
+// ServerMessagesBelow returns committed messages of which less than level is cached, by descending key,
+// from just below key before, up to limit.
+func (s *Store) ServerMessagesBelow(level Level, before actions.MessageKey, limit int) ([]ServerMessage, error) {
+	if level > Whole {
+		return s.serverMessages(`key < ? AND +server_folder <> 0 ORDER BY key DESC LIMIT ?`, before, limit)
+	}
+	return s.serverMessages(`cached < 2 AND key < ? AND +cached < ? AND +server_folder <> 0 ORDER BY key DESC LIMIT ?`, before, level, limit)
+}
+
+// ServerUIDs returns the UIDs of a folder's committed messages, ascending.
+func (s *Store) ServerUIDs(folder actions.FolderKey) ([]ServerUID, error) {
+	var list string
+	err := s.reader.row(`SELECT coalesce(group_concat(server_uid), '') FROM messages WHERE server_folder = ?`, folder).Scan(&list)
+	var uids []ServerUID
+	for list != "" {
+		uids = append(uids, ServerUID(nextNumber(&list)))
+	}
+	slices.Sort(uids)
+	return uids, explain(err)
+}
+
+// Busy returns those of the messages that a pending action names.
+func (s *Store) Busy(keys []actions.MessageKey) ([]actions.MessageKey, error) {
+	return collect(&s.reader, scanOne[actions.MessageKey], `SELECT value FROM json_each(?) WHERE
+		EXISTS (SELECT 1 FROM log WHERE outcome = 'pending' AND message = value) OR
+		EXISTS (SELECT 1 FROM log WHERE outcome = 'pending' AND kind = 'copy' AND source = value)`, jsonList(keys))
+}
+
+// SetServer records what the server offers.
+func (tx *Tx) SetServer(server Server) {
+	tx.treeStale = tx.treeStale || server.Delimiter != tx.server.Delimiter
+	tx.server = server
+}
+
+// LastSeq returns the end of the log.
+func (tx *Tx) LastSeq() actions.Seq { return tx.lastSeq }
+
+// NewFolder returns the key for a folder that PutFolder is about to add.
+func (tx *Tx) NewFolder() actions.FolderKey { return tx.newFolder(0, "") }
+
+// ServerFolder returns a folder's committed state.
+func (tx *Tx) ServerFolder(key actions.FolderKey) ServerFolder { return tx.records[key].ServerFolder }
+
+// PutFolder changes a folder's committed state.
+func (tx *Tx) PutFolder(f ServerFolder) {
+	r := tx.records[f.Key]
+	if f.Known = r.Known; f == r.ServerFolder {
+		return
+	}
+	tx.treeStale = tx.treeStale || f.Folder != r.Folder || f.Excluded != r.Excluded
+	r.ServerFolder = f
+	tx.putRecord(r)
+}
+
+// AddMessage commits a message that the store did not know, and returns its key.
+func (tx *Tx) AddMessage(m ServerMessage) actions.MessageKey {
+	row := messageRow{ServerMessage: m, flags: m.Flags}
+	tx.insert(&row, m.Folder)
+	tx.count(m.Folder, 1)
+	return row.Key
+}
+
+// PutMessage changes a message's committed place, flags and identity. Folder zero means that it is gone.
+func (tx *Tx) PutMessage(m ServerMessage) {
+	var old int64
+	if tx.err == nil {
+		tx.err = tx.db.row(`SELECT coalesce((SELECT server_folder FROM messages WHERE key = ?), -1)`, int64(m.Key)).Scan(&old)
+	}
+	if old < 0 {
+		return
+	}
+	if from := actions.FolderKey(old); from != m.Folder {
+		tx.count(from, -1)
+		tx.count(m.Folder, 1)
+	}
+	_, zone := m.Date.Zone()
+	tx.exec(`UPDATE messages SET server_folder = ?, server_uid = ?, server_flags = ?, date = ?, zone = ?, size = ?,
+		digest = coalesce(?, digest) WHERE key = ?`, int64(m.Folder), int64(m.UID), string(m.Flags), m.Date.Unix(), int64(zone),
+		m.Size, digestValue(m.Digest), int64(m.Key))
+	tx.stale = append(tx.stale, m.Key)
+}
+
+func (tx *Tx) count(folder actions.FolderKey, change int) {
+	if folder != 0 {
+		r := tx.records[folder]
+		r.Known += change
+		tx.putRecord(r)
+	}
+}
+
+// KeepLocal changes the flags that a message has on this device only.
+func (tx *Tx) KeepLocal(key actions.MessageKey, add, remove actions.Flags) {
+	if m, ok := tx.message(key); ok && m.localFlags.Without(remove).With(add) != m.localFlags {
+		tx.exec(`UPDATE messages SET local_flags = ? WHERE key = ?`, m.localFlags.Without(remove).With(add), key)
+		tx.stale = append(tx.stale, key)
+	}
+}

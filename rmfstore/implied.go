@@ -1,0 +1,102 @@
+package rmfstore
+
+import "rmf/actions"
+
+// Imply logs an action that completes another. It counts as sent, so no later action can cancel it unseen.
+// An Expect that the caller has filled in is kept.
+func (tx *Tx) Imply(a actions.Action) {
+	a.Implied, a.Progress.Sent = true, true
+	if a.Message == 0 {
+		tx.refresh()
+		tx.actOnFolder(a, a.Name)
+		return
+	}
+	m, ok := tx.message(a.Message)
+	if !ok {
+		return
+	}
+	expect := a.Expect
+	if tx.describe(&a, &m); expect.Folder != 0 {
+		a.Expect = expect
+	}
+	tx.log(&a)
+	tx.stale = append(tx.stale, a.Message)
+}
+
+// ShownFlags returns the flags that clients were last shown for a message.
+func (tx *Tx) ShownFlags(key actions.MessageKey) actions.Flags {
+	m, _ := tx.message(key)
+	return m.flags
+}
+
+// ShownSubscribed reports whether a folder is subscribed in the tentative view.
+func (tx *Tx) ShownSubscribed(key actions.FolderKey) bool { return tx.tree.Folders[key].Subscribed }
+
+// Succeed makes the pending copies of one message copies of another, which has taken its place.
+func (tx *Tx) Succeed(old, successor actions.MessageKey) {
+	tx.exec(`UPDATE log SET source = ? WHERE outcome = 'pending' AND kind = 'copy' AND source = ?`, successor, old)
+}
+
+// Join carries out a decision that two keys are one thing.
+func (tx *Tx) Join(j actions.Join) {
+	switch {
+	case j.Message != 0:
+		tx.exec(`UPDATE log SET message = ? WHERE outcome = 'pending' AND message = ?`, j.Twin, j.Message)
+		tx.exec(`UPDATE messages SET ours = 1 WHERE key = ?`, j.Twin)
+		tx.Succeed(j.Message, j.Twin)
+		tx.stale = append(tx.stale, j.Message, j.Twin)
+	case j.Merge:
+		tx.mergeFolder(j.Folder, j.Other)
+	default:
+		tx.absorbFolder(j.Folder, j.Other)
+	}
+}
+
+// absorbFolder gives a folder the server's side, the messages and the children of another. Clients keep
+// the UIDVALIDITY and the UIDs that they know under that name.
+func (tx *Tx) absorbFolder(key, other actions.FolderKey) {
+	seqs, err := collect(tx.db, scanOne[actions.Seq], `SELECT seq FROM log WHERE outcome = 'pending' AND message = 0
+		AND folder = ? AND kind IN ('create', 'rename', 'delete')`, other)
+	tx.fail(err)
+	tx.Settle(seqs, actions.Cleaned, 0)
+	if absorbed := tx.ServerFolder(other); absorbed.Exists {
+		tx.count(key, absorbed.Known)
+		tx.count(other, -absorbed.Known)
+		gone := absorbed
+		absorbed.Key, gone.Exists = key, false
+		tx.PutFolder(absorbed)
+		tx.PutFolder(gone)
+	}
+	for _, r := range tx.records {
+		if r.Parent == other && r.Key != key {
+			r.Parent = key
+			tx.putRecord(r)
+		}
+	}
+	for _, column := range []string{"folder", "parent", "expect_folder"} {
+		tx.exec(`UPDATE log SET `+column+` = ? WHERE outcome = 'pending' AND `+column+` = ?`, key, other)
+	}
+	tx.exec(`UPDATE journal SET folder = ? WHERE folder = ?`, key, other)
+	tx.exec(`UPDATE messages SET server_folder = ? WHERE server_folder = ?`, key, other)
+	shown, err := collect(tx.db, scanOne[actions.MessageKey], `SELECT key FROM messages WHERE folder = ? ORDER BY uid`, other)
+	tx.fail(err)
+	tx.stale, tx.treeStale = append(tx.stale, shown...), true
+}
+
+// mergeFolder logs the actions that move all that a folder holds into another, and delete it.
+func (tx *Tx) mergeFolder(key, into actions.FolderKey) {
+	tx.refresh()
+	if !tx.tree.Folders[key].Exists || !tx.tree.Folders[into].Exists || tx.tree.Within(into, key) {
+		return // A client has changed one of them since the plan was made.
+	}
+	if target := tx.tree.Folders[into]; tx.tree.Folders[key].Selectable && !target.Selectable {
+		tx.actOnFolder(actions.Action{Kind: actions.CreateFolder, Folder: into, Parent: target.Parent, Name: target.Name}, tx.tree.paths[into])
+	}
+	tx.moveAll(key, into)
+	for _, child := range tx.tree.children[key] {
+		name := tx.tree.Folders[child].Name
+		tx.actOnFolder(actions.Action{Kind: actions.RenameFolder, Folder: child, Parent: into, Name: name},
+			tx.tree.paths[into]+tx.server.Delimiter+name)
+	}
+	tx.actOnFolder(actions.Action{Kind: actions.DeleteFolder, Folder: key}, "")
+}
