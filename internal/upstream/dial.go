@@ -2,8 +2,16 @@ package upstream
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
 	"fmt"
 	"io"
+	"net"
+	"os"
+	"strings"
+
+	"github.com/emersion/go-imap/v2/imapclient"
 )
 
 // Options say how to connect and log in.
@@ -18,7 +26,168 @@ type Options struct {
 	Trace io.Writer
 }
 
-// Dial connects and logs in.
-func Dial(_ context.Context, opts Options) (Conn, error) {
-	return nil, fmt.Errorf("%w %s", ErrUnreachable, opts.Addr())
+// Dial connects and logs in; the context bounds only that. The error wraps ErrUnreachable, ErrTLS or ErrLogin.
+// A server that turns us away for now gives ErrUnreachable, together with a passing *Refusal.
+func Dial(ctx context.Context, opts Options) (Conn, error) {
+	c, err := dial(ctx, opts, defaultTiming)
+	if err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// secrets hides the password and token, in case a server repeats them.
+func (o *Options) secrets() *strings.Replacer {
+	var pairs []string
+	for _, secret := range []string{o.Password, o.Token} {
+		if secret != "" {
+			pairs = append(pairs, secret, "***")
+		}
+	}
+	return strings.NewReplacer(pairs...)
+}
+
+func connect(ctx context.Context, opts *Options, t timing) (*session, error) {
+	config, err := opts.tlsConfig()
+	if err != nil {
+		return nil, err
+	}
+	tcp, err := (&net.Dialer{Timeout: t.stall / 2}).DialContext(ctx, "tcp", opts.Addr())
+	if err != nil {
+		if op := (*net.OpError)(nil); errors.As(err, &op) {
+			err = op.Err // without the address a second time
+		}
+		return nil, unreachable(opts.Addr(), err)
+	}
+	s := &session{addr: opts.Addr(), timing: t, socket: &socket{TCPConn: tcp.(*net.TCPConn), tick: t.tick}}
+	s.socket.patience.Store(int64(t.stall))
+	s.life, s.stop = context.WithCancelCause(context.Background())
+	var trace *tracer
+	if opts.Trace != nil {
+		trace = &tracer{w: opts.Trace, secrets: opts.secrets()}
+	}
+	s.filter = newFilter(s.socket, trace)
+	defer s.watch(ctx)()
+	loggedIn, err := s.handshake(opts.Security, config)
+	if err == nil {
+		s.client = imapclient.New(s.filter, nil)
+		err = s.enter(ctx, opts, loggedIn)
+	}
+	if err != nil {
+		return nil, s.end(err)
+	}
+	return s, nil
+}
+
+func (o *Options) tlsConfig() (*tls.Config, error) {
+	config := &tls.Config{ServerName: o.Host, MinVersion: tls.VersionTLS12}
+	if o.CAFile == "" || o.Security == Insecure {
+		return config, nil
+	}
+	pem, err := os.ReadFile(o.CAFile)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w; check the path of the CA file", ErrTLS, err)
+	}
+	if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("%w: %s holds no certificate; give a CA file in PEM form", ErrTLS, o.CAFile)
+	}
+	return config, nil
+}
+
+// handshake reads the greeting and sets up TLS, which ends beneath the filter.
+func (s *session) handshake(security Security, config *tls.Config) (loggedIn bool, err error) {
+	if security == ImplicitTLS {
+		err = s.secure(config)
+	} else {
+		s.reader = newReader(s.socket, s.filter.trace)
+	}
+	if err == nil {
+		loggedIn, err = s.greeting()
+	}
+	if err != nil || security != StartTLS {
+		return loggedIn, err
+	}
+	if loggedIn { // RFC 9051 §7.1.4: STARTTLS is no longer allowed, so all would go in the clear
+		return false, fmt.Errorf("%w: %s skipped the login, and STARTTLS with it; use imaps://", ErrTLS, s.addr)
+	}
+	if err := s.startTLS(); err != nil {
+		return false, err
+	}
+	s.caps = nil // anyone could have written them
+	return false, s.secure(config)
+}
+
+func (s *session) greeting() (loggedIn bool, err error) {
+	resp, err := s.reader.next()
+	if errors.Is(err, errStalled) {
+		return false, fmt.Errorf("%w %s: it sent no greeting; if that port expects TLS, use imaps://", ErrUnreachable, s.addr)
+	} else if err != nil {
+		return false, s.broken(err)
+	}
+	if !resp.untagged() || !resp.isStatus() {
+		return false, fmt.Errorf("%w %s: what answers there is not an IMAP server; check the port", ErrUnreachable, s.addr)
+	}
+	st := parseStatus(resp)
+	if st.code == "CAPABILITY" {
+		s.caps = parseCapabilities(st.args)
+	}
+	if loggedIn = resp.name.is("PREAUTH"); !st.ok && !loggedIn {
+		return false, s.turnedAway(st)
+	}
+	return loggedIn, nil
+}
+
+func (s *session) turnedAway(st status) error {
+	refusal := st.refused()
+	refusal.Passing = true
+	return fmt.Errorf("%w %s: it said %w; try again later", ErrUnreachable, s.addr, refusal)
+}
+
+func (s *session) startTLS() error {
+	notOffered := fmt.Errorf("%w: %s does not offer STARTTLS; try imaps://", ErrTLS, s.addr)
+	if s.caps != nil && !s.caps.has("STARTTLS") {
+		return notOffered
+	}
+	if err := errors.Join(s.filter.send([]byte("T0 STARTTLS\r\n")), s.filter.out.Flush()); err != nil {
+		return s.broken(err)
+	}
+	for {
+		resp, err := s.reader.next()
+		switch {
+		case err != nil:
+			return s.broken(err)
+		case string(resp.tag) != "T0":
+		case !resp.name.is("OK"):
+			return notOffered
+		case s.reader.in.Buffered() > 0:
+			return fmt.Errorf("%w: %s sent plain text after STARTTLS, so the link may be tampered with; use imaps://", ErrTLS, s.addr)
+		default:
+			return nil
+		}
+	}
+}
+
+func (s *session) secure(config *tls.Config) error {
+	conn := tls.Client(s.socket, config)
+	err := conn.Handshake()
+	var (
+		untrusted *tls.CertificateVerificationError
+		plain     tls.RecordHeaderError
+		netErr    *net.OpError
+	)
+	switch {
+	case err == nil:
+		s.reader = newReader(conn, s.filter.trace)
+		s.filter.out.Reset(conn)
+		return nil
+	case errors.As(err, &untrusted):
+		return fmt.Errorf("%w: the certificate of %s is not trusted (%s); check the host name, or name its authority with --ca-file",
+			ErrTLS, s.addr, printable(untrusted.Err.Error()))
+	case errors.As(err, &plain):
+		return fmt.Errorf("%w: %s does not speak TLS; check the port, or use imap:// for STARTTLS", ErrTLS, s.addr)
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, errStalled),
+		errors.As(err, &netErr) && (netErr.Op == "read" || netErr.Op == "write"):
+		return s.broken(err)
+	}
+	return fmt.Errorf("%w to %s: %w; the server must offer TLS 1.2 or later", ErrTLS, s.addr, err)
 }

@@ -1,0 +1,194 @@
+package upstream
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/emersion/go-imap/v2"
+	"github.com/emersion/go-imap/v2/imapclient"
+)
+
+var specialUses = []string{`\Trash`, `\Junk`, `\Drafts`, `\Sent`, `\Archive`, `\All`, `\Flagged`, `\Important`}
+
+// listing gathers LIST, LSUB, STATUS and NAMESPACE responses, in whatever order they come.
+type listing struct {
+	s          *session
+	rows       []Mailbox
+	index      map[string]int // into rows
+	subscribed map[string]bool
+	statuses   map[string]Status
+	prefix     string
+}
+
+func (c *conn) List(ctx context.Context, wanted func(name string) bool) ([]Mailbox, error) {
+	l := &listing{s: c.s, index: map[string]int{}, subscribed: map[string]bool{}, statuses: map[string]Status{}, prefix: c.traits.Prefix}
+	items := &imap.StatusOptions{NumMessages: true, UIDNext: true, UIDValidity: true, HighestModSeq: c.traits.CondStore}
+	if err := c.listNames(ctx, l, items); err != nil {
+		return nil, err
+	}
+	if _, ok := l.index[inbox]; !ok {
+		return nil, &Refusal{Passing: true, Text: "the server's list of folders lacks INBOX, so it cannot be complete; try again later"}
+	}
+	rows := l.rows
+	l.index = nil // a mailbox that is announced from here on waits for the next listing
+	var asked []*Mailbox
+	var commands []*command
+	for i := range rows {
+		row := &rows[i]
+		row.Subscribed = row.Subscribed || l.subscribed[row.Name]
+		if row.NoSelect || row.Err != nil || wanted != nil && !wanted(row.Name) {
+			continue
+		}
+		asked = append(asked, row)
+		if _, ok := l.statuses[row.Name]; !ok {
+			cmd := c.s.named(func(c *imapclient.Client) { c.Status(row.Name, items) })
+			cmd.done = func(st status) { row.Err = st.refusal() }
+			commands = append(commands, cmd)
+		}
+	}
+	if len(commands) > 0 {
+		if err := c.s.run(ctx, l.handle, commands...); err != nil {
+			return nil, err
+		}
+	}
+	for _, row := range asked {
+		if status, ok := l.statuses[row.Name]; ok && row.Err == nil {
+			row.Status, c.listed[row.Name] = status, status
+		} else if row.Err == nil {
+			row.Err = &Refusal{Passing: true, Text: "the server gave no status for this folder; try again later"}
+		}
+	}
+	return rows, nil
+}
+
+func (c *conn) listNames(ctx context.Context, l *listing, items *imap.StatusOptions) error {
+	s := c.s
+	// RFC 3501 §6.3.10: the status of the selected mailbox may be stale.
+	commands := c.leave()
+	if !c.askedPrefix && s.caps.has("NAMESPACE") {
+		commands = append(commands, &command{
+			issue: func(c *imapclient.Client) { c.Namespace() },
+			done:  func(st status) { c.askedPrefix = st.ok || !st.refused().Passing },
+		})
+	}
+	extended := s.caps.has("LIST-EXTENDED") || s.caps.has("LIST-STATUS")
+	options := &imap.ListOptions{ReturnSubscribed: extended, ReturnSpecialUse: extended && s.caps.has("SPECIAL-USE")}
+	if s.caps.has("LIST-STATUS") {
+		options.ReturnStatus = items
+	}
+	lists := []*command{{issue: func(c *imapclient.Client) { c.List("", "*", options) }}}
+	if !extended {
+		lists = append(lists, &command{issue: lists[0].issue, send: func(line []byte) error {
+			return s.filter.send(bytes.Replace(line, []byte(" LIST "), []byte(" LSUB "), 1)) // imapclient has no LSUB
+		}})
+	}
+	if err := s.run(ctx, l.handle, append(commands, lists...)...); err != nil {
+		return err
+	}
+	for _, cmd := range lists {
+		if err := cmd.reply.refusal(); err != nil {
+			return err
+		}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.traits.Prefix = l.prefix
+	return nil
+}
+
+func (l *listing) handle(resp *response) error {
+	if err := l.s.complete(resp); err != nil {
+		return err
+	}
+	switch {
+	case resp.name.is("LIST") && l.index != nil:
+		row := l.mailbox(resp.args)
+		if i, repeated := l.index[row.Name]; !repeated {
+			l.index[row.Name], l.rows = len(l.rows), append(l.rows, row)
+		} else if l.rows[i].NoSelect || l.rows[i].Err != nil { // a server may list a mailbox as a parent too
+			l.rows[i] = row
+		}
+	case resp.name.is("LSUB"):
+		l.subscribed[l.mailbox(resp.args).Name] = true
+	case resp.name.is("STATUS"):
+		l.status(resp.args)
+	case resp.name.is("NAMESPACE"):
+		personal := resp.args.next().items()
+		first := personal.next().items()
+		if prefix, ok := l.s.decodeName(first.next().text); ok {
+			l.prefix = prefix
+		}
+	}
+	return nil
+}
+
+// nameToken reads a mailbox name. Some servers leave one unquoted though it has spaces or parentheses, so it
+// runs up to the list that may end the response.
+func nameToken(args *scanner, beforeList bool) []byte {
+	if !args.more() || (*args)[0] == '"' || (*args)[0] == '{' {
+		return args.next().text
+	}
+	name := []byte(*args)
+	end := bytes.Index(name, []byte(` ("`)) // LIST's extended data
+	if beforeList {
+		end = bytes.LastIndexByte(name, '(')
+	} else if end < 0 {
+		end = bytes.Index(name, []byte(" (CHILDINFO "))
+	}
+	if end < 0 {
+		end = len(name)
+	}
+	*args = name[end:]
+	return bytes.TrimSpace(name[:end])
+}
+
+func (l *listing) mailbox(args scanner) Mailbox {
+	var row Mailbox
+	attrs := strings.Fields(string(args.next().text))
+	if delim := args.next(); !delim.is("NIL") && len(delim.text) > 0 {
+		row.Delim, _ = utf8.DecodeRune(delim.text)
+	}
+	has := func(attr string) bool {
+		_, found := spelled(attr, attrs)
+		return found
+	}
+	row.NoSelect, row.Subscribed = has(`\Noselect`) || has(`\NonExistent`), has(`\Subscribed`)
+	if i := slices.IndexFunc(specialUses, has); i >= 0 {
+		row.SpecialUse = specialUses[i]
+	}
+	wire := nameToken(&args, false)
+	var ok bool
+	if row.Name, ok = l.s.decodeName(wire); !ok {
+		row.Name = printable(string(wire))
+		row.Err = &Refusal{Code: "CANNOT", Text: fmt.Sprintf("the folder name %q is badly encoded; rename it on the server", wire)}
+	}
+	return row
+}
+
+func (l *listing) status(args scanner) {
+	name, ok := l.s.decodeName(nameToken(&args, true))
+	if !ok {
+		return
+	}
+	var status Status
+	counted := false
+	for items := args.next().items(); items.more(); {
+		switch item, value := items.next(), items.next(); {
+		case item.is("MESSAGES"):
+			status.Messages, counted = value.uint32(), true
+		case item.is("UIDNEXT"):
+			status.UIDNext = UID(value.uint32())
+		case item.is("UIDVALIDITY"):
+			status.UIDValidity = value.uint32()
+		case item.is("HIGHESTMODSEQ"):
+			status.ModSeq, _ = value.number()
+		}
+	}
+	if counted { // a status without a count would pass for an empty mailbox
+		l.statuses[name] = status
+	}
+}

@@ -1,0 +1,76 @@
+package upstream
+
+import (
+	"errors"
+	"net"
+	"os"
+	"sync/atomic"
+	"time"
+)
+
+// timing holds the limits on waiting. Tests shorten them.
+type timing struct {
+	stall   time.Duration // with no byte moving either way, while a reply is due
+	garbled time.Duration // the same, after an untagged BAD
+	probe   time.Duration // between signs of life while waiting for mail
+	tick    time.Duration // between looks at the clock
+}
+
+var defaultTiming = timing{stall: 50 * time.Second, garbled: 3 * time.Second, probe: 24 * time.Second, tick: 500 * time.Millisecond}
+
+var errStalled = errors.New("it stopped answering")
+
+// socket is the watchdog. It lies beneath TLS, and fails a read or write only when nothing has moved in either
+// direction for as long as its patience, so a slow transfer lives.
+type socket struct {
+	*net.TCPConn
+	tick     time.Duration
+	patience atomic.Int64 // a time.Duration
+	moved    atomic.Int64 // bytes read and written
+}
+
+func (s *socket) Read(p []byte) (int, error) {
+	var w watch
+	for {
+		_ = s.SetReadDeadline(time.Now().Add(s.tick)) // the read reports a closed socket
+		n, err := s.TCPConn.Read(p)
+		s.moved.Add(int64(n))
+		if !errors.Is(err, os.ErrDeadlineExceeded) {
+			return n, err
+		}
+		if w.stalled(s) {
+			return 0, errStalled
+		}
+	}
+}
+
+func (s *socket) Write(p []byte) (written int, err error) {
+	var w watch
+	for {
+		_ = s.SetWriteDeadline(time.Now().Add(s.tick)) // the write reports a closed socket
+		n, err := s.TCPConn.Write(p[written:])
+		s.moved.Add(int64(n))
+		written += n
+		if !errors.Is(err, os.ErrDeadlineExceeded) {
+			return written, err
+		}
+		if w.stalled(s) {
+			return written, errStalled
+		}
+	}
+}
+
+// watch follows one blocked read or write.
+type watch struct {
+	moved, queued int64
+	since         time.Time
+}
+
+func (w *watch) stalled(s *socket) bool {
+	// A shrinking queue is progress too: the kernel may hold the last megabytes of a slow upload for minutes.
+	moved, queued := s.moved.Load(), queuedBytes(s.TCPConn)
+	if w.since.IsZero() || moved != w.moved || queued != w.queued {
+		*w = watch{moved, queued, time.Now()}
+	}
+	return time.Since(w.since) >= time.Duration(s.patience.Load())
+}
