@@ -16,9 +16,10 @@ import (
 
 // Past these limits the rest is served as opaque bytes; nothing is refused or cut.
 const (
-	maxDepth  = 100
-	maxParts  = 10000
-	maxHeader = 4 << 20 // bytes of one header whose fields are interpreted
+	maxDepth = 100
+	maxParts = 10000
+	// MaxHeader is how many bytes of a header are interpreted as fields.
+	MaxHeader = 4 << 20
 
 	maxBoundary = 80 // RFC 2046 §5.1.1 allows 70; longer ones are told apart by their start
 	maxToken    = 256
@@ -72,7 +73,7 @@ func Parse(r io.ReaderAt, size int64) (*Message, error) {
 	return &Message{src: r, root: root}, nil
 }
 
-// ReadHeader returns the header of a message, its blank line included, without reading the body.
+// ReadHeader returns the header of a message, its blank line included, up to MaxHeader bytes.
 func ReadHeader(r io.ReaderAt, size int64) ([]byte, error) {
 	p := newParser(r, size)
 	defer p.release()
@@ -267,7 +268,7 @@ func (p *parser) line(keep bool) (n int64) {
 		n += int64(len(chunk))
 		p.offset += int64(len(chunk))
 		if keep {
-			p.header = append(p.header, chunk[:min(len(chunk), maxHeader-len(p.header))]...)
+			p.header = append(p.header, chunk[:min(len(chunk), MaxHeader-len(p.header))]...)
 		}
 		switch {
 		case err == nil:
@@ -294,7 +295,7 @@ func (p *parser) fail(err error) {
 
 // readHeader returns the part of a header that is interpreted.
 func (m *Message) readHeader(pt *part) ([]byte, error) {
-	header := make([]byte, min(pt.header.Len(), maxHeader))
+	header := make([]byte, min(pt.header.Len(), MaxHeader))
 	if n, err := m.src.ReadAt(header, pt.header.Start); n < len(header) {
 		return nil, fmt.Errorf("read message header: %w", err)
 	}

@@ -34,11 +34,6 @@ func (m *Message) Section(path []int, spec Specifier) Range {
 	return pt.body
 }
 
-// ReadFields returns as much of a header, found by Section, as a FieldFilter should see.
-func (m *Message) ReadFields(header Range) ([]byte, error) {
-	return m.readHeader(&part{header: header})
-}
-
 func (m *Message) find(path []int) *part {
 	pt := m.root
 	for i, n := range path {

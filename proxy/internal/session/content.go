@@ -1,0 +1,124 @@
+package session
+
+import (
+	"fmt"
+	"io"
+
+	"rmf/actions"
+	"rmf/internal/mime"
+	"rmf/rmfstore"
+)
+
+const (
+	batchSize    = 512      // messages looked up at a time
+	downloadSize = 16 << 20 // bytes asked of the server at a time, unless one message is larger
+)
+
+// lookUp returns what the store holds of some messages of the open folder.
+func (s *session) lookUp(indexes []int) ([]rmfstore.Message, error) {
+	if err := s.ctx.Err(); err != nil {
+		return nil, err
+	}
+	entries, keys := s.selected.Entries(), make([]actions.MessageKey, len(indexes))
+	for n, i := range indexes {
+		keys[n] = entries[i].Key
+	}
+	return s.store.Messages(keys)
+}
+
+// downloader gets uncached content for one command, and stops trying once the server has brought nothing.
+type downloader struct {
+	*session
+	failure error
+	stopped bool
+}
+
+// fill raises the first of messages to a level of caching, as far as it can, and returns how many it
+// has dealt with: at least one.
+func (d *downloader) fill(messages []rmfstore.Message, level rmfstore.Level) (n int, err error) {
+	var keys []actions.MessageKey
+	var places []int
+	for size := int64(0); n < len(messages) && size < downloadSize; n++ {
+		if m := messages[n]; m.Key != 0 && m.Content.Level < level && d.account.Fetch != nil && !d.stopped {
+			keys, places = append(keys, m.Key), append(places, n)
+			if level == rmfstore.Whole {
+				size += m.Size
+			}
+		}
+	}
+	if len(keys) == 0 {
+		return n, nil
+	}
+	d.send()
+	if err := d.conn.Flush(); err != nil {
+		return n, err
+	}
+	if err := d.account.Fetch(d.ctx, keys, level == rmfstore.HeaderOnly); err != nil {
+		d.failure, d.stopped = err, true
+	}
+	fetched, err := d.store.Messages(keys)
+	for i, m := range fetched {
+		messages[places[i]] = m
+		d.stopped = d.stopped && m.Content.Level < level
+	}
+	return n, err
+}
+
+// unavailable explains why content is still missing.
+func (d *downloader) unavailable() error {
+	if d.failure != nil {
+		return fmt.Errorf("%w (%s); try again when rmf is online", rmfstore.ErrNotCached, d.failure.Error())
+	}
+	return fmt.Errorf("%w; try again when rmf is online", rmfstore.ErrNotCached)
+}
+
+// content reads one cached message at a time, doing each step only when it is needed. It keeps the last
+// structure, because clients fetch a large part in many small pieces.
+type content struct {
+	store  *rmfstore.Store
+	cached rmfstore.Content
+	body   rmfstore.Body
+	header []byte
+
+	parsed    *mime.Message
+	parsedKey rmfstore.ContentKey
+}
+
+// use turns to another message, or with the zero value to none.
+func (c *content) use(cached rmfstore.Content) {
+	if c.body.Closer != nil {
+		c.body.Close()
+	}
+	c.cached, c.body, c.header = cached, rmfstore.Body{}, nil
+}
+
+func (c *content) open() (err error) {
+	if c.body.Closer == nil {
+		c.body, err = c.store.Open(c.cached)
+	}
+	return err
+}
+
+// ReadAt lets a kept structure read from the message as it is open now.
+func (c *content) ReadAt(p []byte, offset int64) (int, error) { return c.body.ReadAt(p, offset) }
+
+func (c *content) readHeader() ([]byte, error) {
+	err := c.open()
+	if err == nil && c.header == nil {
+		c.header, err = mime.ReadHeader(c.body, c.body.Size())
+	}
+	return c.header, err
+}
+
+func (c *content) structure() (*mime.Message, error) {
+	err := c.open()
+	if err == nil && (c.parsed == nil || c.parsedKey != c.cached.Key) {
+		c.parsedKey = c.cached.Key
+		c.parsed, err = mime.Parse(c, c.body.Size())
+	}
+	return c.parsed, err
+}
+
+func (c *content) reader(r mime.Range) io.Reader {
+	return io.NewSectionReader(c.body, r.Start, r.Len())
+}

@@ -1,0 +1,242 @@
+package session
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"net"
+	"slices"
+	"strconv"
+
+	"github.com/emersion/go-imap/v2"
+	"github.com/emersion/go-imap/v2/imapserver"
+
+	"rmf/actions"
+	"rmf/internal/mime"
+	"rmf/rmfstore"
+)
+
+// fetcher serves one FETCH. A message that cannot be served is left out whole; the others are still
+// sent, and then the command fails.
+type fetcher struct {
+	downloader
+	*fetchPlan
+	content  *content
+	failed   error
+	streamed bool // part of the current response has gone out
+	fields   []byte
+}
+
+func (s *session) Fetch(_ *imapserver.FetchWriter, _ imap.NumSet, options *imap.FetchOptions) error {
+	defer s.send()
+	plan, err := planFetch(s.conn.Command(), options)
+	if err != nil {
+		return err
+	}
+	f := fetcher{downloader: downloader{session: s}, fetchPlan: plan, content: &s.selected.content}
+	defer f.content.use(rmfstore.Content{})
+	for indexes := range slices.Chunk(s.targets(false), batchSize) {
+		if err := f.batch(indexes); err != nil {
+			return s.explain(err)
+		}
+	}
+	return s.explain(f.failed)
+}
+
+func (f *fetcher) batch(indexes []int) error {
+	if slices.Max(f.items) <= flagsItem {
+		for _, i := range indexes {
+			_ = f.respond(i, nil) // only content can fail
+		}
+		return f.pass()
+	}
+	messages, err := f.lookUp(indexes)
+	for err == nil && len(indexes) > 0 {
+		var n int
+		if n, err = f.fill(messages, f.level); err == nil {
+			f.markSeen(indexes[:n], messages)
+			err = f.messages(indexes[:n], messages)
+		}
+		indexes, messages = indexes[n:], messages[n:]
+	}
+	return err
+}
+
+func (f *fetcher) pass() error {
+	if !f.sendIfFull() {
+		return net.ErrClosed
+	}
+	return nil
+}
+
+// markSeen never fails the command: mail stays readable on a full disk, and where \Seen may not be set.
+func (f *fetcher) markSeen(indexes []int, messages []rmfstore.Message) {
+	if !f.marksSeen || f.selected.readOnly {
+		return
+	}
+	var unseen []int
+	for n, i := range indexes {
+		if messages[n].Content.Level >= f.level && !f.selected.Entries()[i].Flags.Has(actions.Seen) {
+			unseen = append(unseen, i)
+		}
+	}
+	err := f.changeFlags(unseen, rmfstore.FlagChange{Add: actions.Seen})
+	if err != nil && !errors.Is(err, rmfstore.ErrNotAllowed) && !errors.Is(err, actions.ErrNoFolder) {
+		f.host.Logger.Warn("could not mark fetched messages as read", "error", err)
+	}
+}
+
+func (f *fetcher) messages(indexes []int, messages []rmfstore.Message) error {
+	for n, i := range indexes {
+		m := &messages[n]
+		switch {
+		case m.Key == 0 && f.conn.Command().SetOfUIDs:
+		case m.Key == 0: // RFC 2180 §4.1.2
+			f.failed = cmp.Or(f.failed, errExpunged)
+		case m.Content.Level < f.level:
+			f.failed = f.unavailable()
+		default:
+			start := len(f.out)
+			f.content.use(m.Content)
+			f.streamed = false
+			if err := f.respond(i, m); err != nil && f.streamed {
+				f.conn.Abort()
+				return err
+			} else if err != nil {
+				f.out, f.failed = f.out[:start], err
+			}
+		}
+		if err := f.pass(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *fetcher) respond(i int, m *rmfstore.Message) (err error) {
+	sel, sections := f.selected, f.sections
+	f.out = append(strconv.AppendInt(append(f.out, "* "...), int64(i+1), 10), " FETCH ("...)
+	if f.marksSeen && sel.Unheard(i) && !slices.Contains(f.items, flagsItem) {
+		f.out = append(sel.AppendFlags(f.out, i), ' ')
+	}
+	for _, kind := range f.items {
+		switch kind {
+		case uidItem:
+			f.out = strconv.AppendUint(append(f.out, "UID "...), uint64(sel.Entries()[i].UID), 10)
+		case flagsItem:
+			f.out = sel.AppendFlags(f.out, i)
+		case dateItem:
+			f.out = append(m.Date.AppendFormat(append(f.out, `INTERNALDATE "`...), "02-Jan-2006 15:04:05 -0700"), '"')
+		case sizeItem:
+			f.out = strconv.AppendInt(append(f.out, "RFC822.SIZE "...), m.Size, 10)
+		case envelopeItem:
+			err = f.envelope()
+		case bodyItem:
+			err = f.structure("BODY ", false)
+		case structureItem:
+			err = f.structure("BODYSTRUCTURE ", true)
+		case sectionItem:
+			err, sections = f.section(sections[0]), sections[1:]
+		}
+		if err != nil {
+			return err
+		}
+		f.out = append(f.out, ' ')
+	}
+	f.out = append(f.out[:len(f.out)-1], ")\r\n"...)
+	return nil
+}
+
+func (f *fetcher) envelope() error {
+	header, err := f.content.readHeader()
+	f.out = mime.AppendEnvelope(append(f.out, "ENVELOPE "...), header)
+	return err
+}
+
+func (f *fetcher) structure(label string, extended bool) error {
+	parsed, err := f.content.structure()
+	if err == nil {
+		f.out, err = parsed.AppendStructure(append(f.out, label...), extended)
+	}
+	return err
+}
+
+func (f *fetcher) section(sec section) error {
+	f.out = append(f.out, sec.label...)
+	if sec.filter != nil {
+		return f.headerFields(sec)
+	}
+	r, err := f.locate(sec)
+	if err != nil {
+		return err
+	}
+	r = sec.cut(r)
+	f.announceLiteral(r.Len())
+	if int64(len(f.out))+r.Len() > 2*sendSize {
+		f.streamed = true
+		f.send()
+		return f.conn.SendFrom(f.content.reader(r), r.Len())
+	}
+	start := len(f.out)
+	f.out = slices.Grow(f.out, int(r.Len()))[:start+int(r.Len())]
+	_, err = io.ReadFull(f.content.reader(r), f.out[start:])
+	return err
+}
+
+// locate parses the message only if the section needs that.
+func (f *fetcher) locate(sec section) (mime.Range, error) {
+	if err := f.content.open(); err != nil {
+		return mime.Range{}, err
+	}
+	size := f.content.body.Size()
+	if len(sec.Part) == 0 && sec.Specifier == imap.PartSpecifierNone {
+		return mime.Range{End: size}, nil
+	}
+	if len(sec.Part) == 0 {
+		header, err := f.content.readHeader()
+		switch end := int64(len(header)); {
+		case end == mime.MaxHeader: // it may go on
+		case sec.Specifier == imap.PartSpecifierText:
+			return mime.Range{Start: end, End: size}, err
+		default:
+			return mime.Range{End: end}, err
+		}
+	}
+	parsed, err := f.content.structure()
+	if err != nil {
+		return mime.Range{}, err
+	}
+	return parsed.Section(sec.Part, mime.Specifier(sec.Specifier)), nil
+}
+
+func (f *fetcher) headerFields(sec section) error {
+	header, err := f.sectionHeader(sec)
+	if err != nil {
+		return err
+	}
+	if f.fields = f.fields[:0]; len(header) > 0 {
+		f.fields = sec.filter.Append(f.fields, header)
+	}
+	r := sec.cut(mime.Range{End: int64(len(f.fields))})
+	f.announceLiteral(r.Len())
+	if f.out = append(f.out, f.fields[r.Start:r.End]...); len(f.out) > 2*sendSize {
+		f.streamed = true
+		f.send()
+	}
+	return nil
+}
+
+func (f *fetcher) sectionHeader(sec section) ([]byte, error) {
+	if sec.isTopHeader() {
+		return f.content.readHeader()
+	}
+	r, err := f.locate(sec)
+	if err != nil {
+		return nil, err
+	}
+	return io.ReadAll(f.content.reader(r.Partial(0, mime.MaxHeader)))
+}
+
+func (f *fetcher) announceLiteral(size int64) {
+	f.out = append(strconv.AppendInt(append(f.out, '{'), size, 10), "}\r\n"...)
+}

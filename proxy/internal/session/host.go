@@ -1,0 +1,135 @@
+// Package session implements imapserver.Session on an rmfstore.Store.
+//
+// imapserver parses commands and writes tagged replies. FETCH and the unsolicited responses are
+// formatted here and sent through the shim, both for speed and to keep mail byte-exact.
+package session
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/emersion/go-imap/v2"
+
+	"rmf/actions"
+	"rmf/proxy/internal/throttle"
+	"rmf/rmfstore"
+)
+
+// Account is proxy.Account.
+type Account struct {
+	Store *rmfstore.Store
+	Fetch func(ctx context.Context, keys []actions.MessageKey, headerOnly bool) error
+}
+
+// Config holds the proxy.Options that sessions need, with defaults filled in.
+type Config struct {
+	Login          func(name, password string) (*Account, error)
+	MaxMessageSize int64
+	Logger         *slog.Logger
+}
+
+// Host holds what sessions share.
+type Host struct {
+	Config
+
+	// mu makes logins take turns, so that parallel guesses are counted and password hashing is bounded.
+	mu       sync.Mutex
+	failures *throttle.Throttle
+	accounts map[*rmfstore.Store]*shared
+}
+
+// NewHost returns a host with no sessions.
+func NewHost(config Config) *Host {
+	return &Host{Config: config, failures: throttle.New(), accounts: map[*rmfstore.Store]*shared{}}
+}
+
+func (h *Host) login(ctx context.Context, from net.Addr, name, password string) (*Account, *shared, error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if ctx.Err() != nil {
+		return nil, nil, no(imap.ResponseCodeUnavailable, shuttingDown)
+	}
+	address, _, _ := net.SplitHostPort(from.String())
+	key := address + " " + strings.ToLower(name)
+	if wait := h.failures.Wait(key, time.Now()); wait > 0 {
+		// Not AUTHENTICATIONFAILED, on which clients forget a password that may be right.
+		return nil, nil, no(imap.ResponseCodeUnavailable,
+			fmt.Sprintf("Too many failed logins; try again in %d seconds", wait/time.Second+1))
+	}
+	account, err := h.Login(name, password)
+	if err != nil || account == nil {
+		h.failures.Fail(key, time.Now())
+		h.Logger.Warn("a client failed to log in", "from", address) // the name may be a misplaced password
+		return nil, nil, no(imap.ResponseCodeAuthenticationFailed, "Wrong account name or password")
+	}
+	maps.DeleteFunc(h.accounts, func(store *rmfstore.Store, _ *shared) bool { return isClosed(store) })
+	if h.accounts[account.Store] == nil {
+		h.accounts[account.Store] = newShared(account.Store)
+	}
+	return account, h.accounts[account.Store], nil
+}
+
+func isClosed(store *rmfstore.Store) bool {
+	select {
+	case <-store.Done():
+		return true
+	default:
+		return false
+	}
+}
+
+// shared is what one account's clients have been told since the first of them logged in.
+type shared struct {
+	mu sync.Mutex
+	// recentFrom is the lowest UID of each folder that no connection has claimed as \Recent.
+	recentFrom map[actions.FolderKey]rmfstore.UID
+	// listed carries over to new connections, because Thunderbird does not list again on reconnecting.
+	listed listing
+}
+
+// listing maps the paths that a client knows to whether it knows them as subscribed.
+type listing map[string]bool
+
+func listingOf(folders []rmfstore.Folder) listing {
+	l := make(listing, len(folders))
+	for _, f := range folders {
+		l[f.Path] = f.Subscribed
+	}
+	return l
+}
+
+func newShared(store *rmfstore.Store) *shared {
+	folders := store.Folders()
+	sh := &shared{recentFrom: map[actions.FolderKey]rmfstore.UID{}, listed: listingOf(folders)}
+	for _, f := range folders {
+		sh.recentFrom[f.Key] = f.UIDNext
+	}
+	return sh
+}
+
+// claimRecent returns the lowest unclaimed UID of a folder, and claims those up to highest; 0 claims none.
+func (sh *shared) claimRecent(folder actions.FolderKey, highest rmfstore.UID) rmfstore.UID {
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	from := sh.recentFrom[folder]
+	sh.recentFrom[folder] = max(from, highest+1)
+	return from
+}
+
+func (sh *shared) listing() listing {
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	return maps.Clone(sh.listed)
+}
+
+func (sh *shared) setListing(l listing) {
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	sh.listed = maps.Clone(l)
+}

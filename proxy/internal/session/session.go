@@ -1,0 +1,100 @@
+package session
+
+import (
+	"context"
+	"strconv"
+	"sync"
+
+	"github.com/emersion/go-imap/v2/imapserver"
+
+	"rmf/proxy/internal/shim"
+	"rmf/rmfstore"
+)
+
+const shuttingDown = "rmf is shutting down"
+
+// session is one connection. imapserver calls its methods one at a time.
+type session struct {
+	host *Host
+	conn *shim.Conn
+	out  []byte // responses on their way to conn
+
+	ctx      context.Context // ends with the server, the account or the connection
+	cancel   context.CancelFunc
+	detach   func() bool
+	watching sync.WaitGroup
+
+	account  *Account
+	store    *rmfstore.Store
+	shared   *shared
+	listed   listing
+	selected *selection
+}
+
+var (
+	_ imapserver.SessionMove        = (*session)(nil)
+	_ imapserver.SessionNamespace   = (*session)(nil)
+	_ imapserver.SessionAppendLimit = (*session)(nil)
+)
+
+// NewSession returns the session of a new connection, which it hangs up when ctx ends.
+func (h *Host) NewSession(ctx context.Context, conn *shim.Conn) imapserver.Session {
+	s := &session{host: h, conn: conn}
+	s.ctx, s.cancel = context.WithCancel(ctx)
+	s.detach = context.AfterFunc(ctx, func() { conn.Hangup(shuttingDown) })
+	return s
+}
+
+func (s *session) Login(name, password string) (err error) {
+	if s.account, s.shared, err = s.host.login(s.ctx, s.conn.RemoteAddr(), name, password); err != nil {
+		return err
+	}
+	s.store, s.listed = s.account.Store, s.shared.listing()
+	s.conn.LoggedIn(s.host.MaxMessageSize)
+	s.watching.Go(func() {
+		select {
+		case <-s.store.Done():
+			s.conn.Hangup("The account has been closed")
+			s.cancel()
+		case <-s.ctx.Done():
+		}
+	})
+	s.alert()
+	s.send()
+	return nil
+}
+
+func (s *session) Close() error {
+	s.detach()
+	s.cancel()
+	s.watching.Wait()
+	return s.Unselect()
+}
+
+const sendSize = 64 << 10
+
+// send passes s.out on, and reports whether the client can still be written to. The shim ends a
+// connection that cannot, so only long loops need to look.
+func (s *session) send() bool {
+	err := s.conn.Send(s.out)
+	if s.out = s.out[:0]; cap(s.out) > 4*sendSize {
+		s.out = nil
+	}
+	return err == nil
+}
+
+func (s *session) sendIfFull() bool { return len(s.out) < sendSize || s.send() }
+
+// count adds a response such as "* 3 EXISTS".
+func (s *session) count(n int, name string) {
+	s.out = strconv.AppendInt(append(s.out, "* "...), int64(n), 10)
+	s.out = append(append(append(s.out, ' '), name...), "\r\n"...)
+}
+
+// alert adds the store's notice, if one waits. Thunderbird shows an alert at login, on SELECT and
+// during MOVE, but swallows it in IDLE.
+func (s *session) alert() {
+	if text := s.store.TakeAlert(); text != "" {
+		s.out = append(s.out, "* OK [ALERT] "+responseText(text)+"\r\n"...)
+	}
+}

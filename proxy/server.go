@@ -1,0 +1,159 @@
+// Package proxy serves accounts to mail clients over IMAP4rev1, from their stores alone.
+//
+// Every change a client makes becomes an action in the store's log, and is on disk before the client
+// hears OK. Nothing here waits for a network, except to read content that is not cached.
+package proxy
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"log/slog"
+	"math"
+	"net"
+	"sync"
+
+	"github.com/emersion/go-imap/v2"
+	"github.com/emersion/go-imap/v2/imapserver"
+
+	"rmf/actions"
+	"rmf/proxy/internal/session"
+	"rmf/proxy/internal/shim"
+	"rmf/rmfstore"
+)
+
+const (
+	defaultMaxMessageSize = 150 << 20
+	defaultMaxConnections = 500
+)
+
+// Account is what a client logs in to.
+type Account struct {
+	// Store holds the account. Closing it ends the account's connections with BYE.
+	Store *rmfstore.Store
+	// Fetch brings uncached content into the store, and should fail at once while offline. It is called
+	// outside any transaction, by several connections at a time. It may be nil.
+	Fetch func(ctx context.Context, keys []actions.MessageKey, headerOnly bool) error
+}
+
+// Options configure a Server. Only Login is required.
+type Options struct {
+	// Login checks a client's credentials. Calls come one at a time, and any error counts as a failed login.
+	Login func(name, password string) (*Account, error)
+	// TLS turns on STARTTLS, which clients that are not on loopback must then use before they log in.
+	TLS *tls.Config
+	// ImplicitTLS starts TLS at the first byte instead.
+	ImplicitTLS bool
+	// MaxMessageSize bounds an upload, in bytes; the default is 150 MiB. The server's own limit applies if lower.
+	MaxMessageSize int64
+	// MaxConnections bounds the connections open at once; the default is 500.
+	MaxConnections int
+	// Logger hears of failed logins and of faults; the default is slog.Default.
+	Logger *slog.Logger
+}
+
+// Server is an IMAP server for any number of accounts.
+type Server struct {
+	imap     *imapserver.Server
+	security shim.Config
+	logger   *slog.Logger
+	slots    chan struct{}
+	stopping context.Context
+	stop     context.CancelFunc
+
+	mu      sync.Mutex // orders additions to running against Close
+	running sync.WaitGroup
+}
+
+// New returns a server that is not yet listening.
+func New(options Options) *Server {
+	s := &Server{
+		security: shim.Config{TLS: options.TLS, ImplicitTLS: options.ImplicitTLS},
+		logger:   cmp.Or(options.Logger, slog.Default()),
+		slots:    make(chan struct{}, cmp.Or(max(options.MaxConnections, 0), defaultMaxConnections)),
+	}
+	s.stopping, s.stop = context.WithCancel(context.Background())
+	host := session.NewHost(session.Config{
+		Login: func(name, password string) (*session.Account, error) {
+			account, err := options.Login(name, password)
+			return (*session.Account)(account), err
+		},
+		MaxMessageSize: min(cmp.Or(max(options.MaxMessageSize, 0), defaultMaxMessageSize), math.MaxUint32),
+		Logger:         s.logger,
+	})
+	s.imap = imapserver.New(&imapserver.Options{
+		NewSession: func(c *imapserver.Conn) (imapserver.Session, *imapserver.GreetingData, error) {
+			return host.NewSession(s.stopping, c.NetConn().(*shim.Conn)), nil, nil
+		},
+		Caps: imap.CapSet{
+			imap.CapIMAP4rev1: {}, imap.CapNamespace: {}, imap.CapUIDPlus: {}, imap.CapMove: {},
+			imap.CapESearch: {}, imap.CapChildren: {}, imap.CapListExtended: {}, imap.CapListStatus: {},
+			imap.CapSpecialUse: {}, imap.CapStatusSize: {},
+		},
+		InsecureAuth: true, // TLS ends in the shim, which also decides who may log in without it
+		Logger:       slog.NewLogLogger(s.logger.Handler(), slog.LevelWarn),
+	})
+	return s
+}
+
+// Serve accepts clients until the server or ln is closed, and then returns nil. It closes ln.
+func (s *Server) Serve(ln net.Listener) error {
+	defer ln.Close()
+	if s.security.ImplicitTLS && s.security.TLS == nil {
+		return errors.New("implicit TLS needs a certificate")
+	}
+	if !s.enter() {
+		return nil
+	}
+	defer s.running.Done()
+	defer context.AfterFunc(s.stopping, func() { ln.Close() })()
+	return s.imap.Serve(listener{ln, s})
+}
+
+// Close stops listening, says BYE to each client once its current command has ended, and waits for that.
+// The stores stay open.
+func (s *Server) Close() error {
+	s.mu.Lock()
+	s.stop()
+	s.mu.Unlock()
+	s.running.Wait()
+	return nil
+}
+
+func (s *Server) enter() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.stopping.Err() != nil {
+		return false
+	}
+	s.running.Add(1)
+	return true
+}
+
+// listener puts each connection on the shim, and turns away those over the limit.
+type listener struct {
+	net.Listener
+	server *Server
+}
+
+func (l listener) Accept() (net.Conn, error) {
+	s := l.server
+	for {
+		raw, err := l.Listener.Accept()
+		if err != nil {
+			return nil, err
+		}
+		s.running.Add(1) // safe beside Wait, because Serve holds a count
+		select {
+		case s.slots <- struct{}{}:
+			return shim.New(raw, s.security, func() { <-s.slots; s.running.Done() }), nil
+		default:
+			s.logger.Warn("refused a client: too many connections", "limit", cap(s.slots))
+			go func() {
+				defer s.running.Done()
+				shim.Refuse(raw, s.security, "[UNAVAILABLE] Too many connections; close some and try again")
+			}()
+		}
+	}
+}
