@@ -109,26 +109,24 @@ func (u *upload) send(line []byte) error {
 // sendBody ends the connection short of the last byte unless the body has exactly its size, since some servers
 // store a whole literal even if the command never ends.
 func (u *upload) sendBody() error {
-	out := u.s.filter.out
-	buf := make([]byte, min(u.Size, 64<<10)+1)
+	const step = 64 << 10
+	var chunk bytes.Buffer
 	for left := u.Size; ; {
-		// The last read asks for one byte more than there should be.
-		want, last := len(buf)-1, left < int64(len(buf))
+		want, last := int64(step), left <= step
 		if last {
-			want = int(left) + 1
+			want = left + 1 // one byte more than there should be
 		}
-		n, err := io.ReadFull(u.Body, buf[:want])
-		if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
+		n, err := io.CopyN(&chunk, u.Body, want)
+		if err != nil && !errors.Is(err, io.EOF) {
 			return u.s.end(fmt.Errorf("read the message to upload: %w", err))
 		}
-		if left -= int64(n); last && left != 0 || !last && err != nil {
+		if left -= n; last && left != 0 || !last && err != nil {
 			return u.s.end(fmt.Errorf("the message to upload does not have the %d bytes that it should; run rmf check", u.Size))
 		}
 		if last {
-			_, err := out.Write(append(buf[:n], "\r\n"...))
-			return err
+			chunk.WriteString("\r\n")
 		}
-		if _, err := out.Write(buf[:n]); err != nil {
+		if _, err := chunk.WriteTo(u.s.filter.out); err != nil || last {
 			return err
 		}
 	}

@@ -1,6 +1,7 @@
 package upstream
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -74,7 +75,8 @@ func connect(ctx context.Context, opts *Options, t timing) (*session, error) {
 		err = s.enter(ctx, opts, loggedIn)
 	}
 	if err != nil {
-		return nil, s.end(err)
+		_ = s.end(err)
+		return nil, cmp.Or(ctx.Err(), err)
 	}
 	return s, nil
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -126,21 +127,20 @@ func (l *listing) handle(resp *response) error {
 	return nil
 }
 
-// nameToken reads a mailbox name. Some servers leave one unquoted though it has spaces or parentheses, so it
-// runs up to the list that may end the response.
-func nameToken(args *scanner, beforeList bool) []byte {
+// What follows the name in a LIST and in a STATUS response.
+var (
+	extendedData = regexp.MustCompile(`(?i) \("?(CHILDINFO|OLDNAME)"? `)
+	statusItems  = regexp.MustCompile(`(?i) ?\((MESSAGES|UIDNEXT|UIDVALIDITY|HIGHESTMODSEQ) `)
+)
+
+// readName reads a mailbox name. Some servers leave one unquoted though it has spaces or parentheses.
+func readName(args *scanner, follows *regexp.Regexp) []byte {
 	if !args.more() || (*args)[0] == '"' || (*args)[0] == '{' {
 		return args.next().text
 	}
-	name := []byte(*args)
-	end := bytes.Index(name, []byte(` ("`)) // LIST's extended data
-	if beforeList {
-		end = bytes.LastIndexByte(name, '(')
-	} else if end < 0 {
-		end = bytes.Index(name, []byte(" (CHILDINFO "))
-	}
-	if end < 0 {
-		end = len(name)
+	name, end := []byte(*args), len(*args)
+	if at := follows.FindIndex(name); at != nil {
+		end = at[0]
 	}
 	*args = name[end:]
 	return bytes.TrimSpace(name[:end])
@@ -160,7 +160,7 @@ func (l *listing) mailbox(args scanner) Mailbox {
 	if i := slices.IndexFunc(specialUses, has); i >= 0 {
 		row.SpecialUse = specialUses[i]
 	}
-	wire := nameToken(&args, false)
+	wire := readName(&args, extendedData)
 	var ok bool
 	if row.Name, ok = l.s.decodeName(wire); !ok {
 		row.Name = printable(string(wire))
@@ -170,7 +170,7 @@ func (l *listing) mailbox(args scanner) Mailbox {
 }
 
 func (l *listing) status(args scanner) {
-	name, ok := l.s.decodeName(nameToken(&args, true))
+	name, ok := l.s.decodeName(readName(&args, statusItems))
 	if !ok {
 		return
 	}

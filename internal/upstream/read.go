@@ -19,19 +19,23 @@ type inquiry struct {
 	refused  error
 	opening  *opening
 	commands []*command // after the opening
+	settled  int        // so many of them, from the first, are answered
 	rows     [][]Message
 	deleted  []UID
 }
 
 func (q *inquiry) finished() bool {
-	return q.refused != nil || q.opening.answered && !slices.ContainsFunc(q.commands, func(c *command) bool { return !c.answered })
+	for q.settled < len(q.commands) && q.commands[q.settled].answered {
+		q.settled++
+	}
+	return q.refused != nil || q.opening.answered && q.settled == len(q.commands)
 }
 
 // reading routes the responses of one pipeline. Servers run fetches side by side and send their tagged replies
 // late, so a row goes to each Fetch that it fits. But none opens a mailbox before it is done with the last.
 type reading struct {
 	s         *session
-	inquiries []*inquiry // those that are not finished, in order
+	inquiries []*inquiry // from the first that is not finished
 	flagSets  map[string][]string
 }
 
@@ -65,20 +69,8 @@ func (c *conn) inquire(ctx context.Context, queries ...Query) ([]*inquiry, error
 		if inquiries[i] = q; q.refused != nil {
 			continue
 		}
-		own := append([]*command{q.opening.command}, q.commands...)
-		left := len(own)
-		for _, cmd := range own {
-			done := cmd.done
-			cmd.done = func(st status) {
-				if done != nil {
-					done(st)
-				}
-				if left--; left == 0 {
-					r.inquiries = slices.DeleteFunc(r.inquiries, func(other *inquiry) bool { return other == q })
-				}
-			}
-		}
-		r.inquiries, commands = append(r.inquiries, q), append(commands, own...)
+		r.inquiries = append(r.inquiries, q)
+		commands = append(append(commands, q.opening.command), q.commands...)
 	}
 	return inquiries, c.s.run(ctx, r.handle, commands...)
 }
@@ -143,6 +135,9 @@ func (f *Fetch) expected(st Status) int {
 }
 
 func (r *reading) handle(resp *response) error {
+	for len(r.inquiries) > 0 && r.inquiries[0].finished() {
+		r.inquiries = r.inquiries[1:]
+	}
 	if len(r.inquiries) == 0 {
 		return nil
 	}

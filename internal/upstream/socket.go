@@ -18,6 +18,10 @@ type timing struct {
 
 var defaultTiming = timing{stall: 50 * time.Second, garbled: 3 * time.Second, probe: 24 * time.Second, tick: 500 * time.Millisecond}
 
+// probing is the patience while waiting for mail: long enough for the pause between signs of life, and short
+// enough that the two together stay under a minute.
+func (t timing) probing() time.Duration { return t.probe + t.probe/4 }
+
 var errStalled = errors.New("it stopped answering")
 
 // socket is the watchdog. It lies beneath TLS, and fails a read or write only when nothing has moved in either

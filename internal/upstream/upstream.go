@@ -24,10 +24,14 @@ type Conn interface {
 	Read(ctx context.Context, queries []Query) ([]Answer, error)
 	// Download streams whole messages, or only their headers, to sink, without setting \Seen. A reader that
 	// ends early returns an error, never io.EOF. UIDs that are gone, or that the server fails to send, are
-	// skipped. It returns a *Refusal if the mailbox cannot be opened or has another UIDVALIDITY.
+	// skipped. It returns a *Refusal if the mailbox cannot be opened or has another UIDVALIDITY, or the server
+	// throttles. If a server hangs up over a message, Download and Read connect again and go past it; so the
+	// sink may be given a UID again after its reader failed.
 	Download(ctx context.Context, req Download, sink func(msg Message, size int64, r io.Reader) error) error
 	// Write runs commands, pipelined and in order, in the mailbox that the last Read selected with
 	// Query.Writable. With an error, the replies that did arrive are still returned, marked Answered.
+	// It takes one round trip, and one more wherever an expunge and a change of \Deleted share a message, a
+	// copy or move names one that was just removed, or another call has left the mailbox.
 	Write(ctx context.Context, commands []Command) ([]Reply, error)
 	// Append uploads a message. The UID is a hint, and 0 where the server gives none.
 	Append(ctx context.Context, mailbox string, msg Upload) (UID, error)
@@ -126,8 +130,8 @@ type Answer struct {
 type Message struct {
 	Seq    uint32
 	UID    UID
-	Flags  []string // without \Recent; rows with equal flags may share the slice
-	Date   time.Time
+	Flags  []string  // without \Recent; rows with equal flags may share the slice
+	Date   time.Time // in UTC; zero if the server's makes no sense
 	Size   int64
 	Digest Digest
 }

@@ -56,10 +56,6 @@ func (c *conn) watch(ctx context.Context, mailbox string) (changed bool, err err
 	return o.stirred || (wasListed || wasOpened) && o.status != listed && o.status != opened, nil
 }
 
-// probing shortens the watchdog's patience for one pipeline, so that with the pause before it, a dead link is
-// still noticed within a minute.
-func (s *session) probing() { s.socket.patience.Store(int64(s.timing.probe + s.timing.probe/4)) }
-
 // idle runs one IDLE, and ends it in time for its tagged reply to serve as a sign of life.
 func (s *session) idle(ctx context.Context, stop <-chan struct{}) (changed, refused bool, err error) {
 	over := make(chan struct{})
@@ -87,7 +83,7 @@ func (s *session) idle(ctx context.Context, stop <-chan struct{}) (changed, refu
 		},
 		done: func(status) { finish() },
 	}
-	s.probing()
+	s.socket.patience.Store(int64(s.timing.probing()))
 	err = s.run(ctx, func(resp *response) error {
 		if resp.name.is("EXISTS") || resp.name.is("EXPUNGE") || resp.name.is("FETCH") || resp.name.is("VANISHED") {
 			changed = true
@@ -111,7 +107,7 @@ func (s *session) pause(ctx context.Context, stop <-chan struct{}) error {
 			return context.Cause(s.life)
 		case <-time.After(s.timing.probe):
 		}
-		s.probing()
+		s.socket.patience.Store(int64(s.timing.probing()))
 		if err := s.run(ctx, nil, &command{issue: func(c *imapclient.Client) { c.Noop() }}); err != nil {
 			return err
 		}

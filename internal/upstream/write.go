@@ -17,6 +17,7 @@ type step struct {
 	*command
 	verb  Verb
 	uids  []UID
+	marks bool // its flags include \Deleted
 	owner *Reply
 }
 
@@ -34,11 +35,12 @@ func (c *conn) Write(ctx context.Context, commands []Command) ([]Reply, error) {
 		replies[i] = Reply{Answered: true, Err: err}
 		steps = append(steps, own...)
 	}
-	pipeline := make([]*command, len(steps))
-	for i, st := range steps {
-		pipeline[i] = st.command
+	var err error
+	for rest := steps; len(rest) > 0 && err == nil; {
+		pipeline := nextPipeline(rest)
+		err = c.s.run(ctx, (&moves{rest[:len(pipeline)]}).handle, pipeline...)
+		rest = rest[len(pipeline):]
 	}
-	err := c.s.run(ctx, (&moves{steps}).handle, pipeline...)
 	for _, st := range steps {
 		if !st.answered {
 			st.owner.Answered = false
@@ -82,9 +84,10 @@ func (c *conn) steps(cmd Command, owner *Reply) ([]*step, error) {
 		}
 		pieces = short
 	}
+	_, marks := spelled(`\Deleted`, cmd.Flags)
 	steps := make([]*step, len(pieces))
 	for i, uids := range pieces {
-		st := &step{verb: cmd.Verb, uids: uids, owner: owner}
+		st := &step{verb: cmd.Verb, uids: uids, marks: marks, owner: owner}
 		st.command = c.s.named(func(c *imapclient.Client) { issue(c, uidSet(uids)) })
 		st.done = func(reply status) { st.takeCopyUID(reply) }
 		steps[i] = st
