@@ -27,6 +27,9 @@ const (
 	DefaultWeb    = "127.0.0.1:1180"
 )
 
+// Off, as the web page's address, turns the page off.
+const Off = "off"
+
 // Config is a checked configuration, with defaults filled in and paths made absolute.
 type Config struct {
 	Listen    string // IMAP, with STARTTLS if there is a certificate
@@ -34,7 +37,10 @@ type Config struct {
 	Web       string
 	TLSCert   string
 	TLSKey    string
-	Accounts  []Account // sorted by name
+	// MaxUploadSize and MaxConnections bound mail clients. Zero means the proxy's default.
+	MaxUploadSize  int64
+	MaxConnections int
+	Accounts       []Account // sorted by name
 }
 
 // Login is how to reach an account and where its secret comes from.
@@ -136,6 +142,7 @@ var trim = strings.TrimSpace
 
 func (d document) resolve(base string) (*Config, error) {
 	c := &Config{Listen: cmp.Or(trim(d.Listen), DefaultListen), ListenTLS: trim(d.ListenTLS), Web: cmp.Or(trim(d.Web), DefaultWeb)}
+	c.MaxUploadSize, c.MaxConnections = cmp.Or(d.MaxUploadSize, &size{}).bytes, int(d.MaxConnections)
 	var certErr, keyErr error
 	c.TLSCert, certErr = Absolute(trim(d.TLSCert), base)
 	c.TLSKey, keyErr = Absolute(trim(d.TLSKey), base)
@@ -171,7 +178,7 @@ func (c *Config) checkListeners() error {
 		return errors.New("listen_tls needs a certificate; set tls_cert and tls_key")
 	}
 	for _, setting := range [][2]string{{"listen", c.Listen}, {"listen_tls", c.ListenTLS}, {"web", c.Web}} {
-		if setting[1] == "" || setting == [2]string{"web", "off"} {
+		if setting[1] == "" || setting == [2]string{"web", Off} {
 			continue
 		}
 		_, port, splitErr := net.SplitHostPort(setting[1])

@@ -115,6 +115,7 @@ func TestFileAsPeopleSaveIt(t *testing.T) {
 		"UTF-32":              encoded(t, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), sample),
 		"spaces around lines": strings.ReplaceAll(sample, "\n", " \t\n  "),
 		"spaces in values":    strings.NewReplacer(`= "`, `= " `, "\"\n", " \"\n").Replace(sample),
+		"no-break space":      strings.Replace(sample, "10 minutes", "10\u00a0Minutes", 1),
 		"no final line feed":  strings.TrimSpace(sample),
 		"Ctrl-Z":              sample + "\x1a",
 	} {

@@ -17,6 +17,10 @@ type document struct {
 	Web       string `toml:"web"`
 	TLSCert   string `toml:"tls_cert"`
 	TLSKey    string `toml:"tls_key"`
+
+	MaxUploadSize  *size  `toml:"max_upload_size"`
+	MaxConnections uint16 `toml:"max_connections"`
+
 	shared
 	Accounts map[string]accountTable `toml:"accounts"`
 }
@@ -121,6 +125,8 @@ func explainSyntax(err *toml.DecodeError, line string) string {
 	invisible := func(r rune) bool { return r > unicode.MaxASCII && (unicode.IsSpace(r) || unicode.Is(unicode.Cf, r)) }
 	_, value, isSetting := strings.Cut(line, "=")
 	switch {
+	case strings.Contains(message, "write it like"): // one of our own, about a value
+		return message
 	case strings.ContainsAny(line, "“”‘’„"):
 		return `it has curly quotes; type straight ones (")`
 	case strings.ContainsFunc(line, invisible):
@@ -129,7 +135,7 @@ func explainSyntax(err *toml.DecodeError, line string) string {
 		return fmt.Sprintf(`%s has the wrong kind of value; write text as "text", a list as ["a", "b"] and a table as [name]`, dotted(err.Key()))
 	case strings.Contains(message, "escape"):
 		return message + "; put text that has backslashes in 'single quotes'"
-	case isSetting && !strings.ContainsAny(value, `"'`) && !strings.Contains(message, "write it like"):
+	case isSetting && !strings.ContainsAny(value, `"'`):
 		return message + `; put text in "quotes"`
 	}
 	return message

@@ -29,7 +29,7 @@ var timeUnits = map[string]time.Duration{
 
 // scale reads a number and a unit. A zero needs no unit.
 func scale[T ~int64](text string, units map[string]T) (T, bool) {
-	text = strings.ToLower(strings.TrimSpace(text))
+	text = strings.ToLower(strings.Join(strings.Fields(text), " "))
 	parts := quantity.FindStringSubmatch(text)
 	if parts == nil {
 		return 0, false

@@ -45,8 +45,8 @@ type Account struct {
 // Options say how an Account behaves in this process.
 type Options struct {
 	Logger *slog.Logger
-	// Trace returns where to write the IMAP dialogue of a new connection; it may be nil.
-	Trace func() io.Writer
+	// Trace, if set, receives the dialogue with the server.
+	Trace io.Writer
 	// Serving makes each login to the server check the verifier, at the cost of a hash whenever the password is
 	// new to this process. A one-off command leaves that to the daemon.
 	Serving bool
@@ -87,11 +87,9 @@ func (a *Account) Try(ctx context.Context, s Secret) error {
 }
 
 func (a *Account) dial(ctx context.Context, password, token string) (upstream.Conn, error) {
-	opts := upstream.Options{Endpoint: a.login.Server, CAFile: a.login.CAFile, Password: password, Token: token}
-	if a.opts.Trace != nil {
-		opts.Trace = a.opts.Trace()
-	}
-	return upstream.Dial(ctx, opts)
+	return upstream.Dial(ctx, upstream.Options{
+		Endpoint: a.login.Server, CAFile: a.login.CAFile, Password: password, Token: token, Trace: a.opts.Trace,
+	})
 }
 
 // advise adds the next step to a refused login.

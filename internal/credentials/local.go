@@ -89,7 +89,7 @@ func (a *Account) consult(ctx context.Context) string {
 	a.consulting.Lock()
 	defer a.consulting.Unlock()
 	if time.Since(a.consulted) > time.Second {
-		ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+		ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 		defer cancel()
 		if _, err := a.lookUpPassword(ctx); err != nil {
 			a.log.Debug("cannot tell whether the password has changed", "error", err)

@@ -14,6 +14,14 @@ import (
 	"rmf/internal/upstream"
 )
 
+// savedGrant is the stored format of OAuth tokens, in the keyring and in the file.
+type savedGrant struct {
+	Version int `json:"version"`
+	oauth.Grant
+}
+
+const grantVersion = 1
+
 // TokenFile is where the account's OAuth tokens are kept when the keyring cannot take them.
 func (a *Account) TokenFile() string { return filepath.Join(a.dir, "oauth.json") }
 
@@ -64,7 +72,7 @@ func (a *Account) keepGrant(ctx context.Context) {
 }
 
 func (a *Account) saveGrant(ctx context.Context, g oauth.Grant, tryKeyring bool) (inKeyring bool, err error) {
-	data, err := json.Marshal(g)
+	data, err := json.Marshal(savedGrant{grantVersion, g})
 	if err != nil {
 		return false, err
 	}
@@ -79,7 +87,7 @@ func (a *Account) saveGrant(ctx context.Context, g oauth.Grant, tryKeyring bool)
 
 // Grant returns the saved OAuth tokens. The file comes first: it exists only if it has the later ones.
 func (a *Account) Grant(ctx context.Context) (oauth.Grant, error) {
-	var g oauth.Grant
+	var g savedGrant
 	data, err := os.ReadFile(a.TokenFile())
 	if errors.Is(err, fs.ErrNotExist) {
 		var text string
@@ -89,8 +97,11 @@ func (a *Account) Grant(ctx context.Context) (oauth.Grant, error) {
 	if err == nil && (json.Unmarshal(data, &g) != nil || g.RefreshToken == "") {
 		err = errors.New("they are damaged")
 	}
-	if err != nil {
-		return g, fmt.Errorf("cannot read the OAuth tokens (%w); run `rmf login %s`", err, a.name)
+	if g.Version > grantVersion {
+		return oauth.Grant{}, errors.New("the OAuth tokens were saved by a newer rmf; upgrade this one")
 	}
-	return g, nil
+	if err != nil {
+		return oauth.Grant{}, fmt.Errorf("cannot read the OAuth tokens (%w); run `rmf login %s`", err, a.name)
+	}
+	return g.Grant, nil
 }

@@ -33,8 +33,12 @@ func (g Grant) Fresh() bool {
 }
 
 // Refresh returns a grant with a new access token, and with a new refresh token if the provider rotates them.
+// It outlasts ctx by a moment, because a reply that is dropped may hold the only valid refresh token.
 func Refresh(ctx context.Context, s Settings, g Grant) (Grant, error) {
-	token, err := s.client(g.ClientSecret).TokenSource(bounded(ctx), &oauth2.Token{RefreshToken: g.RefreshToken}).Token()
+	graceful, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(3*time.Second, cancel) })()
+	token, err := s.client(g.ClientSecret).TokenSource(bounded(graceful), &oauth2.Token{RefreshToken: g.RefreshToken}).Token()
 	return g.with(token, err)
 }
 

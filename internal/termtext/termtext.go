@@ -3,6 +3,7 @@ package termtext
 
 import (
 	"fmt"
+	"io"
 	"strings"
 	"unicode"
 )
@@ -46,4 +47,16 @@ func JSON(document []byte) string {
 		}
 	}
 	return b.String()
+}
+
+// NewWriter returns a writer that passes each write through Block. A write must not end inside a character.
+func NewWriter(w io.Writer) io.Writer { return writer{w} }
+
+type writer struct{ w io.Writer }
+
+func (w writer) Write(p []byte) (int, error) {
+	if _, err := io.WriteString(w.w, Block(string(p))); err != nil {
+		return 0, err
+	}
+	return len(p), nil
 }

@@ -38,7 +38,7 @@ func Start(t testing.TB, user string) *Provider {
 	mux.HandleFunc("/auth", p.authorize)
 	mux.HandleFunc("/device", p.device)
 	mux.HandleFunc("/token", p.token)
-	mux.HandleFunc("/info", p.info)
+	mux.HandleFunc("/introspect", p.introspect)
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		p.mu.Lock()
 		defer p.mu.Unlock()
@@ -55,8 +55,8 @@ func (p *Provider) Settings() oauth.Settings {
 	return oauth.Settings{Provider: "custom", ClientID: ClientID, AuthURL: p.URL + "/auth", DeviceURL: p.URL + "/device", TokenURL: p.URL + "/token"}
 }
 
-// InfoURL, followed by an access token, tells an IMAP server whose it is, as {"email": USER}.
-func (p *Provider) InfoURL() string { return p.URL + "/info?access_token=" }
+// IntrospectionURL is where an IMAP server checks an access token, by RFC 7662.
+func (p *Provider) IntrospectionURL() string { return p.URL + "/introspect" }
 
 // SetDown makes the token endpoint answer 503.
 func (p *Provider) SetDown(down bool) { p.locked(func() { p.down = down }) }
@@ -129,10 +129,6 @@ func (p *Provider) token(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (p *Provider) info(w http.ResponseWriter, r *http.Request) {
-	if !p.access[r.FormValue("access_token")] {
-		send(w, http.StatusUnauthorized, map[string]any{"error": "invalid_token"})
-		return
-	}
-	send(w, http.StatusOK, map[string]any{"email": p.user})
+func (p *Provider) introspect(w http.ResponseWriter, r *http.Request) {
+	send(w, http.StatusOK, map[string]any{"active": p.access[r.FormValue("token")], "username": p.user})
 }
