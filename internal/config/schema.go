@@ -132,7 +132,7 @@ func explainSyntax(err *toml.DecodeError, line string) string {
 	case strings.ContainsFunc(line, invisible):
 		return "it has a no-break space or another invisible character; type the line again"
 	case strings.Contains(message, "cannot decode") || strings.Contains(message, "cannot store"):
-		return fmt.Sprintf(`%s has the wrong kind of value; write text as "text", a list as ["a", "b"] and a table as [name]`, dotted(err.Key()))
+		return fmt.Sprintf(`%s has the wrong kind of value; write text as "text", a number as 12, a list as ["a", "b"] and a table as [name]`, dotted(err.Key()))
 	case strings.Contains(message, "escape"):
 		return message + "; put text that has backslashes in 'single quotes'"
 	case isSetting && !strings.ContainsAny(value, `"'`):
