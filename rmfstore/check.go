@@ -84,7 +84,7 @@ func (s *Store) checkViews() (faults []string, err error) {
 func (s *Store) viewsAfter(after actions.MessageKey) ([]messageRow, map[actions.MessageKey][]actions.Action, error) {
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
-	rows, err := readMessages(&s.reader, `key > ? ORDER BY key LIMIT ?`, after, checkBatch)
+	rows, err := readMessages(&s.reader, `key > ? AND +folder >= 0 ORDER BY key LIMIT ?`, after, checkBatch)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -22,39 +22,44 @@ type Record struct {
 }
 
 const (
-	intentColumns = `seq, replica, epoch, clock, kind, message, source, folder, parent, name, placeholder,
+	intentColumns = `seq, device, clock, kind, message, source, folder, parent, name, placeholder,
 		add_flags, remove_flags, with_folder, implied, expect_folder, expect_name, expect_flags, horizon,
 		digest, date, size, from_path, to_path, sent`
 	actionColumns = intentColumns + `, strikes, refusal, causes, their_folder, their_name, their_flags, force`
 )
 
 func (tx *Tx) log(a *actions.Action) {
-	tx.lastSeq++
-	tx.epoch++
 	tx.clock = tx.clock.Next(tx.now)
-	a.Seq, a.Replica, a.Epoch, a.Time = tx.lastSeq, tx.replica, tx.epoch, tx.clock
+	a.Replica, a.Time = "", tx.clock
+	tx.write(a)
+}
+
+// write adds an action, made here or on another device, to the end of the log.
+func (tx *Tx) write(a *actions.Action) {
+	tx.lastSeq++
+	a.Seq = tx.lastSeq
 	var date int64
 	if a.Message != 0 {
 		date = a.Ref.Date.Unix()
 	}
-	tx.exec(`INSERT INTO log (`+intentColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
-		int64(a.Seq), a.Replica, int64(a.Epoch), int64(a.Time), string(a.Kind), int64(a.Message), int64(a.Source),
+	tx.exec(`INSERT INTO log (`+intentColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+		int64(a.Seq), a.Replica, int64(a.Time), string(a.Kind), int64(a.Message), int64(a.Source),
 		int64(a.Folder), int64(a.Parent), a.Name, a.Placeholder, string(a.Add), string(a.Remove), a.WithFolder, a.Implied,
 		int64(a.Expect.Folder), a.Expect.Name, string(a.Expect.Flags), int64(a.Expect.Horizon),
 		digestValue(a.Ref.Digest), date, a.Ref.Size, a.Ref.From, a.Ref.To, a.Progress.Sent)
 }
 
 func scanAction(rows *sql.Rows, a *actions.Action, more ...any) error {
-	var epoch, date, placeholder, withFolder, implied, sent, strikes, force int64
+	var date, placeholder, withFolder, implied, sent, strikes, force int64
 	var digest sql.RawBytes
 	var causes string
-	err := rows.Scan(append([]any{(*int64)(&a.Seq), &a.Replica, &epoch, (*int64)(&a.Time), (*string)(&a.Kind),
+	err := rows.Scan(append([]any{(*int64)(&a.Seq), &a.Replica, (*int64)(&a.Time), (*string)(&a.Kind),
 		(*int64)(&a.Message), (*int64)(&a.Source), (*int64)(&a.Folder), (*int64)(&a.Parent), &a.Name, &placeholder,
 		(*string)(&a.Add), (*string)(&a.Remove), &withFolder, &implied, (*int64)(&a.Expect.Folder), &a.Expect.Name,
 		(*string)(&a.Expect.Flags), (*int64)(&a.Expect.Horizon), &digest, &date, &a.Ref.Size, &a.Ref.From, &a.Ref.To,
 		&sent, &strikes, &a.Progress.Refusal, &causes, (*int64)(&a.Progress.Theirs.Folder), &a.Progress.Theirs.Name,
 		(*string)(&a.Progress.Theirs.Flags), &force}, more...)...)
-	a.Epoch, a.Placeholder, a.WithFolder, a.Implied = uint64(epoch), placeholder != 0, withFolder != 0, implied != 0
+	a.Placeholder, a.WithFolder, a.Implied = placeholder != 0, withFolder != 0, implied != 0
 	a.Progress.Sent, a.Progress.Strikes, a.Progress.Force = sent != 0, int(strikes), actions.Force(force)
 	copy(a.Ref.Digest[:], digest)
 	if a.Message != 0 {

@@ -42,7 +42,7 @@ func (s *Store) Prune(now time.Time) error {
 }
 
 func (tx *Tx) pruneFolders() {
-	unused, err := collect(tx.db, scanOne[actions.FolderKey], `SELECT key FROM folders WHERE NOT on_server AND key NOT IN (
+	unused, err := collect(tx.db, scanOne[actions.FolderKey], `SELECT key FROM folders WHERE key > 0 AND NOT on_server AND key NOT IN (
 		SELECT folder FROM log UNION SELECT parent FROM log UNION SELECT expect_folder FROM log UNION SELECT their_folder FROM log
 		UNION SELECT parent FROM folders UNION SELECT folder FROM journal)`)
 	tx.fail(err)

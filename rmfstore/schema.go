@@ -1,7 +1,6 @@
 package rmfstore
 
 import (
-	"crypto/rand"
 	"database/sql"
 	"fmt"
 	"time"
@@ -13,8 +12,8 @@ const applicationID = 0x726d6673
 // migrations[i] takes the schema from version i to version i+1. A released one never changes.
 var migrations = []string{`
 CREATE TABLE account (
-	replica      TEXT NOT NULL,
-	epoch        INTEGER NOT NULL DEFAULT 0,
+	replica      TEXT NOT NULL DEFAULT '', -- empty unless the device is paired
+	imports      INTEGER NOT NULL DEFAULT 0,
 	clock        INTEGER NOT NULL DEFAULT 0,
 	last_seq     INTEGER NOT NULL DEFAULT 0,
 	last_message INTEGER NOT NULL DEFAULT 0,
@@ -91,8 +90,7 @@ INSERT INTO last_pack VALUES (0, 0);
 
 CREATE TABLE log (
 	seq           INTEGER PRIMARY KEY,
-	replica       TEXT NOT NULL,
-	epoch         INTEGER NOT NULL,
+	device        TEXT NOT NULL, -- empty for this one
 	clock         INTEGER NOT NULL,
 	kind          TEXT NOT NULL,
 	message       INTEGER NOT NULL,
@@ -153,9 +151,64 @@ CREATE TABLE review (
 	detail    TEXT NOT NULL,
 	grouping  TEXT NOT NULL,
 	opened    INTEGER NOT NULL,
-	closed    INTEGER NOT NULL DEFAULT 0
+	closed    INTEGER NOT NULL DEFAULT 0,
+	notice    INTEGER NOT NULL DEFAULT 0, -- its message in the review folder
+	noticed   INTEGER NOT NULL DEFAULT 0  -- how many entries of the log that message tells of
 );
+
+-- The rest stays empty until the device is paired, which also adds pairedIndexes.
+CREATE TABLE family (state BLOB NOT NULL);
+
+-- Every replica's entries, byte for byte, in an order that respects cause and effect.
+CREATE TABLE ledger (
+	position   INTEGER PRIMARY KEY,
+	replica    TEXT NOT NULL,
+	epoch      INTEGER NOT NULL,
+	tag        TEXT NOT NULL,
+	membership INTEGER NOT NULL,
+	action     TEXT NOT NULL,
+	stored     INTEGER NOT NULL,
+	entry      BLOB NOT NULL
+);
+
+-- The actions that other devices know of. A row outlives its entry in the log, as a tombstone with seq 0.
+-- A decided action stays pending in the log, and so in view, until a pull has shown its effect.
+CREATE TABLE shared (
+	id       TEXT NOT NULL,
+	seq      INTEGER NOT NULL,
+	author   TEXT NOT NULL,
+	seen     TEXT NOT NULL,
+	master   TEXT NOT NULL,
+	hop      INTEGER NOT NULL,
+	outcome  TEXT NOT NULL,
+	untold   INTEGER NOT NULL DEFAULT 0, -- its outcome is still to be put in the ledger
+	unpulled INTEGER NOT NULL DEFAULT 0, -- the import that a pull must follow
+	action   BLOB,
+	result   BLOB
+);
+
+-- What other devices call our messages and folders. One that is not firm is a guess, until the next pull.
+CREATE TABLE aliases (
+	id          TEXT PRIMARY KEY,
+	folder      INTEGER NOT NULL,
+	key         INTEGER NOT NULL,
+	firm        INTEGER NOT NULL,
+	stored      INTEGER NOT NULL
+) WITHOUT ROWID;
 `}
+
+// pairedIndexes serve exchanges alone, so a device that is never paired does not keep them up.
+const pairedIndexes = `
+CREATE INDEX messages_identity ON messages (digest, date);
+CREATE INDEX log_placings ON log (message, folder) WHERE kind IN ('move', 'rename');
+CREATE UNIQUE INDEX ledger_epoch ON ledger (replica, epoch);
+CREATE UNIQUE INDEX shared_id ON shared (id);
+CREATE INDEX shared_seq ON shared (seq);
+CREATE INDEX shared_undecided ON shared (master) WHERE outcome = 'pending';
+CREATE INDEX shared_untold ON shared (seq) WHERE untold;
+CREATE INDEX shared_unpulled ON shared (unpulled) WHERE unpulled > 0;
+CREATE INDEX aliases_key ON aliases (folder, key);
+`
 
 // inspect returns the schema version of a database that is ours and not too new. It changes nothing.
 func inspect(db *sql.DB) (int, error) {
@@ -199,11 +252,11 @@ func migrate(db *sql.DB, version int) error {
 	return tx.Commit()
 }
 
-// seed gives a new store its identity and its INBOX. UIDVALIDITY starts from the clock, so that a client
+// seed gives a new store its INBOX. UIDVALIDITY starts from the clock, so that a client
 // notices when a store has been replaced.
 func seed(tx *sql.Tx) error {
 	validity := uint32(time.Now().Unix())
-	_, err := tx.Exec(`INSERT INTO account (replica, last_folder, uidvalidity) VALUES (?, ?, ?)`, rand.Text()[:12], Inbox, validity)
+	_, err := tx.Exec(`INSERT INTO account (last_folder, uidvalidity) VALUES (?, ?)`, Inbox, validity)
 	if err != nil {
 		return err
 	}

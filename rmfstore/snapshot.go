@@ -65,7 +65,7 @@ func (r *folderRecord) fields() []any {
 
 type account struct {
 	replica     string
-	epoch       uint64
+	imports     Mark
 	clock       actions.Clock
 	lastSeq     actions.Seq
 	lastMessage actions.MessageKey
@@ -75,11 +75,11 @@ type account struct {
 	server      Server
 }
 
-const accountColumns = `replica, epoch, clock, last_seq, last_message, last_folder, last_content, uidvalidity,
+const accountColumns = `replica, imports, clock, last_seq, last_message, last_folder, last_content, uidvalidity,
 	delimiter, prefix, labels, append_limit`
 
 func (a *account) fields() []any {
-	return []any{&a.replica, &a.epoch, &a.clock, &a.lastSeq, &a.lastMessage, &a.lastFolder, &a.lastContent,
+	return []any{&a.replica, &a.imports, &a.clock, &a.lastSeq, &a.lastMessage, &a.lastFolder, &a.lastContent,
 		&a.uidValidity, &a.server.Delimiter, &a.server.Prefix, &a.server.Labels, &a.server.AppendLimit}
 }
 
@@ -114,7 +114,9 @@ func (s *Store) ServerFolders() map[actions.FolderKey]ServerFolder {
 	records := s.current.Load().records
 	folders := make(map[actions.FolderKey]ServerFolder, len(records))
 	for key, r := range records {
-		folders[key] = r.ServerFolder
+		if key > 0 {
+			folders[key] = r.ServerFolder
+		}
 	}
 	return folders
 }
