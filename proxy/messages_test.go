@@ -88,3 +88,41 @@ func TestAppend(t *testing.T) {
 	c.do("APPEND INBOX "+literal(""), "NO [CANNOT]")
 	r.logged("append")
 }
+
+func TestSequenceNumbersPastTheEnd(t *testing.T) {
+	r := start(t, 2)
+	c := r.open("INBOX")
+	for _, command := range []string{"FETCH 3 UID", `STORE 1:3 +FLAGS \Seen`, "COPY 1,3 Archive", "MOVE 4294967295 Archive", "FETCH 0 UID"} {
+		c.do(command, "BAD")
+	}
+	c.do("FETCH 3:* UID", "2 FETCH (UID 2)", "OK")
+	r.logged("")
+}
+
+func TestMoveWithinAFolder(t *testing.T) {
+	c := start(t, 2).open("INBOX")
+	c.do("MOVE 1 INBOX", "OK [COPYUID … 1 3]…", "1 EXPUNGE", "2 EXISTS", "1 RECENT", "OK")
+	c.do("FETCH 1:* UID", "1 FETCH (UID 2)", "2 FETCH (UID 3)", "OK")
+}
+
+func TestSearch(t *testing.T) {
+	r := start(t, 4)
+	c := r.open("INBOX")
+	c.Must(t, "MOVE 1 Archive")
+	c.Must(t, `STORE 2 +FLAGS (\Seen Work)`)
+	c.Must(t, "APPEND INBOX %s", literal("Date: 1 Feb 2020 23:00 -1100\r\n\r\n"))
+	for query, want := range map[string]string{
+		"ALL": " 1 2 3 4", "SEEN": " 2", "UNSEEN 2:3": " 3", "KEYWORD work": " 2", "UNKEYWORD work OLD": " 1 3", "NEW": " 4",
+		"UID 4:*": " 3 4", "UID 99:*": " 4", "*": " 4", "OR 1 (SEEN NOT DRAFT)": " 1 2", "LARGER 49": " 1 2 3", "SMALLER 50": " 4",
+		"SMALLER 0": "", "ON 9-Mar-2024": " 1 2 3", "SINCE 10-Mar-2024": " 4", "BEFORE 9-Mar-2024": "", "SENTON 1-Feb-2020": " 4",
+		`SUBJECT "MAIL 3"`: " 2", `HEADER date ""`: " 4", `BODY "dy 4"`: " 3", "BODY ann": "", "TEXT ann": " 1 2 3",
+	} {
+		c.do("SEARCH "+query, "SEARCH"+want, "OK")
+	}
+	c.do("UID SEARCH 1:2", "SEARCH 2 3", "OK")
+	c.do("UID SEARCH RETURN (MIN MAX COUNT ALL) UNSEEN", "ESEARCH (TAG …) UID ALL 2,4:5 MIN 2 MAX 5 COUNT 3", "OK")
+	c.do("SEARCH RETURN (MIN COUNT) DRAFT", "ESEARCH (TAG …) COUNT 0", "OK")
+	for _, query := range []string{"$", "RETURN (SAVE) ALL", "ON soon", "MODSEQ 1", ""} {
+		c.do("SEARCH "+query, "BAD")
+	}
+}

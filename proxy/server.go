@@ -39,7 +39,8 @@ type Account struct {
 
 // Options configure a Server. Only Login is required.
 type Options struct {
-	// Login checks a client's credentials. Calls come one at a time, and any error counts as a failed login.
+	// Login checks a client's credentials. Calls come one at a time. An error counts as a failed login, unless it
+	// wraps one of rmfstore's errors of a whole store: the client is shown that, so check the password first.
 	Login func(name, password string) (*Account, error)
 	// TLS turns on STARTTLS, which clients that are not on loopback must then use before they log in.
 	TLS *tls.Config

@@ -170,7 +170,9 @@ func (ff *FieldFilter) Append(dst, header []byte) []byte {
 	for f := range fields(header) {
 		end += len(f.raw)
 		if ff.names(f) != ff.exclude {
-			dst = append(dst, f.raw...)
+			if dst = append(dst, f.raw...); !ff.exclude && f.raw[len(f.raw)-1] != '\n' {
+				dst = append(dst, "\r\n"...)
+			}
 		}
 	}
 	blank := blankLine(header[end:])

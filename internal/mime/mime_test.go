@@ -96,6 +96,19 @@ func TestBufferEdges(t *testing.T) {
 	}
 }
 
+func TestReadHeaderAtEveryEdge(t *testing.T) {
+	var buf []byte
+	for _, n := range []int{4087, 4088, 4089, 4090, 4091, 4092, 4093, 16378, 16379, 10, MaxHeader} {
+		header := "A: " + strings.Repeat("x", n) + "\r\n\r\n"
+		raw := header + "body\r\n\r\n"
+		var err error
+		buf, err = ReadHeaderInto(buf, strings.NewReader(raw), int64(len(raw)))
+		if err != nil || string(buf) != header[:min(len(header), MaxHeader)] {
+			t.Errorf("a header of %d bytes reads as %d, error %v", len(header), len(buf), err)
+		}
+	}
+}
+
 func TestLimits(t *testing.T) {
 	deep := parse(t, strings.Repeat("Content-Type: message/rfc822\r\n\r\n", 10*maxDepth))
 	if got := structure(t, deep); strings.Count(got, "rfc822") != maxDepth-1 || !strings.Contains(got, "octet-stream") {
@@ -175,6 +188,9 @@ func FuzzParse(f *testing.F) {
 		header, headerErr := ReadHeader(strings.NewReader(raw), int64(len(raw)))
 		if err := errors.Join(structureErr, searchErr, digestErr, headerErr); err != nil {
 			t.Fatal(err)
+		}
+		if parsed := m.Section(nil, Header); string(header) != raw[:min(parsed.End, MaxHeader)] {
+			t.Fatalf("ReadHeader gives %q, and Parse %v", header, parsed)
 		}
 		checkSyntax(t, extended)
 		checkSyntax(t, AppendEnvelope(nil, header))

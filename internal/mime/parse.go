@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"sync"
 )
@@ -57,11 +58,10 @@ type part struct {
 	children     []*part
 }
 
-var readers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, bufferSize) }}
-
 // Parse reads the message once. It fails only when r does, or holds fewer than size bytes.
 func Parse(r io.ReaderAt, size int64) (*Message, error) {
-	p := newParser(r, size)
+	p := parsers.Get().(*parser)
+	p.in.Reset(io.NewSectionReader(r, 0, size))
 	defer p.release()
 	root := p.part(0, false)
 	if p.err == nil && p.offset < size {
@@ -74,14 +74,31 @@ func Parse(r io.ReaderAt, size int64) (*Message, error) {
 }
 
 // ReadHeader returns the header of a message, its blank line included, up to MaxHeader bytes.
-func ReadHeader(r io.ReaderAt, size int64) ([]byte, error) {
-	p := newParser(r, size)
-	defer p.release()
-	p.readHeader()
-	if p.err != nil {
-		return nil, fmt.Errorf("read message header: %w", p.err)
+func ReadHeader(r io.ReaderAt, size int64) ([]byte, error) { return ReadHeaderInto(nil, r, size) }
+
+// ReadHeaderInto is ReadHeader, reusing the memory of buf.
+func ReadHeaderInto(buf []byte, r io.ReaderAt, size int64) ([]byte, error) {
+	limit := int(min(size, MaxHeader))
+	for have, line := 0, 0; ; have = len(buf) {
+		want := min(max(4*have, 4<<10), limit)
+		buf = slices.Grow(buf[:have], want-have)[:want]
+		if n, err := r.ReadAt(buf[have:], int64(have)); have+n < want {
+			return nil, fmt.Errorf("read message header: %w", err)
+		}
+		for {
+			if blank := blankLine(buf[line:]); blank != nil {
+				return buf[:line+len(blank)], nil
+			}
+			n := bytes.IndexByte(buf[line:], '\n')
+			if n < 0 {
+				break
+			}
+			line += n + 1
+		}
+		if want == limit {
+			return buf, nil
+		}
 	}
-	return p.header, nil
 }
 
 type parser struct {
@@ -95,15 +112,14 @@ type parser struct {
 	header     []byte
 }
 
-func newParser(r io.ReaderAt, size int64) *parser {
-	in := readers.Get().(*bufio.Reader)
-	in.Reset(io.NewSectionReader(r, 0, size))
-	return &parser{in: in}
-}
+var parsers = sync.Pool{New: func() any { return &parser{in: bufio.NewReaderSize(nil, bufferSize)} }}
 
 func (p *parser) release() {
 	p.in.Reset(nil)
-	readers.Put(p.in)
+	if cap(p.header) <= bufferSize {
+		*p = parser{in: p.in, header: p.header}
+		parsers.Put(p)
+	}
 }
 
 // part parses from the start of a header up to the end of input or an enclosing boundary.

@@ -42,6 +42,14 @@ func parseNumber(text []byte) (uint32, bool) {
 	return uint32(n), err == nil && n != 0
 }
 
+// HighestNamed returns the highest number that is spelled out, or 0.
+func (s Set) HighestNamed() (highest uint32) {
+	for _, r := range s {
+		highest = max(highest, r.First, r.Last)
+	}
+	return highest
+}
+
 // Resolve replaces Star with highest, then sorts and merges the ranges.
 func (s Set) Resolve(highest uint32) Set {
 	ranges := make(Set, len(s))

@@ -78,7 +78,7 @@ type content struct {
 	store  *rmfstore.Store
 	cached rmfstore.Content
 	body   rmfstore.Body
-	header []byte
+	header []byte // empty until read; its memory serves one message after another
 
 	parsed    *mime.Message
 	parsedKey rmfstore.ContentKey
@@ -89,7 +89,10 @@ func (c *content) use(cached rmfstore.Content) {
 	if c.body.Closer != nil {
 		c.body.Close()
 	}
-	c.cached, c.body, c.header = cached, rmfstore.Body{}, nil
+	c.cached, c.body, c.header = cached, rmfstore.Body{}, c.header[:0]
+	if cap(c.header) > sendSize {
+		c.header = nil
+	}
 }
 
 func (c *content) open() (err error) {
@@ -104,8 +107,8 @@ func (c *content) ReadAt(p []byte, offset int64) (int, error) { return c.body.Re
 
 func (c *content) readHeader() ([]byte, error) {
 	err := c.open()
-	if err == nil && c.header == nil {
-		c.header, err = mime.ReadHeader(c.body, c.body.Size())
+	if err == nil && len(c.header) == 0 {
+		c.header, err = mime.ReadHeaderInto(c.header, c.body.SectionReader, c.body.Size())
 	}
 	return c.header, err
 }

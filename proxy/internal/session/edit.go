@@ -27,7 +27,10 @@ func (s *session) Store(_ *imapserver.FetchWriter, _ imap.NumSet, request *imap.
 	if request.Op == imap.StoreFlagsDel {
 		change = rmfstore.FlagChange{Remove: flags}
 	}
-	indexes := s.targets(true)
+	indexes, err := s.targets(true)
+	if err != nil {
+		return err
+	}
 	// Even a silent STORE reports flags that someone else changed (RFC 3501 §6.4.6).
 	expected := map[int]actions.Flags{}
 	for _, i := range indexes {
@@ -74,7 +77,11 @@ func (s *session) Expunge(_ *imapserver.ExpungeWriter, set *imap.UIDSet) error {
 	}
 	var uids []rmfstore.UID // nil is the whole folder, unlike an empty list
 	if set != nil {
-		uids = sel.uids(s.targets(true))
+		indexes, err := s.targets(true)
+		if err != nil {
+			return err
+		}
+		uids = sel.uids(indexes)
 	}
 	err := s.store.Expunge(sel.folder.Key, uids)
 	if s.conn.Command().Name == "CLOSE" && (errors.Is(err, actions.ErrNoFolder) || errors.Is(err, rmfstore.ErrNotAllowed)) {
@@ -112,7 +119,10 @@ func (s *session) transfer(path string, do transferFunc) (*imap.CopyData, error)
 	if !target.Selectable {
 		return nil, errNoTarget
 	}
-	indexes := s.targets(true)
+	indexes, err := s.targets(true)
+	if err != nil {
+		return nil, err
+	}
 	if slices.ContainsFunc(indexes, sel.Gone) { // RFC 2180 §4.4.1
 		s.update(true)
 		return nil, errExpunged

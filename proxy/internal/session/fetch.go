@@ -33,9 +33,13 @@ func (s *session) Fetch(_ *imapserver.FetchWriter, _ imap.NumSet, options *imap.
 	if err != nil {
 		return err
 	}
+	targets, err := s.targets(false)
+	if err != nil {
+		return err
+	}
 	f := fetcher{downloader: downloader{session: s}, fetchPlan: plan, content: &s.selected.content}
 	defer f.content.use(rmfstore.Content{})
-	for indexes := range slices.Chunk(s.targets(false), batchSize) {
+	for indexes := range slices.Chunk(targets, batchSize) {
 		if err := f.batch(indexes); err != nil {
 			return s.explain(err)
 		}
@@ -231,10 +235,11 @@ func (f *fetcher) sectionHeader(sec section) ([]byte, error) {
 		return f.content.readHeader()
 	}
 	r, err := f.locate(sec)
-	if err != nil {
+	if err != nil || r == (mime.Range{}) {
 		return nil, err
 	}
-	return io.ReadAll(f.content.reader(r.Partial(0, mime.MaxHeader)))
+	header, err := io.ReadAll(f.content.reader(r.Partial(0, mime.MaxHeader)))
+	return append(header, "\r\n"...), err // its blank line may have gone to the boundary that follows
 }
 
 func (f *fetcher) announceLiteral(size int64) {

@@ -6,10 +6,12 @@ package session
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
 	"net"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -49,6 +51,9 @@ func NewHost(config Config) *Host {
 	return &Host{Config: config, failures: throttle.New(), accounts: map[*rmfstore.Store]*shared{}}
 }
 
+// storeFaults keep out a client whose password is right.
+var storeFaults = []error{rmfstore.ErrDamaged, rmfstore.ErrNewer, rmfstore.ErrLocked, rmfstore.ErrDiskFull, rmfstore.ErrClosed}
+
 func (h *Host) login(ctx context.Context, from net.Addr, name, password string) (*Account, *shared, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -63,7 +68,9 @@ func (h *Host) login(ctx context.Context, from net.Addr, name, password string) 
 			fmt.Sprintf("Too many failed logins; try again in %d seconds", wait/time.Second+1))
 	}
 	account, err := h.Login(name, password)
-	if err != nil || account == nil {
+	if slices.ContainsFunc(storeFaults, func(fault error) bool { return errors.Is(err, fault) }) {
+		return nil, nil, no(imap.ResponseCodeUnavailable, err.Error())
+	} else if err != nil || account == nil {
 		h.failures.Fail(key, time.Now())
 		h.Logger.Warn("a client failed to log in", "from", address) // the name may be a misplaced password
 		return nil, nil, no(imap.ResponseCodeAuthenticationFailed, "Wrong account name or password")
@@ -106,9 +113,10 @@ func listingOf(folders []rmfstore.Folder) listing {
 
 func newShared(store *rmfstore.Store) *shared {
 	folders := store.Folders()
-	sh := &shared{recentFrom: map[actions.FolderKey]rmfstore.UID{}, listed: listingOf(folders)}
+	sh := &shared{recentFrom: map[actions.FolderKey]rmfstore.UID{}, listed: listing{}}
 	for _, f := range folders {
 		sh.recentFrom[f.Key] = f.UIDNext
+		sh.listed[f.Path] = false // a client that outlived the last daemon may have missed a subscription
 	}
 	return sh
 }

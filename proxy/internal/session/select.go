@@ -7,6 +7,7 @@ import (
 	"github.com/emersion/go-imap/v2"
 
 	"rmf/actions"
+	"rmf/proxy/internal/numset"
 	"rmf/proxy/internal/view"
 	"rmf/rmfstore"
 )
@@ -100,19 +101,26 @@ func flagSet(flags []imap.Flag) (actions.Flags, error) {
 }
 
 // targets returns the indexes of the messages that the current command names. The shim holds its set.
-// A write takes "*" for the last message that the client had heard of, so as never to hit unseen mail.
-func (s *session) targets(write bool) []int {
+// For a write, "*" goes no further than the client has heard or has named, so as never to hit unseen mail.
+func (s *session) targets(write bool) ([]int, error) {
 	sel, command := s.selected, s.conn.Command()
 	s.absorb()
 	if !command.SetOfUIDs {
-		return sel.BySequence(command.Set)
+		// RFC 3501 §9, seq-number; but clients do send 1:* to an empty folder, and n:* to ask what is new.
+		if slices.ContainsFunc(command.Set, func(r numset.Range) bool {
+			return min(r.First, r.Last) != numset.Star && int64(max(r.First, r.Last)) > int64(len(sel.Entries()))
+		}) {
+			return nil, bad("No message has that sequence number")
+		}
+		return sel.BySequence(command.Set), nil
 	}
-	last := sel.LastUID()
+	heard := sel.LastUID()
 	s.announceMessages() // another connection may have given the client their UIDs
-	if !write {
-		last = sel.LastUID()
+	last := sel.LastUID()
+	if write {
+		last = min(last, max(heard, command.Set.HighestNamed()))
 	}
-	return sel.ByUID(command.Set.Resolve(last))
+	return sel.ByUID(command.Set.Resolve(last)), nil
 }
 
 func (sel *selection) uids(indexes []int) []rmfstore.UID {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"slices"
 	"strings"
 
 	"github.com/emersion/go-message/charset"
@@ -35,6 +36,9 @@ func (c *Conn) dispatch(req *request, message *literal) error {
 	}
 	c.command.Name = name
 	byUID := req.tokens[1].is("UID")
+	if byUID && !slices.Contains([]string{"FETCH", "STORE", "COPY", "MOVE", "EXPUNGE", "SEARCH"}, name) {
+		return refusal("BAD [CLIENTBUG] Unknown UID command")
+	}
 	var err error
 	switch name {
 	case "ID":

@@ -109,9 +109,10 @@ func (s socket) Write(p []byte) (int, error) {
 	c.setDeadline(c.raw.SetWriteDeadline, time.Now().Add(writeTimeout))
 	n, err := c.stream.Write(p)
 	if err != nil {
-		_ = c.raw.Close() // wakes a reader waiting for DONE
+		_ = c.raw.Close()       // wakes a reader waiting for DONE
+		return n, net.ErrClosed // a client that went away is no fault to log
 	}
-	return n, err
+	return n, nil
 }
 
 // setDeadline leaves the deadlines of Hangup alone. It fails only on a closed socket, as I/O then will.

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	maxCommand      = 8 << 20 // with its literals, but for the message of an APPEND
-	maxEarlyCommand = 8 << 10 // before login
+	maxCommand      = 8 << 20  // with its literals, but for the message of an APPEND
+	maxEarlyCommand = 40 << 10 // before login; the longest ID of RFC 2971 §3.3 fits
 	maxEarlyErrors  = 5
 	maxReply        = 4000 // under the size of imapserver's read buffer
 )

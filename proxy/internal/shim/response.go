@@ -2,6 +2,7 @@ package shim
 
 import (
 	"bytes"
+	"fmt"
 	"strings"
 )
 
@@ -28,16 +29,30 @@ func (c *Conn) amend(response []byte) []byte {
 		}
 	case "IDLE", "AUTHENTICATE":
 		if asks {
-			c.awaiting = aReply
+			if c.awaiting = aReply; string(response) == "+ =\r\n" {
+				return []byte("+ \r\n") // RFC 4959 §3: only a client writes "=" for empty data
+			}
 			return response
 		}
 		fallthrough
 	case "", "CAPABILITY", "LOGIN":
 		response = c.amendCapabilities(response)
 	}
-	// Sessions return only IMAP errors, so this is how imapserver reports a bad date, name or base64.
-	if tag, ok := bytes.CutSuffix(response, []byte(" NO [SERVERBUG] Internal server error\r\n")); ok {
-		return []byte(string(tag) + " BAD [CLIENTBUG] Invalid argument\r\n")
+	return c.amendFailure(response)
+}
+
+// amendFailure corrects imapserver's replies to arguments that it cannot decode.
+func (c *Conn) amendFailure(response []byte) []byte {
+	tag, text, _ := bytes.Cut(response, []byte(" "))
+	// Sessions return only IMAP errors, so this stands for a bad date, pattern or base64.
+	undecoded := bytes.HasPrefix(text, []byte("NO [SERVERBUG]"))
+	switch name := c.command.Name; {
+	case undecoded && (name == "LIST" || name == "LSUB"):
+		return fmt.Appendf(nil, "%s OK No folder matches: the pattern is not in modified UTF-7\r\n", tag)
+	case undecoded:
+		return fmt.Appendf(nil, "%s BAD [CLIENTBUG] Invalid argument\r\n", tag)
+	case bytes.HasPrefix(text, []byte("BAD [CLIENTBUG] Syntax error: invalid mailbox name")):
+		return fmt.Appendf(nil, "%s NO [CANNOT] The folder's name is not in modified UTF-7\r\n", tag)
 	}
 	return response
 }

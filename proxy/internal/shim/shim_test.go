@@ -112,7 +112,7 @@ var framing = []struct{ name, input, reply, call string }{
 	{"append too large that waits", "a APPEND INBOX {99999999999999999999}", "a NO [TOOBIG]", ""},
 	{"append with a bad date", `a APPEND INBOX "soon" ` + eager(smuggle), "a BAD", ""},
 	{"append with a bad flag", `a APPEND INBOX (%) ` + eager(smuggle), "a BAD", ""},
-	{"append to a bad name", `a APPEND "&" ` + eager(smuggle), "a BAD", ""},
+	{"append to a bad name", `a APPEND "&" ` + eager(smuggle), "a NO [CANNOT]", ""},
 	{"append of two", "a APPEND INBOX " + eager("one") + " " + eager(smuggle), "a BAD", ""},
 	{"literal in an unknown command", "a FROB " + eager(smuggle) + " " + eager(smuggle), "a BAD", ""},
 	{"literal after an open quote", `a CREATE "open ` + eager(smuggle), "a BAD", ""},

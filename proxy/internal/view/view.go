@@ -6,7 +6,6 @@ package view
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strconv"
 
@@ -169,15 +168,16 @@ func (v *View) Expunge() (numbers []int) {
 	if len(v.gone) == 0 {
 		return nil
 	}
-	uids := slices.Sorted(maps.Keys(v.gone))
-	kept, _ := v.find(uids[0])
-	for i := kept; i < len(v.entries); i++ {
-		if len(uids) == 0 || v.entries[i].UID != uids[0] {
-			v.entries[kept] = v.entries[i]
-			kept++
-			continue
-		}
-		if uids = uids[1:]; i < v.told {
+	places := make([]int, 0, len(v.gone)+1)
+	for uid := range v.gone {
+		i, _ := v.find(uid)
+		places = append(places, i)
+	}
+	places = append(places, len(v.entries))
+	slices.Sort(places)
+	kept := places[0]
+	for n, i := range places[:len(v.gone)] {
+		if kept += copy(v.entries[kept:], v.entries[i+1:places[n+1]]); i < v.told {
 			numbers = append(numbers, i+1)
 		}
 	}
