@@ -6,10 +6,14 @@ import (
 	"context"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"rmf/icecube/internal/model"
 	"rmf/icecube/internal/reduce"
 )
+
+// firstRound is the most work that is planned at once, to begin with.
+const firstRound = 150_000_000
 
 // Limits says how long to search.
 type Limits struct {
@@ -74,20 +78,33 @@ func solveKernel(ctx context.Context, m *model.Model, limits Limits) Solution {
 			unsettled = append(unsettled, c)
 		}
 	}
+	// Rounds that double in length let a search with no real limit on its work
+	// reach every cluster and method before a target or the context ends it.
+	rng := rand.NewPCG(limits.Seed, 0)
+	for round := firstRound; len(unsettled) > 0 && s.Work < limits.Work; round = min(2*round, math.MaxInt/4) {
+		left := limits.Work - s.Work
+		s.improveAll(ctx, unsettled, limits.Target, min(round, left), rng)
+		if left <= round || s.Value >= limits.Target || ctx.Err() != nil {
+			break
+		}
+		unsettled = slices.DeleteFunc(unsettled, func(c *cluster) bool { return c.value >= c.bound })
+	}
+	return s
+}
+
+// improveAll shares a budget among clusters by their size.
+func (s *Solution) improveAll(ctx context.Context, clusters []*cluster, target int64, budget int, rng *rand.PCG) {
 	size := 0
-	for _, c := range unsettled {
+	for _, c := range clusters {
 		size += c.Size()
 	}
-	rng := rand.NewPCG(limits.Seed, 0)
-	for _, c := range unsettled {
+	for _, c := range clusters {
 		s.Value, s.Bound = s.Value-c.value, s.Bound-c.bound
-		share := float64(limits.Work-s.Work) * float64(c.Size()) / float64(size)
-		s.Work += c.improve(ctx, limits.Target-s.Value, int(min(share, math.MaxInt/2)), rng)
-		size -= c.Size()
+		spent := c.improve(ctx, target-s.Value, int(float64(budget)*float64(c.Size())/float64(size)), rng)
+		s.Work, budget, size = s.Work+spent, budget-spent, size-c.Size()
 		s.Value, s.Bound = s.Value+c.value, s.Bound+c.bound
 		c.Scatter(c.set, s.Set)
 	}
-	return s
 }
 
 // improve spends up to budget on a cluster, and returns what it spent. A short
@@ -103,9 +120,9 @@ func (c *cluster) improve(ctx context.Context, enough int64, budget int, rng *ra
 			spent += work
 		}
 	}
-	polish(min(budget/16, 1000*c.Size()))
+	polish(min(budget/24, 1000*c.Size()))
 	if open() {
-		spent += exactCost * c.prove(ctx, budget/5/exactCost)
+		spent += exactCost * c.prove(ctx, budget/7/exactCost)
 	}
 	polish(max(budget-spent, 0))
 	return min(spent, budget)

@@ -1,0 +1,158 @@
+//go:build unix
+
+package icecube_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+	"syscall"
+	"testing"
+
+	"rmf/icecube"
+	"rmf/icecube/internal/workload"
+)
+
+// cpu returns the milliseconds of CPU time that a call of f takes, garbage
+// collection included. Unlike the clock, it does not count other programs.
+func cpu(b *testing.B, calls int, f func()) float64 {
+	now := func() float64 {
+		var u syscall.Rusage
+		if err := syscall.Getrusage(syscall.RUSAGE_SELF, &u); err != nil {
+			b.Fatal(err)
+		}
+		return float64(u.Utime.Nano()+u.Stime.Nano()) / 1e6
+	}
+	runtime.GC()
+	start := now()
+	for range calls {
+		f()
+	}
+	return (now() - start) / float64(calls)
+}
+
+func median(samples []float64) float64 {
+	slices.Sort(samples)
+	return samples[len(samples)/2]
+}
+
+// buildAndSolve is what the benchmarks time: from plain data to a result.
+func buildAndSolve(b *testing.B, s *workload.Spec, actions []icecube.Action) *icecube.Result {
+	res, err := s.Problem(actions).Solve(b.Context(), icecube.Options{})
+	if err != nil {
+		b.Fatal(err)
+	}
+	return res
+}
+
+func percent(b *testing.B, s *workload.Spec, schedule []icecube.ID, of int64) float64 {
+	value, err := s.Check(schedule)
+	if err != nil {
+		b.Fatal(err)
+	}
+	return 100 * float64(value) / float64(of)
+}
+
+// BenchmarkRandom reports each schedule as a share of cbc's upper bound, which
+// is the optimum where "proven" is 1.
+func BenchmarkRandom(b *testing.B) {
+	for _, o := range optima(b) {
+		b.Run(o.Random.String(), func(b *testing.B) {
+			s := o.Spec()
+			var res *icecube.Result
+			b.ReportMetric(cpu(b, b.N, func() { res = buildAndSolve(b, s, nil) }), "cpu-ms")
+			b.ReportMetric(percent(b, s, res.Schedule, o.Bound), "engine-%")
+			b.ReportMetric(percent(b, s, res.Schedule, o.Best), "engine-%best")
+			b.ReportMetric(percent(b, s, workload.Merit(s, rand.New(rand.NewPCG(1, 1)), 5), o.Bound), "merit-%")
+			b.ReportMetric(percent(b, s, workload.Concatenate(s), o.Bound), "concat-%")
+			b.ReportMetric(float64(o.Best/o.Bound), "proven")
+			b.ReportMetric(map[bool]float64{true: 1}[res.Optimal], "optimal")
+		})
+	}
+}
+
+// BenchmarkCalendar reports the requests satisfied in a single cluster.
+func BenchmarkCalendar(b *testing.B) {
+	for _, requests := range []int{100, 1000, 5000} {
+		b.Run(fmt.Sprint(requests), func(b *testing.B) {
+			sums := map[string]float64{}
+			for seed := range uint64(b.N) {
+				rng := rand.New(rand.NewPCG(seed, 3))
+				c := workload.NewCalendar(rng, requests)
+				record := func(name string, schedule func([]icecube.Action) []icecube.ID) {
+					var got []icecube.ID
+					actions := c.Actions(workload.Book{})
+					sums[name+"-cpu-ms"] += cpu(b, 1, func() { got = schedule(actions) })
+					sums[name+"-%"] += percent(b, &c.Spec, got, int64(requests))
+				}
+				record("engine", func(a []icecube.Action) []icecube.ID { return buildAndSolve(b, &c.Spec, a).Schedule })
+				record("merit", func([]icecube.Action) []icecube.ID { return workload.Merit(&c.Spec, rng, 1) })
+				record("concat", c.Concatenate)
+			}
+			for unit, sum := range sums {
+				b.ReportMetric(sum/float64(b.N), unit)
+			}
+		})
+	}
+}
+
+// clustered returns functions that reconcile one calendar from an empty book.
+func clustered(b *testing.B, size int) (engine, concatenate func()) {
+	c, book := workload.ClusteredCalendar(rand.New(rand.NewPCG(1, 4)), size), workload.Book{}
+	actions := c.Actions(book)
+	b.Logf("%d actions; concatenation satisfies %d of %d requests", len(actions), len(c.Concatenate(actions)), len(c.Requests))
+	engine = func() {
+		clear(book)
+		if res := buildAndSolve(b, &c.Spec, actions); len(res.Schedule) != len(c.Requests) {
+			b.Fatalf("satisfied %d of %d requests", len(res.Schedule), len(c.Requests))
+		}
+	}
+	return engine, func() { clear(book); c.Concatenate(actions) }
+}
+
+// compare reports medians over turns that alternate between two functions.
+func compare(b *testing.B, top, bottom string, turn func() (float64, float64)) {
+	var tops, bottoms, ratios []float64
+	for b.Loop() {
+		x, y := turn()
+		tops, bottoms, ratios = append(tops, x), append(bottoms, y), append(ratios, x/y)
+	}
+	b.ReportMetric(median(tops), top+"-cpu-ms")
+	b.ReportMetric(median(bottoms), bottom+"-cpu-ms")
+	b.ReportMetric(median(ratios), "ratio")
+}
+
+func BenchmarkClustered(b *testing.B) {
+	engine, concatenate := clustered(b, 10_000)
+	compare(b, "engine", "concat", func() (float64, float64) { return cpu(b, 50, engine), cpu(b, 50, concatenate) })
+}
+
+func BenchmarkScaling(b *testing.B) {
+	small, _ := clustered(b, 100_000)
+	large, _ := clustered(b, 1_000_000)
+	compare(b, "1M", "100k", func() (float64, float64) { return cpu(b, 2, large), cpu(b, 20, small) })
+}
+
+func BenchmarkStars(b *testing.B) {
+	for _, n := range []int{10, 100_000} {
+		for _, s := range workload.Stars(n) {
+			b.Run(fmt.Sprint(n, "/", s.Name), func(b *testing.B) {
+				actions := s.Actions()
+				b.ReportMetric(cpu(b, b.N, func() {
+					if res := buildAndSolve(b, &s.Spec, actions); res.Value != s.Optimum {
+						b.Fatalf("value %d, want %d", res.Value, s.Optimum)
+					}
+				}), "cpu-ms")
+			})
+		}
+	}
+}
+
+func BenchmarkTiny(b *testing.B) {
+	s := &workload.Spec{
+		Values: []int64{0, 9, 4, 1, 9, 1}, Alternatives: [][]icecube.ID{{1, 2, 3}, {4, 5}},
+		Order: [][2]icecube.ID{{0, 1}}, MustHave: [][2]icecube.ID{{1, 0}},
+	}
+	b.ReportMetric(1000*cpu(b, b.N, func() { buildAndSolve(b, s, nil) }), "cpu-µs")
+}
