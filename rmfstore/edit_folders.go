@@ -40,41 +40,44 @@ func (tx *Tx) createFolder(path string) (actions.FolderKey, error) {
 
 // RenameFolder renames or moves a folder, with all below it. Renaming INBOX moves its messages instead.
 func (s *Store) RenameFolder(from, to string) error {
-	return s.Update(func(tx *Tx) error {
-		to = strings.TrimSuffix(to, tx.server.Delimiter)
-		key := tx.find(from)
-		if !tx.tree.shown[key] {
-			return actions.ErrNoFolder
+	return s.Update(func(tx *Tx) error { return tx.renameFolder(tx.resolve(from), to) })
+}
+
+func (tx *Tx) renameFolder(key actions.FolderKey, to string) error {
+	to = strings.TrimSuffix(to, tx.server.Delimiter)
+	if key == ReviewFolder {
+		return errReviewFolder
+	} else if !tx.tree.shown[key] {
+		return actions.ErrNoFolder
+	}
+	if holder := tx.find(to); holder != 0 {
+		return tx.taken(holder)
+	}
+	if key == Inbox { // RFC 3501 §6.3.5
+		target, err := tx.createFolder(to)
+		if err == nil {
+			tx.moveAll(Inbox, target)
 		}
-		if holder := tx.find(to); holder != 0 {
-			return tx.taken(holder)
-		}
-		if key == Inbox { // RFC 3501 §6.3.5
-			target, err := tx.createFolder(to)
-			if err == nil {
-				tx.moveAll(Inbox, target)
-			}
-			return err
-		}
-		parent, name, err := tx.makeRoom(to)
-		if err != nil {
-			return err
-		}
-		a := actions.Action{Kind: actions.RenameFolder, Folder: key, Parent: parent, Name: name}
-		if err := tx.tree.Check(&a); err != nil {
-			return err
-		}
-		oldParent := tx.tree.Folders[key].Parent
-		tx.actOnFolder(a, to)
-		tx.adoptSubscription(key)
-		tx.tidy(oldParent)
-		return nil
-	})
+		return err
+	}
+	parent, name, err := tx.makeRoom(to)
+	if err != nil {
+		return err
+	}
+	a := actions.Action{Kind: actions.RenameFolder, Folder: key, Parent: parent, Name: name}
+	if err := tx.tree.Check(&a); err != nil {
+		return err
+	}
+	oldParent := tx.tree.Folders[key].Parent
+	tx.actOnFolder(a, to)
+	tx.adoptSubscription(key)
+	tx.tidy(oldParent)
+	return nil
 }
 
 // DeleteFolder deletes a folder and its messages. One that has children stays as a level of hierarchy.
 func (s *Store) DeleteFolder(path string) error {
-	return s.Update(func(tx *Tx) error { return tx.deleteFolder(tx.find(path)) })
+	return s.Update(func(tx *Tx) error { return tx.deleteFolder(tx.resolve(path)) })
 }
 
 func (tx *Tx) deleteFolder(key actions.FolderKey) error {
@@ -82,6 +85,8 @@ func (tx *Tx) deleteFolder(key actions.FolderKey) error {
 	switch {
 	case !ok:
 		return actions.ErrNoFolder
+	case key == ReviewFolder:
+		return errReviewFolder
 	case key == Inbox:
 		return fmt.Errorf("%w: INBOX cannot be deleted", ErrNotAllowed)
 	case f.ReadOnly:
@@ -105,9 +110,10 @@ func (tx *Tx) deleteFolder(key actions.FolderKey) error {
 // remembered on this device, until a folder takes the name.
 func (s *Store) Subscribe(path string, on bool) error {
 	return s.Update(func(tx *Tx) error {
-		f, ok := tx.folder(tx.find(path))
+		f, ok := tx.folder(tx.resolve(path))
 		tx.exec(`DELETE FROM subscriptions WHERE path = ?`, path)
 		switch {
+		case f.Key == ReviewFolder:
 		case !ok && on:
 			tx.exec(`INSERT INTO subscriptions VALUES (?)`, path)
 		case ok && on && !f.Subscribed:
@@ -150,6 +156,10 @@ func (tx *Tx) makeRoom(path string) (parent actions.FolderKey, name string, err 
 		return 0, "", fmt.Errorf("%w: it holds a control character or is not UTF-8", ErrBadName)
 	case slices.Contains(names, ""):
 		return 0, "", fmt.Errorf("%w: a level of it is empty", ErrBadName)
+	case tx.tree.reviewListed && tx.canonical(path) == tx.tree.reviewPath:
+		return 0, "", ErrExists
+	case tx.tree.reviewListed && len(names) > 1 && strings.HasPrefix(tx.canonical(path), tx.tree.reviewPath+tx.server.Delimiter):
+		return 0, "", errReviewFolder
 	case tx.server.Prefix != "" && tx.find(names[0]) == 0 && !strings.HasPrefix(path, tx.server.Prefix):
 		return 0, "", fmt.Errorf("%w: on this server it must start with %q", ErrBadName, tx.server.Prefix)
 	}
@@ -188,11 +198,15 @@ func (tx *Tx) moveAll(folder, target actions.FolderKey) {
 
 func (tx *Tx) newFolder(parent actions.FolderKey, name string) actions.FolderKey {
 	tx.lastFolder++
+	tx.addRecord(tx.lastFolder, parent, name)
+	return tx.lastFolder
+}
+
+func (tx *Tx) addRecord(key, parent actions.FolderKey, name string) {
 	tx.uidValidity = max(tx.uidValidity+1, uint32(tx.now.Unix()))
 	r := folderRecord{uidValidity: tx.uidValidity, uidNext: 1}
-	r.Key, r.Parent, r.Name = tx.lastFolder, parent, name
+	r.Key, r.Parent, r.Name = key, parent, name
 	tx.putRecord(r)
-	return r.Key
 }
 
 // actOnFolder logs an action on a folder, and gives it its effect on the tentative view.

@@ -44,19 +44,20 @@ func (s *Store) ChangeFlags(folder actions.FolderKey, uids []UID, change FlagCha
 	return entries, err
 }
 
-// Move moves messages to another folder.
+// Move moves messages to another folder. Those of ReviewFolder go nowhere, so they have no Transfer.
 func (s *Store) Move(folder actions.FolderKey, uids []UID, target actions.FolderKey) (moved []Transfer, err error) {
 	err = s.Update(func(tx *Tx) error {
 		if err := tx.removable(folder); err != nil {
 			return err
 		}
-		if _, err := tx.writable(target); err != nil {
+		if _, err := tx.receptive(target); err != nil {
 			return err
 		}
 		for _, m := range tx.byUID(folder, uids) {
 			from := m.uid
-			tx.act(&m, actions.Action{Kind: actions.Move, Folder: target})
-			moved = append(moved, Transfer{from, m.uid})
+			if tx.act(&m, actions.Action{Kind: actions.Move, Folder: target}); folder != ReviewFolder {
+				moved = append(moved, Transfer{from, m.uid})
+			}
 		}
 		return nil
 	})
@@ -66,8 +67,11 @@ func (s *Store) Move(folder actions.FolderKey, uids []UID, target actions.Folder
 // Copy copies messages to a folder.
 func (s *Store) Copy(folder actions.FolderKey, uids []UID, target actions.FolderKey) (copied []Transfer, err error) {
 	err = s.Update(func(tx *Tx) error {
-		if _, err := tx.writable(target); err != nil {
+		to, err := tx.receptive(target)
+		if err != nil {
 			return err
+		} else if folder == ReviewFolder {
+			return tx.copyNotices(to)
 		}
 		for _, original := range tx.byUID(folder, uids) {
 			m := tx.copy(original, target)
@@ -111,7 +115,7 @@ func (tx *Tx) create(m *messageRow, a actions.Action) {
 
 // Append stores a new message of exactly size bytes. A zero date stands for now. No lock is held while r is read.
 func (s *Store) Append(folder actions.FolderKey, flags actions.Flags, date time.Time, r io.Reader, size int64) (UID, error) {
-	if _, err := s.current.Load().writable(folder); err != nil {
+	if _, err := s.current.Load().receptive(folder); err != nil {
 		return 0, err
 	}
 	body, err := s.stage(r, size, Whole)
@@ -162,6 +166,10 @@ func (tx *Tx) byUID(folder actions.FolderKey, uids []UID) []messageRow {
 
 // act logs an action on a message, and gives it its effect on the tentative view.
 func (tx *Tx) act(m *messageRow, a actions.Action) {
+	if m.folder == ReviewFolder {
+		tx.actOnNotice(m, a)
+		return
+	}
 	a.Message = m.Key
 	tx.describe(&a, m)
 	tx.log(&a)
@@ -187,6 +195,13 @@ func (snap *snapshot) writable(key actions.FolderKey) (Folder, error) {
 		return f, fmt.Errorf("%w: the folder is read-only on the server", ErrNotAllowed)
 	}
 	return f, nil
+}
+
+func (snap *snapshot) receptive(key actions.FolderKey) (Folder, error) {
+	if key == ReviewFolder {
+		return Folder{}, errReviewFolder
+	}
+	return snap.writable(key)
 }
 
 func (snap *snapshot) removable(key actions.FolderKey) error {

@@ -2,6 +2,7 @@ package rmfstore
 
 import (
 	"database/sql"
+	"errors"
 	"time"
 
 	"rmf/actions"
@@ -50,22 +51,32 @@ func (s *Store) Item(id ItemID) (Item, []Record, error) {
 	return items[0], records, err
 }
 
-// Dismiss closes an open review item.
-func (s *Store) Dismiss(id ItemID) error {
-	return s.Update(func(tx *Tx) error { return tx.closeItem(id) })
+// Dismiss closes an open review item. Unless 0, entries is Case.Entries as the person saw it.
+func (s *Store) Dismiss(id ItemID, entries int) error {
+	return s.Update(func(tx *Tx) error { return tx.closeItem(id, entries) })
 }
 
-func (tx *Tx) closeItem(id ItemID) error {
-	ids, err := collect(tx.db, scanOne[ItemID], `UPDATE review SET closed = ? WHERE id = ? AND closed = 0 RETURNING id`, tx.now.Unix(), id)
-	if err == nil && len(ids) == 0 {
+// entriesOfItem counts the entries of the log that a row of review lists.
+const entriesOfItem = `(SELECT count(*) FROM log WHERE item <> 0 AND item = review.id)`
+
+func (tx *Tx) closeItem(id ItemID, entries int) error {
+	var notice actions.MessageKey
+	var count int
+	err := tx.db.row(`UPDATE review SET closed = ? WHERE id = ? AND closed = 0 RETURNING notice, `+entriesOfItem, tx.now.Unix(), id).Scan(&notice, &count)
+	switch {
+	case errors.Is(err, sql.ErrNoRows):
 		return ErrNoItem
+	case err == nil && entries != 0 && entries != count:
+		return ErrItemGrown
 	}
+	tx.removeNotice(notice)
 	return err
 }
 
 // OpenItem adds a review item. If group is not empty and an open item has the same, that one is returned.
 func (tx *Tx) OpenItem(item Item, group string) ItemID {
 	var id ItemID
+	tx.treeStale = true // That wakes whoever watches ReviewFolder.
 	if tx.err == nil && group != "" {
 		tx.err = tx.db.row(`SELECT coalesce(max(id), 0) FROM review WHERE closed = 0 AND grouping = ?`, group).Scan(&id)
 	}

@@ -35,6 +35,9 @@ type tree struct {
 	children map[actions.FolderKey][]actions.FolderKey
 	// shown holds the folders that clients see.
 	shown map[actions.FolderKey]bool
+	// The review folder is in none of the maps.
+	reviewPath   string
+	reviewListed bool
 }
 
 // Folders returns the folders that clients see, sorted by path.
@@ -44,6 +47,9 @@ func (s *Store) Folders() []Folder {
 	for key := range snap.tree.shown {
 		folder, _ := snap.folder(key)
 		folders = append(folders, folder)
+	}
+	if snap.tree.reviewListed {
+		folders = append(folders, snap.reviewFolder())
 	}
 	slices.SortFunc(folders, func(a, b Folder) int { return strings.Compare(a.Path, b.Path) })
 	return folders
@@ -55,19 +61,22 @@ func (s *Store) Folder(key actions.FolderKey) (Folder, bool) { return s.current.
 // Lookup finds a folder by its path. INBOX may be spelled in any case.
 func (s *Store) Lookup(path string) (Folder, bool) {
 	snap := s.current.Load()
-	return snap.folder(snap.find(path))
+	return snap.folder(snap.resolve(path))
 }
 
 func (snap *snapshot) folder(key actions.FolderKey) (Folder, bool) {
 	t := snap.tree
-	if !t.shown[key] {
+	if key == ReviewFolder {
+		return snap.reviewFolder(), true
+	} else if !t.shown[key] {
 		return Folder{}, false
 	}
 	r, f := snap.records[key], t.Folders[key]
 	return Folder{
 		Key: key, Path: t.paths[key], Selectable: f.Selectable && !r.Excluded, Subscribed: f.Subscribed,
-		HasChildren: slices.ContainsFunc(t.children[key], func(child actions.FolderKey) bool { return t.shown[child] }),
-		SpecialUse:  r.SpecialUse, UIDValidity: r.uidValidity, UIDNext: r.uidNext,
+		HasChildren: slices.ContainsFunc(t.children[key], func(child actions.FolderKey) bool { return t.shown[child] }) ||
+			t.reviewListed && snap.server.Prefix == t.paths[key]+snap.server.Delimiter,
+		SpecialUse: r.SpecialUse, UIDValidity: r.uidValidity, UIDNext: r.uidNext,
 		ReadOnly: r.ReadOnly, PermanentFlags: r.PermanentFlags,
 	}, true
 }
@@ -83,20 +92,26 @@ func (snap *snapshot) split(path string) []string {
 	return names
 }
 
+func (snap *snapshot) canonical(path string) string {
+	return strings.Join(snap.split(path), snap.server.Delimiter)
+}
+
 func (snap *snapshot) find(path string) actions.FolderKey {
-	return snap.tree.byPath[strings.Join(snap.split(path), snap.server.Delimiter)]
+	return snap.tree.byPath[snap.canonical(path)]
 }
 
 // deriveTree applies the pending folder actions to the committed tree. Between a pull and the plan that
 // follows it the two can disagree, so the result is repaired until it is a tree with unique names.
 func (snap *snapshot) deriveTree(db *database) error {
-	pending, err := readActions(db, `outcome = 'pending' AND message = 0 ORDER BY seq`)
+	pending, err := readActions(db, `outcome = 'pending' AND message = 0 ORDER BY clock, seq`)
 	if err != nil {
 		return err
 	}
 	t := &tree{State: actions.State{Folders: make(map[actions.FolderKey]actions.Folder, len(snap.records))}}
 	for key, r := range snap.records {
-		t.Folders[key] = r.Folder
+		if key != ReviewFolder {
+			t.Folders[key] = r.Folder
+		}
 	}
 	placed, deleted := map[actions.FolderKey]actions.Seq{}, map[actions.FolderKey]bool{}
 	for i := range pending {
@@ -107,6 +122,11 @@ func (snap *snapshot) deriveTree(db *database) error {
 			placed[a.Folder], deleted[a.Folder] = a.Seq, false
 		case actions.DeleteFolder:
 			deleted[a.Folder] = true
+		}
+	}
+	if snap.replica != "" {
+		if err := t.keepAwaited(db, deleted); err != nil {
+			return err
 		}
 	}
 	keys := slices.Sorted(maps.Keys(t.Folders))
@@ -127,6 +147,24 @@ func (snap *snapshot) deriveTree(db *database) error {
 	slices.SortStableFunc(keys, func(a, b actions.FolderKey) int { return cmp.Compare(placed[b], placed[a]) })
 	t.index(keys, snap)
 	snap.tree = t
+	return t.placeReviewFolder(db, snap.server)
+}
+
+// keepAwaited keeps a folder that one device deletes in view while another device's mail waits to go into it.
+func (t *tree) keepAwaited(db *database, deleted map[actions.FolderKey]bool) error {
+	for key, gone := range deleted {
+		if !gone {
+			continue
+		}
+		var awaited bool
+		if err := db.row(`SELECT EXISTS (SELECT 1 FROM messages WHERE folder = ?1 AND server_folder <> ?1)`, key).Scan(&awaited); err != nil {
+			return err
+		}
+		if f := t.Folders[key]; awaited {
+			f.Exists, f.Selectable = true, true
+			t.Folders[key], deleted[key] = f, false
+		}
+	}
 	return nil
 }
 

@@ -1,0 +1,181 @@
+package rmfstore
+
+import (
+	"fmt"
+
+	"rmf/actions"
+)
+
+// tree returns the tentative tree, with the effect of the steps taken so far.
+func (r *remedier) tree() *tree {
+	if r.tx != nil {
+		return r.tx.tree
+	}
+	return r.view.tree
+}
+
+// pathOf returns a folder's path. One that does not exist has the path that it was last given.
+func (r *remedier) pathOf(key actions.FolderKey) string {
+	t, rest := r.tree(), ""
+	for range len(t.Folders) { // The last places of deleted folders can form a cycle.
+		if key == 0 {
+			break
+		}
+		if lead := &r.Intents[0]; lead.Kind == actions.CreateFolder && lead.Folder == key && r.path != "" && r.Outcome == actions.Dropped {
+			return r.join(r.path, rest)
+		}
+		f := t.Folders[key]
+		if f.Exists {
+			return r.join(t.paths[key], rest)
+		}
+		if r.Intents[0].Message == 0 {
+			for i := range r.Intents {
+				if in := &r.Intents[i]; in.Kind == actions.CreateFolder && in.Folder == key {
+					f.Parent, f.Name = in.Parent, in.Name
+					break
+				}
+			}
+		}
+		key, rest = f.Parent, r.join(f.Name, rest)
+	}
+	return rest
+}
+
+func (r *remedier) pathAt(parent actions.FolderKey, name string) string {
+	return r.join(r.pathOf(parent), name)
+}
+
+func (r *remedier) join(above, below string) string {
+	if above == "" || below == "" {
+		return above + below
+	}
+	return above + r.view.server.Delimiter + below
+}
+
+func (r *remedier) ensure(key actions.FolderKey) (actions.FolderKey, error) {
+	return r.ensurePath(r.pathOf(key))
+}
+
+// ensurePath returns the folder at path, which it creates if need be. Many clients show only subscribed folders.
+func (r *remedier) ensurePath(path string) (key actions.FolderKey, err error) {
+	if key = r.tx.find(path); !r.tx.tree.Folders[key].Selectable {
+		if key, err = r.tx.createFolder(path); err == nil && !r.tx.tree.Folders[key].Subscribed {
+			r.tx.actOnFolder(actions.Action{Kind: actions.Subscribe, Folder: key, Implied: true}, "")
+		}
+	}
+	if err == nil {
+		_, err = r.tx.writable(key)
+	}
+	if err != nil {
+		return 0, fmt.Errorf("cannot use the folder %q: %w", path, err)
+	}
+	return key, nil
+}
+
+// putIn carries out an intent on a message, in or into a folder. With 0 it only changes flags.
+func (r *remedier) putIn(in *Intent, folder actions.FolderKey) error {
+	if folder == 0 {
+		r.reflag(r.rows[in.subject()], in)
+		return nil
+	}
+	return r.putAt(in, r.pathOf(folder))
+}
+
+func (r *remedier) putAt(in *Intent, path string) error {
+	target, err := r.ensurePath(path)
+	if err != nil {
+		return err
+	}
+	m := r.rows[in.subject()]
+	switch {
+	case m == nil:
+		m = r.upload(in, target)
+	case in.Kind == actions.Copy:
+		copied := r.tx.copy(*m, target)
+		m = &copied
+	default:
+		err = r.move(m, target)
+	}
+	r.reflag(m, in)
+	return err
+}
+
+func (r *remedier) move(m *messageRow, target actions.FolderKey) error {
+	if m.folder == target {
+		return nil
+	}
+	err := r.tx.removable(m.folder)
+	if err == nil {
+		r.tx.act(m, actions.Action{Kind: actions.Move, Folder: target})
+	}
+	return err
+}
+
+// relocate moves a message on. A folder that came back only for its sake goes again once it is empty.
+func (r *remedier) relocate(in *Intent, path string) error {
+	target, err := r.ensurePath(path)
+	if err != nil {
+		return err
+	}
+	if err := r.move(r.rows[in.Message], target); err != nil {
+		return err
+	}
+	t := r.tx.tree
+	if r.Cause != actions.FolderGone || !t.shown[in.Folder] || len(t.children[in.Folder]) > 0 ||
+		len(r.tx.messages(`folder = ? LIMIT 1`, in.Folder)) > 0 {
+		return nil
+	}
+	return r.tx.deleteFolder(in.Folder)
+}
+
+// upload appends an intent's cached content, unless the folder has those very bytes already.
+func (r *remedier) upload(in *Intent, target actions.FolderKey) *messageRow {
+	if m := r.holding(target, in); m != nil && !m.flags.Has(actions.Deleted) {
+		return m
+	}
+	m := &messageRow{flags: in.Expect.Flags.Without(in.Remove).With(in.Add).Without(actions.Deleted), ServerMessage: ServerMessage{
+		Date: in.Ref.Date, Size: in.Content.at.Length, Digest: in.Ref.Digest, Content: in.Content.Key, Cached: Whole, Ours: true}}
+	a := actions.Action{Kind: actions.Append, Folder: target}
+	r.tx.describe(&a, m)
+	r.tx.create(m, a)
+	return m
+}
+
+// holding returns a message that had an intent's content, and lay in folder, when first asked.
+func (r *remedier) holding(folder actions.FolderKey, in *Intent) *messageRow {
+	if r.holdings[folder] == nil {
+		contents := make([]ContentKey, len(r.Intents))
+		for i := range r.Intents {
+			contents[i] = r.Intents[i].Content.Key
+		}
+		found := map[ContentKey]*messageRow{}
+		for _, m := range r.tx.messages(`folder = ? AND content <> 0 AND content`+inList, folder, jsonList(contents)) {
+			if found[m.Content] = r.rows[m.Key]; found[m.Content] == nil {
+				found[m.Content] = &m
+			}
+		}
+		r.holdings[folder] = found
+	}
+	return r.holdings[folder][in.Content.Key]
+}
+
+// reflag makes the intent's change of flags, but never marks a message that it has just rescued as deleted.
+func (r *remedier) reflag(m *messageRow, in *Intent) {
+	add, remove := in.Add.Without(m.flags), m.flags.Without(m.flags.Without(in.Remove))
+	if !in.Present || in.Kind != actions.ChangeFlags {
+		add = add.Without(actions.Deleted)
+	}
+	if add != "" || remove != "" {
+		r.tx.act(m, actions.Action{Kind: actions.ChangeFlags, Add: add, Remove: remove})
+	}
+}
+
+// expunge deletes an intent's message. With a replacement, the server loses it only while that exists.
+func (r *remedier) expunge(in *Intent, replacement actions.MessageKey) error {
+	m := r.rows[in.Message]
+	err := r.tx.removable(m.folder)
+	if err == nil {
+		r.tx.act(m, actions.Action{Kind: actions.Expunge, Source: replacement})
+	}
+	return err
+}
