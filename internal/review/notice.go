@@ -1,0 +1,168 @@
+package review
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	stdmime "mime"
+	"mime/quotedprintable"
+	"strings"
+	"time"
+
+	"rmf/rmfstore"
+)
+
+// The most that a notice carries; the first message is attached whatever its size.
+const (
+	maxListed       = 100
+	maxAttached     = 20
+	maxAttachedSize = 20 << 20
+)
+
+// retryNotices is how long to wait after a notice could not be written, as when the disk is full.
+const retryNotices = time.Minute
+
+// KeepNotices gives each open item a message in the review folder, until ctx ends.
+func (a Account) KeepNotices(ctx context.Context, report func(error)) {
+	watch, _, err := a.Store.Watch(rmfstore.ReviewFolder)
+	if err != nil {
+		report(err)
+		return
+	}
+	defer watch.Close()
+	for {
+		watch.Changes() // They would pile up otherwise.
+		var again <-chan time.Time
+		if err := a.PostNotices(); err != nil && ctx.Err() == nil {
+			report(err)
+			again = time.After(retryNotices)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-watch.Wake():
+		case <-again:
+		}
+	}
+}
+
+// PostNotices writes the notices that are missing or out of date, and leaves one alert for them all.
+func (a Account) PostNotices() error {
+	ids, err := a.Store.Unnoticed()
+	if err != nil {
+		return err
+	}
+	var errs []error
+	for _, id := range ids {
+		if err := a.postNotice(id); err != nil && !errors.Is(err, rmfstore.ErrNoItem) {
+			errs = append(errs, fmt.Errorf("review item %s: %w", a.itemID(id), err))
+		}
+	}
+	return errors.Join(append(errs, a.alert(len(ids) > len(errs)))...)
+}
+
+// alert leaves an alert about fresh notices, and withdraws one that has nothing left to tell of.
+func (a Account) alert(fresh bool) error {
+	n, _, err := a.Store.Count(rmfstore.ReviewFolder)
+	if folder, _ := a.Store.Folder(rmfstore.ReviewFolder); n == 0 {
+		a.Store.TakeAlert()
+	} else if fresh {
+		a.Store.SetAlert(fmt.Sprintf("rmf could not apply all of your changes as you made them. See the folder %s.", folder.Path))
+	}
+	return err
+}
+
+func (a Account) postNotice(id rmfstore.ItemID) error {
+	c, err := a.Store.Case(id)
+	if err != nil {
+		return err
+	}
+	var bodies []rmfstore.Body
+	var size int64
+	for _, in := range rescued(c) {
+		body, err := a.Store.Open(in.Content)
+		if err != nil {
+			continue // The notice matters more than its attachment; `rmf check` tells of the damage.
+		}
+		defer body.Close()
+		if size += body.Size(); len(bodies) == maxAttached || len(bodies) > 0 && size > maxAttachedSize {
+			break
+		}
+		bodies = append(bodies, body)
+	}
+	item := a.describe(c, maxListed)
+	notice, size := compose(item, noticeText(item, len(bodies), len(rescued(c))), bodies)
+	return a.Store.PostNotice(c, notice, size)
+}
+
+func noticeText(item Item, attached, kept int) string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "%s\n\n", item.Story())
+	for _, c := range item.Changes {
+		fmt.Fprintf(&b, "- %s\n", c.Text)
+		if origin := c.Origin(); origin != "" {
+			fmt.Fprintf(&b, "  %s\n", origin)
+		}
+	}
+	if more := item.Count - len(item.Changes); more > 0 {
+		fmt.Fprintf(&b, "- and %d more\n", more)
+	}
+	switch {
+	case attached == 1 && kept == 1:
+		b.WriteString("\nThe message is attached.\n")
+	case attached > 0:
+		fmt.Fprintf(&b, "\nAttached: %d of the %d messages that rmf has kept.\n", attached, kept)
+	}
+	b.WriteString("\nTo leave things as they are, delete this notice. If you move it, it is deleted too, with its attachments.\n")
+	if len(item.Remedies) > 1 {
+		b.WriteString("For the other choices, run `rmf web`, or:\n")
+	}
+	for _, r := range item.Remedies {
+		if r.Name != Dismiss {
+			fmt.Fprintf(&b, "\n  %s:\n    %s\n", r.Text, r.Command(item.ID))
+		}
+	}
+	return b.String()
+}
+
+// compose returns a notice and its size. Attachments are streamed, byte for byte.
+func compose(item Item, text string, attachments []rmfstore.Body) (io.Reader, int64) {
+	var parts []io.Reader
+	var size int64
+	write := func(format string, args ...any) {
+		s := fmt.Sprintf(format, args...)
+		parts, size = append(parts, strings.NewReader(s)), size+int64(len(s))
+	}
+	write("From: rmf <rmf@localhost>\r\nSubject: %s\r\nDate: %s\r\nMessage-ID: <%s@rmf.invalid>\r\n",
+		encodeHeader(item.Verdict()+": "+item.Title), item.Opened.Format(time.RFC1123Z), rand.Text())
+	write("Auto-Submitted: auto-generated\r\nMIME-Version: 1.0\r\n")
+	boundary := rand.Text()
+	if len(attachments) > 0 {
+		write("Content-Type: multipart/mixed; boundary=%s\r\n\r\n--%[1]s\r\n", boundary)
+	}
+	var encoded bytes.Buffer
+	w := quotedprintable.NewWriter(&encoded)
+	_, _ = io.WriteString(w, text) // A buffer takes all.
+	_ = w.Close()
+	write("Content-Type: text/plain; charset=utf-8\r\nContent-Transfer-Encoding: quoted-printable\r\n\r\n%s", &encoded)
+	for i, body := range attachments {
+		write("\r\n--%s\r\nContent-Type: message/rfc822\r\nContent-Transfer-Encoding: 8bit\r\n"+
+			"Content-Disposition: attachment; filename=message-%d.eml\r\n\r\n", boundary, i+1)
+		parts, size = append(parts, body), size+body.Size()
+	}
+	if len(attachments) > 0 {
+		write("\r\n--%s--\r\n", boundary)
+	}
+	return io.MultiReader(parts...), size
+}
+
+// encodeHeader writes a field's text as RFC 2047 words, one a line.
+func encodeHeader(text string) string {
+	if strings.Contains(text, "=?") { // Plain ASCII is left as it is, and a client would decode this.
+		text += "\u00a0"
+	}
+	return strings.ReplaceAll(stdmime.QEncoding.Encode("utf-8", text), "?= =?", "?=\r\n =?")
+}

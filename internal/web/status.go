@@ -1,0 +1,84 @@
+package web
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+)
+
+// Status is an account's connection and counts.
+type Status struct {
+	// Connection is a reconciler.State.
+	Connection string
+	Error      string
+	Problems   []string
+	LastSync   time.Time
+	// Done and Total count the bodies of the download that is under way.
+	Done, Total               int
+	Messages, Pending, Review int
+	// Held says that a proposal waits for approval.
+	Held bool
+}
+
+type accountStatus struct {
+	Name string
+	Status
+}
+
+// State returns the connection in words.
+func (s accountStatus) State() string {
+	return map[string]string{
+		"offline": "Working offline", "idle": "Ready", "syncing": "Syncing", "online": "Online",
+		"unreachable": "Server out of reach", "failed": "Needs attention",
+	}[s.Connection]
+}
+
+// overview is the part of every page that tells of all accounts.
+type overview struct {
+	Accounts []accountStatus
+	// Waiting counts the items and proposals that wait for a person.
+	Waiting int
+	// Stamp changes when a live page is worth fetching again.
+	Stamp string
+}
+
+func (s *site) overview(ctx context.Context) overview {
+	var o overview
+	var stamp strings.Builder
+	for _, a := range s.accounts() {
+		status, err := a.Status(ctx)
+		if err != nil {
+			status = Status{Connection: "failed", Error: err.Error()}
+		}
+		o.Accounts = append(o.Accounts, accountStatus{a.Settings().Name, status})
+		if o.Waiting += status.Review; status.Held {
+			o.Waiting++
+		}
+		fmt.Fprint(&stamp, status.Pending, status.Review, status.Held, status.LastSync.UnixMilli(), ";")
+	}
+	o.Stamp = stamp.String()
+	return o
+}
+
+func (s *site) showStatus(w http.ResponseWriter, r *http.Request) {
+	send(w, http.StatusOK, templates["missing"], "top", page[struct{}]{
+		Root: s.root + "/", Name: r.URL.Query().Get("page"), Overview: s.overview(r.Context())})
+}
+
+func connect(a Account, r *http.Request) (next string, err error) {
+	switch do := r.PostForm.Get("do"); do {
+	case "sync":
+		a.StartSync()
+	case "offline", "online":
+		err = a.SetOffline(do == "offline")
+	default:
+		err = errors.New("the form asks for nothing that rmf knows")
+	}
+	if from := r.PostForm.Get("page"); from == "activity" || from == "preferences" {
+		return "/" + from, err
+	}
+	return "/", err
+}
