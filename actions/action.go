@@ -38,9 +38,8 @@ const (
 // Action is one entry of the log: an intent, never a command for the server.
 type Action struct {
 	Seq Seq
-	// Replica and Epoch name the action on every device. A replica numbers its epochs without gaps.
+	// Replica is the name of the device on which the action was made. It is empty for this one.
 	Replica string
-	Epoch   uint64
 	Time    Clock
 
 	Kind Kind

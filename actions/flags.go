@@ -18,6 +18,9 @@ const (
 	Seen     Flags = `\Seen`
 )
 
+// NoFlags stands for the PERMANENTFLAGS of a folder that stores none, since the empty set allows all.
+const NoFlags Flags = `\Recent`
+
 // NewFlags returns the set of the given flags, without \Recent, which belongs to a session.
 func NewFlags(flags ...string) Flags {
 	list := make([]string, 0, len(flags))

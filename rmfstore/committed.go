@@ -3,6 +3,7 @@ package rmfstore
 import (
 	"database/sql"
 	"slices"
+	"strings"
 
 	"rmf/actions"
 )
@@ -62,11 +63,12 @@ func (s *Store) ServerUIDs(folder actions.FolderKey) ([]ServerUID, error) {
 	return uids, explain(err)
 }
 
-// Busy returns those of the messages that a pending action names.
-func (s *Store) Busy(keys []actions.MessageKey) ([]actions.MessageKey, error) {
-	return collect(&s.reader, scanOne[actions.MessageKey], `SELECT value FROM json_each(?) WHERE
-		EXISTS (SELECT 1 FROM log WHERE outcome = 'pending' AND message = value) OR
-		EXISTS (SELECT 1 FROM log WHERE outcome = 'pending' AND kind = 'copy' AND source = value)`, jsonList(keys))
+// Downloadable returns the server's messages whose download would cache that much of the given ones:
+// themselves, or the originals of copies that are not on the server yet.
+func (s *Store) Downloadable(keys []actions.MessageKey, level Level) ([]ServerMessage, error) {
+	return s.serverMessages(`+server_folder <> 0 AND key IN (SELECT iif(server_uid <> 0, key,
+		(SELECT source FROM log WHERE outcome = 'pending' AND message = key AND +kind = 'copy'))
+		FROM messages WHERE +cached < ? AND key`+inList+`)`, level, jsonList(keys))
 }
 
 // SetServer records what the server offers.
@@ -101,6 +103,26 @@ func (tx *Tx) AddMessage(m ServerMessage) actions.MessageKey {
 	tx.insert(&row, m.Folder)
 	tx.count(m.Folder, 1)
 	return row.Key
+}
+
+// AddMessages commits new messages of which nothing is cached, with one statement for many.
+func (tx *Tx) AddMessages(messages []ServerMessage) {
+	const batch = 50
+	args := make([]any, 0, batch*8)
+	for part := range slices.Chunk(messages, batch) {
+		args = args[:0]
+		for _, m := range part {
+			tx.lastMessage++
+			row := messageRow{ServerMessage: m, folder: m.Folder, uid: tx.nextUID(m.Folder), flags: m.Flags}
+			row.Key = tx.lastMessage
+			tx.announce(&row, false)
+			tx.count(m.Folder, 1)
+			args = append(args, int64(row.Key), int64(m.Folder), int64(row.uid), int64(m.UID), string(m.Flags), m.Date.Unix(), m.Size, digestValue(m.Digest))
+		}
+		tx.exec(`INSERT INTO messages (key, folder, server_folder, uid, server_uid, flags, server_flags, date, zone, size, digest)
+			SELECT column1, column2, column2, column3, column4, column5, column5, column6, 0, column7, column8
+			FROM (VALUES `+strings.Repeat(`, (?, ?, ?, ?, ?, ?, ?, ?)`, len(part))[2:]+`)`, args...)
+	}
 }
 
 // PutMessage changes a message's committed place, flags and identity. Folder zero means that it is gone.

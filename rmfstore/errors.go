@@ -43,7 +43,7 @@ func explain(err error) error {
 	switch {
 	case lite.Code == sqlite3.ErrCorrupt, lite.Code == sqlite3.ErrNotADB:
 		return damaged("%v", err)
-	case lite.Code == sqlite3.ErrFull, lite.SystemErrno == syscall.ENOSPC,
+	case lite.Code == sqlite3.ErrFull, lite.SystemErrno == syscall.ENOSPC, lite.SystemErrno == syscall.EDQUOT, lite.SystemErrno == syscall.EFBIG,
 		errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT), errors.Is(err, syscall.EFBIG):
 		return fmt.Errorf("%w; free some space and try again (%w)", ErrDiskFull, err)
 	}

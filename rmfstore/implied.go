@@ -44,6 +44,7 @@ func (tx *Tx) Join(j actions.Join) {
 		tx.exec(`UPDATE log SET message = ? WHERE outcome = 'pending' AND message = ?`, j.Twin, j.Message)
 		tx.exec(`UPDATE messages SET ours = 1 WHERE key = ?`, j.Twin)
 		tx.Succeed(j.Message, j.Twin)
+		tx.renamed(false, int64(j.Message), int64(j.Twin))
 		tx.stale = append(tx.stale, j.Message, j.Twin)
 	case j.Merge:
 		tx.mergeFolder(j.Folder, j.Other)
@@ -56,9 +57,14 @@ func (tx *Tx) Join(j actions.Join) {
 // the UIDVALIDITY and the UIDs that they know under that name.
 func (tx *Tx) absorbFolder(key, other actions.FolderKey) {
 	seqs, err := collect(tx.db, scanOne[actions.Seq], `SELECT seq FROM log WHERE outcome = 'pending' AND message = 0
-		AND folder = ? AND kind IN ('create', 'rename', 'delete')`, other)
+		AND folder = ? AND kind IN ('create', 'rename', 'delete') AND`+masteredHere, other)
 	tx.fail(err)
 	tx.Settle(seqs, actions.Cleaned, 0)
+	tx.uniteFolders(key, other)
+}
+
+func (tx *Tx) uniteFolders(key, other actions.FolderKey) {
+	tx.renamed(true, int64(other), int64(key))
 	if absorbed := tx.ServerFolder(other); absorbed.Exists {
 		tx.count(key, absorbed.Known)
 		tx.count(other, -absorbed.Known)

@@ -188,7 +188,7 @@ func readEffects(db *database, keys string) (map[actions.MessageKey][]actions.Ac
 		return rows.Scan((*int64)(&a.Message), (*string)(&a.Kind), (*int64)(&a.Folder), (*string)(&a.Add), (*string)(&a.Remove))
 	}
 	list, err := collect(db, scan, `SELECT message, kind, folder, add_flags, remove_flags FROM log
-		WHERE outcome = 'pending' AND message`+inList+`ORDER BY message, seq`, keys)
+		WHERE outcome = 'pending' AND message`+inList+`ORDER BY message, clock, seq`, keys)
 	pending := map[actions.MessageKey][]actions.Action{}
 	for start, end := 0, 0; start < len(list); start = end {
 		for end < len(list) && list[end].Message == list[start].Message {

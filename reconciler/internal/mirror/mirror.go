@@ -1,0 +1,108 @@
+// Package mirror holds what the stages of a round share: the store, the connection, the translation
+// between their terms, and the doubts that one stage leaves for the next pull.
+package mirror
+
+import (
+	"errors"
+	"log/slog"
+	"slices"
+	"sync"
+
+	"rmf/actions"
+	"rmf/internal/upstream"
+	"rmf/rmfstore"
+)
+
+// Mirror is one account's store, seen as a copy of its server.
+type Mirror struct {
+	Store *rmfstore.Store
+	Log   *slog.Logger
+
+	mu     sync.Mutex
+	doubts map[actions.FolderKey]Doubt
+}
+
+// Doubt is a reason to look at a folder even if its status has not changed.
+type Doubt struct {
+	// Identity says that a UID was found to name another message, so every header has to be compared.
+	Identity bool
+	// Flags says that flags differ from the committed ones, though MODSEQ may not show it.
+	Flags bool
+	// Removed lists UIDs that we have asked the server to move or expunge.
+	Removed []upstream.UID
+}
+
+// Commit makes one durable change to the store.
+func (m *Mirror) Commit(change func(*rmfstore.Tx)) error {
+	m.Log.Debug("commit")
+	return m.Store.Update(func(tx *rmfstore.Tx) error {
+		change(tx)
+		return nil
+	})
+}
+
+// Doubt has the next pull look at a folder.
+func (m *Mirror) Doubt(folder actions.FolderKey, d Doubt) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.doubts == nil {
+		m.doubts = map[actions.FolderKey]Doubt{}
+	}
+	old := m.doubts[folder]
+	m.doubts[folder] = Doubt{old.Identity || d.Identity, old.Flags || d.Flags, append(old.Removed, d.Removed...)}
+}
+
+// TakeDoubts returns the doubts, and forgets them.
+func (m *Mirror) TakeDoubts() map[actions.FolderKey]Doubt {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	doubts := m.doubts
+	m.doubts = nil
+	return doubts
+}
+
+// Messages returns the committed view of some messages, by key.
+func (m *Mirror) Messages(keys []actions.MessageKey) (map[actions.MessageKey]rmfstore.ServerMessage, error) {
+	slices.Sort(keys)
+	found := make(map[actions.MessageKey]rmfstore.ServerMessage, len(keys))
+	for part := range slices.Chunk(slices.Compact(keys), 10000) {
+		list, err := m.Store.ServerMessages(part)
+		if err != nil {
+			return nil, err
+		}
+		for _, message := range list {
+			found[message.Key] = message
+		}
+	}
+	return found, nil
+}
+
+// MessagesAt returns the committed messages of a folder that have the given UIDs.
+func (m *Mirror) MessagesAt(folder actions.FolderKey, uids []upstream.UID) ([]rmfstore.ServerMessage, error) {
+	if len(uids) == 0 {
+		return nil, nil
+	}
+	list := make([]rmfstore.ServerUID, len(uids))
+	for i, uid := range uids {
+		list[i] = rmfstore.ServerUID(uid)
+	}
+	return m.Store.ServerMessagesAt(folder, list)
+}
+
+// Digest is the digest of a header, in the form that a fetch wants.
+func Digest(header []byte) upstream.Digest { return upstream.Digest(rmfstore.DigestHeader(header)) }
+
+// Alike reports whether a row can be the given message, by all that both of them tell.
+func Alike(m rmfstore.ServerMessage, row upstream.Message) bool {
+	if m.Digest != (actions.Digest{}) && row.Digest != (upstream.Digest{}) && m.Digest != actions.Digest(row.Digest) {
+		return false
+	}
+	return m.Date.Unix() == row.Date.Unix() && m.Size == row.Size
+}
+
+// Refusal returns the server's refusal within err, or nil.
+func Refusal(err error) *upstream.Refusal {
+	var refusal *upstream.Refusal
+	errors.As(err, &refusal)
+	return refusal
+}

@@ -1,0 +1,128 @@
+// Package outcome commits decisions: it settles their entries of the log, and opens review items.
+package outcome
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+
+	"rmf/actions"
+	"rmf/reconciler/internal/mirror"
+	"rmf/rmfstore"
+)
+
+// Tally counts the settled actions of a person.
+type Tally struct{ Done, Adjusted, Dropped int }
+
+// crowd is how many conflicts of one kind read better as one item.
+const crowd = 4
+
+// Commit settles decisions that have no step, in one transaction.
+func Commit(m *mirror.Mirror, decisions []*actions.Decision, tally *Tally) error {
+	tree := m.Tree()
+	alike := map[string]int{}
+	for _, d := range decisions {
+		if d.Listed() && d.Because == nil {
+			alike[group(d, describe(d, tree))]++
+		}
+	}
+	err := m.Commit(func(tx *rmfstore.Tx) {
+		items := map[*actions.Decision]rmfstore.ItemID{}
+		type fate struct {
+			outcome actions.Outcome
+			item    rmfstore.ItemID
+		}
+		var fates []fate
+		seqs := map[fate][]actions.Seq{}
+		for _, d := range decisions {
+			f := fate{outcome: d.Outcome}
+			if root := d.Root(); d.Listed() && len(d.Seqs) > 0 {
+				if items[root] == 0 {
+					item := describe(root, tree)
+					key := group(root, item)
+					if alike[key] < crowd && item.Cause != actions.FolderGone && item.Cause != actions.Refused {
+						key = ""
+					}
+					items[root] = tx.OpenItem(item, key)
+				}
+				f.item = items[root]
+			}
+			if len(d.Causes) > 0 {
+				tx.Note(d.Seqs, d.Conflict)
+			}
+			if d.Intent.Kind == actions.ChangeFlags && d.Outcome != actions.Dropped && d.Join == nil && (d.Local != "" || d.Intent.Remove != "") {
+				tx.KeepLocal(d.Intent.Message, d.Local, d.Intent.Remove)
+			}
+			if _, ok := seqs[f]; !ok {
+				fates = append(fates, f)
+			}
+			seqs[f] = append(seqs[f], d.Seqs...)
+		}
+		for _, f := range fates {
+			tx.Settle(seqs[f], f.outcome, f.item)
+		}
+		for _, d := range decisions {
+			if d.Join != nil {
+				tx.Join(*d.Join)
+			}
+			for _, a := range d.Then {
+				tx.Imply(a)
+			}
+		}
+	})
+	for _, d := range decisions {
+		if err == nil && len(d.Seqs) > 0 && !d.Intent.Implied {
+			tally.count(d.Outcome)
+		}
+	}
+	return err
+}
+
+func (t *Tally) count(outcome actions.Outcome) {
+	switch outcome {
+	case actions.Adjusted:
+		t.Adjusted++
+	case actions.Dropped:
+		t.Dropped++
+	default:
+		t.Done++
+	}
+}
+
+// timing is what Dovecot appends to its replies, and would keep equal refusals apart.
+var timing = regexp.MustCompile(` ?\([0-9.+ ]+ secs\)`)
+
+// describe returns the review item for the decision that a conflict started from.
+func describe(root *actions.Decision, tree mirror.Tree) rmfstore.Item {
+	item := rmfstore.Item{Outcome: root.Outcome, Kind: root.Intent.Kind}
+	if !root.Listed() { // It is quiet itself, but what it took along is not.
+		item.Outcome = actions.Dropped
+	}
+	if i := slices.IndexFunc(root.Causes, func(c actions.Cause) bool { return c != actions.KeptLocal && c != actions.KeptBoth }); i >= 0 {
+		item.Cause = root.Causes[i]
+	}
+	switch theirs := root.Theirs; {
+	case item.Cause == actions.Refused:
+		item.Detail = timing.ReplaceAllString(root.Intent.Progress.Refusal, "")
+	case theirs.Name != "":
+		item.Detail = tree.Join(theirs.Folder, theirs.Name)
+	case theirs.Folder != 0:
+		item.Detail = tree.Path(theirs.Folder)
+	default:
+		item.Detail = string(theirs.Flags)
+	}
+	return item
+}
+
+// group returns the key that the conflicts of one item share. A folder's conflict stands alone.
+func group(root *actions.Decision, item rmfstore.Item) string {
+	switch {
+	case root.Intent.Message == 0:
+		return ""
+	case item.Cause == actions.FolderGone:
+		return fmt.Sprintln(item.Outcome, item.Cause, root.Intent.Folder)
+	case item.Cause == actions.Refused:
+		return fmt.Sprintln(item.Outcome, item.Kind, item.Cause, root.Intent.Folder, item.Detail)
+	}
+	return fmt.Sprintln(item.Outcome, item.Kind, root.Causes, item.Detail)
+}

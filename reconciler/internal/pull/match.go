@@ -1,0 +1,303 @@
+package pull
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"io"
+	"slices"
+
+	"rmf/actions"
+	"rmf/internal/upstream"
+	"rmf/reconciler/internal/mirror"
+	"rmf/rmfstore"
+)
+
+// stamp is the part of a message's identity that costs no header.
+type stamp struct{ date, size int64 }
+
+func stampOf(m rmfstore.ServerMessage) stamp { return stamp{m.Date.Unix(), m.Size} }
+func stampOfRow(row upstream.Message) stamp  { return stamp{row.Date.Unix(), row.Size} }
+
+// seeker is a known message that may turn up under a new UID: one that has gone, or that we promised.
+type seeker struct {
+	rmfstore.ServerMessage
+	promise *rmfstore.Promise
+	hash    [sha256.Size]byte // only where headers do not tell it from another
+	found   *arrival
+}
+
+// arrival is a fresh row that may be a known message.
+type arrival struct {
+	*upstream.Message
+	box   *box
+	hash  [sha256.Size]byte
+	owner *seeker
+}
+
+func bind(s *seeker, to *arrival) { s.found, to.owner = to, s }
+
+// match recognises known messages among the fresh rows. Whatever stays unrecognised is gone, or new.
+func (a *attempt) match(ctx context.Context) error {
+	if err := a.gatherSeekers(); err != nil || len(a.seekers) == 0 {
+		return err
+	}
+	a.gatherArrivals()
+	a.matchHints()
+	if err := a.fetchHeaders(ctx); err != nil {
+		return err
+	}
+	if err := a.hashLookalikes(ctx); err != nil {
+		return err
+	}
+	promised := func(s *seeker) bool { return s.promise != nil }
+	vanished := func(s *seeker) bool { return s.promise == nil }
+	// A promise is kept in its target, by a UID that was not given out before.
+	inTarget := func(s *seeker, r *arrival) bool {
+		return r.box.key == s.promise.Folder && (r.box.scan.renumbered || r.UID >= upstream.UID(s.promise.MinUID))
+	}
+	surelyNew := func(s *seeker, r *arrival) bool { return inTarget(s, r) && !r.box.scan.renumbered }
+	const same = byHeader | byStamp
+	a.pass(same, promised, func(s *seeker, r *arrival) bool { return surelyNew(s, r) && r.UID == upstream.UID(s.promise.Hint) })
+	a.pass(same, promised, surelyNew)
+	a.pass(same|byFolder|byFlags, vanished, nil)
+	a.pass(same|byFolder, vanished, nil)
+	a.pass(same, promised, inTarget)
+	a.pass(same|byFlags, vanished, nil)
+	a.pass(same, vanished, nil)
+	a.pass(same, a.mayHaveLeft, nil)
+	// A server may alter the size of an upload, the date of a copy, and even the header of an upload.
+	a.pass(byHeader|byDate, func(s *seeker) bool { return promised(s) && s.promise.Upload }, inTarget)
+	a.pass(byHeader, func(s *seeker) bool { return promised(s) && s.promise.Answered }, inTarget)
+	a.pass(byDate, func(s *seeker) bool {
+		return promised(s) && s.promise.Upload && s.promise.Answered && s.promise.Hint == 0
+	}, surelyNew)
+	a.matchUnread()
+	return nil
+}
+
+func (a *attempt) gatherSeekers() (err error) {
+	var keys []actions.MessageKey
+	for _, p := range a.journal {
+		keys = append(keys, p.Message, p.Replaces)
+	}
+	if a.originals, err = a.Messages(keys); err != nil {
+		return err
+	}
+	for i, p := range a.journal {
+		if m, ok := a.originals[p.Message]; ok {
+			a.seekers = append(a.seekers, &seeker{ServerMessage: m, promise: &a.journal[i]})
+		}
+	}
+	var gone []rmfstore.ServerMessage
+	for _, key := range a.tree.Keys() {
+		switch b := a.boxOf[key]; {
+		case b != nil && b.scan != nil:
+			gone = append(gone, b.scan.gone...)
+		case a.tree.Folders[key].Known > 0 && (b == nil || b.NoSelect || b.skipped):
+			all, err := a.Store.ServerMessagesIn(key, -1)
+			if err != nil {
+				return err
+			}
+			gone = append(gone, all...)
+		}
+	}
+	// Of twins that cannot be told apart, the survivor is taken to be the one that a person wants to keep.
+	rank := func(m rmfstore.ServerMessage) int {
+		switch {
+		case a.busy.Expunged[m.Key]:
+			return 2
+		case a.busy.Messages[m.Key]:
+			return 0
+		}
+		return 1
+	}
+	counts := map[stamp]int{}
+	for _, m := range gone {
+		counts[stampOf(m)]++
+	}
+	for _, b := range a.boxes {
+		for i := 0; b.scan != nil && len(gone) > 0 && i < len(b.scan.fresh); i++ {
+			if at := stampOfRow(b.scan.fresh[i]); counts[at] > 0 {
+				counts[at]--
+			}
+		}
+	}
+	slices.SortFunc(gone, func(x, y rmfstore.ServerMessage) int {
+		return cmp.Or(rank(x)*min(counts[stampOf(x)], 1)-rank(y)*min(counts[stampOf(y)], 1), cmp.Compare(x.Folder, y.Folder), cmp.Compare(x.UID, y.UID))
+	})
+	for _, m := range gone {
+		a.seekers = append(a.seekers, &seeker{ServerMessage: m})
+	}
+	return nil
+}
+
+func (a *attempt) gatherArrivals() {
+	stamps, targets := map[stamp]bool{}, map[actions.FolderKey]bool{}
+	for _, s := range a.seekers {
+		if stamps[stampOf(s.ServerMessage)] = true; s.promise != nil {
+			targets[s.promise.Folder] = true
+		}
+	}
+	for _, b := range a.boxes {
+		for i := 0; b.scan != nil && i < len(b.scan.fresh); i++ {
+			if row := &b.scan.fresh[i]; targets[b.key] || stamps[stampOfRow(*row)] {
+				a.arrivals = append(a.arrivals, &arrival{Message: row, box: b})
+			}
+		}
+	}
+}
+
+// matchHints follows the UIDs that replies named. That of a copy counts only where no other message in the
+// batch has the same date and size, since servers and libraries mix such pairs up.
+func (a *attempt) matchHints() {
+	type place struct {
+		folder actions.FolderKey
+		uid    upstream.UID
+	}
+	hinted, rivals := map[place]*seeker{}, map[stamp]int{}
+	for _, s := range a.seekers {
+		if s.promise != nil {
+			hinted[place{s.promise.Folder, upstream.UID(s.promise.Hint)}] = s
+			rivals[stampOf(s.ServerMessage)]++
+		}
+	}
+	for _, r := range a.arrivals {
+		s := hinted[place{r.box.key, r.UID}]
+		if s == nil || r.box.scan.renumbered {
+			continue
+		}
+		if f := r.box.scan.known; s.promise.Upload && f.UIDValidity == r.box.Status.UIDValidity && !r.box.scan.doubt.Identity {
+			bind(s, r)
+		} else if mirror.Alike(s.ServerMessage, *r.Message) && rivals[stampOf(s.ServerMessage)] == 1 {
+			bind(s, r)
+		}
+	}
+}
+
+// fetchHeaders gets the digests of the arrivals that are still open, and of uploads, which a server may alter.
+func (a *attempt) fetchHeaders(ctx context.Context) error {
+	var queries []upstream.Query
+	var asked [][]*arrival
+	for _, r := range a.arrivals {
+		if r.Digest != (upstream.Digest{}) || r.owner != nil && !r.owner.promise.Upload {
+			continue
+		}
+		if len(queries) == 0 || queries[len(queries)-1].Mailbox != r.box.Name {
+			queries = append(queries, upstream.Query{Mailbox: r.box.Name, Fetches: []upstream.Fetch{{Header: mirror.Digest}}})
+			asked = append(asked, nil)
+		}
+		last := len(queries) - 1
+		queries[last].Fetches[0].UIDs, asked[last] = append(queries[last].Fetches[0].UIDs, r.UID), append(asked[last], r)
+	}
+	if len(queries) == 0 {
+		return nil
+	}
+	answers, err := a.conn.Read(ctx, queries)
+	for i, answer := range answers {
+		digests := map[upstream.UID]upstream.Digest{}
+		if answer.Err == nil && answer.Status.UIDValidity == asked[i][0].box.Status.UIDValidity {
+			for _, row := range answer.Rows[0] {
+				digests[row.UID] = row.Digest
+			}
+		}
+		for _, refusal := range []*upstream.Refusal{mirror.Refusal(answer.Err), mirror.Refusal(answer.FetchErr)} {
+			if refusal != nil && refusal.Passing && (refusal.RetryAfter > 0 || len(digests) == 0) {
+				return refusal
+			}
+		}
+		for _, r := range asked[i] {
+			r.Digest = digests[r.UID]
+			a.stirred = a.stirred || r.Digest == (upstream.Digest{})
+		}
+	}
+	return err
+}
+
+// hashLookalikes compares bodies where equal headers, dates and sizes leave a choice that matters.
+func (a *attempt) hashLookalikes(ctx context.Context) error {
+	seekers, arrivals := map[clue][]*seeker{}, map[clue][]*arrival{}
+	for _, s := range a.seekers {
+		if s.found == nil && s.Cached == rmfstore.Whole {
+			c := s.clue(byHeader | byStamp)
+			seekers[c] = append(seekers[c], s)
+		}
+	}
+	for _, r := range a.arrivals {
+		if r.owner == nil {
+			c := r.clue(byHeader|byStamp, &a.flags)
+			arrivals[c] = append(arrivals[c], r)
+		}
+	}
+	wanted := map[*box][]*arrival{}
+	for c, group := range seekers {
+		differ := slices.ContainsFunc(group, func(s *seeker) bool { return s.Content != group[0].Content })
+		if len(arrivals[c]) == 0 || !differ && len(arrivals[c]) <= len(group) {
+			continue
+		}
+		for _, s := range group {
+			var err error
+			if s.hash, err = a.Store.Hash(s.Content); err != nil {
+				return err
+			}
+		}
+		for _, r := range arrivals[c] {
+			wanted[r.box] = append(wanted[r.box], r)
+		}
+	}
+	for _, b := range a.boxes {
+		if err := a.hashBodies(ctx, b, wanted[b]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (a *attempt) hashBodies(ctx context.Context, b *box, arrivals []*arrival) error {
+	if len(arrivals) == 0 {
+		return nil
+	}
+	req := upstream.Download{Mailbox: b.Name, UIDValidity: b.Status.UIDValidity}
+	byUID := map[upstream.UID]*arrival{}
+	for _, r := range arrivals {
+		req.UIDs, byUID[r.UID] = append(req.UIDs, r.UID), r
+	}
+	slices.Sort(req.UIDs)
+	return a.conn.Download(ctx, req, func(row upstream.Message, _ int64, body io.Reader) error {
+		hash := sha256.New()
+		_, err := io.Copy(hash, body)
+		hash.Sum(byUID[row.UID].hash[:0])
+		return err
+	})
+}
+
+// mayHaveLeft reports whether a promise can have been kept, and the message taken out of its target since.
+func (a *attempt) mayHaveLeft(s *seeker) bool {
+	if s.promise == nil {
+		return false
+	}
+	b := a.boxOf[s.promise.Folder]
+	if b == nil || b.NoSelect {
+		return true
+	}
+	if b.scan == nil {
+		return false
+	}
+	status, known := b.scan.answer.Status, b.scan.known
+	given := int(status.UIDNext) - int(max(s.promise.MinUID, 1))
+	return status.UIDValidity != known.UIDValidity && known.UIDValidity != 0 || given > len(b.scan.fresh)
+}
+
+// matchUnread recognises messages whose header was never downloaded, by a date and size that nothing else
+// has. That is too weak to delete by.
+func (a *attempt) matchUnread() {
+	rivals := map[stamp]int{}
+	for _, r := range a.arrivals {
+		if r.owner == nil {
+			rivals[stampOfRow(*r.Message)]++
+		}
+	}
+	a.pass(byStamp, func(s *seeker) bool {
+		return s.promise == nil && s.Digest == (actions.Digest{}) && !a.busy.Expunged[s.Key] && rivals[stampOf(s.ServerMessage)] == 1
+	}, nil)
+}

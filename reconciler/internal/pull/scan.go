@@ -1,0 +1,256 @@
+package pull
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"rmf/actions"
+	"rmf/internal/upstream"
+	"rmf/reconciler/internal/mirror"
+	"rmf/rmfstore"
+)
+
+// scan is how one mailbox differs from the committed view.
+type scan struct {
+	known rmfstore.ServerFolder
+	doubt mirror.Doubt
+	// whole says that every message is compared, rather than those with a new MODSEQ.
+	whole bool
+	// renumbered says that the known UIDs mean nothing any more.
+	renumbered bool
+	query      upstream.Query
+	answer     upstream.Answer
+	// complete says that the differences are all of them, so the folder's cursor may advance.
+	complete bool
+
+	fresh   []upstream.Message // by ascending UID
+	changed []rmfstore.ServerMessage
+	gone    []rmfstore.ServerMessage
+}
+
+// planScan returns nil for a box that need not be opened.
+func (a *attempt) planScan(b *box) *scan {
+	f, status := a.tree.Folders[b.key], b.Status
+	doubt, doubted := a.doubts[b.key]
+	s := &scan{known: f, doubt: doubt, renumbered: f.Known > 0 && f.UIDValidity != status.UIDValidity}
+	first := f.UIDValidity != status.UIDValidity || f.UIDNext == 0
+	restricted := (f.ReadOnly || f.PermanentFlags != "") && !a.rightsChecked
+	tracked := a.conn.Traits().CondStore && f.ModSeq != 0 && status.ModSeq >= f.ModSeq
+	same := status.UIDNext == upstream.UID(f.UIDNext) && int(status.Messages) == f.Known && status.ModSeq == f.ModSeq
+	if same && !first && !restricted && !doubt.Identity && !doubt.Flags && (tracked || !doubted && !a.thorough && !a.busy.Folders[b.key]) {
+		return nil
+	}
+	s.whole = first || !tracked || rewound(f, status) || doubt.Identity || doubt.Flags
+	s.query = upstream.Query{Mailbox: b.Name, Writable: first || restricted, Fetches: s.fetches()}
+	return s
+}
+
+func (s *scan) fetches() []upstream.Fetch {
+	switch {
+	case s.doubt.Identity || s.renumbered:
+		return []upstream.Fetch{{From: 1, Meta: true, Header: mirror.Digest}}
+	case s.whole:
+		return []upstream.Fetch{{From: 1, Meta: true}}
+	}
+	slices.Sort(s.doubt.Removed)
+	s.doubt.Removed = slices.Compact(s.doubt.Removed)
+	return []upstream.Fetch{{From: 1, Meta: true, ChangedSince: s.known.ModSeq}, {UIDs: s.doubt.Removed}}
+}
+
+// scanAll finds the differences of some boxes. One whose first answer does not add up is asked again, in full.
+func (a *attempt) scanAll(ctx context.Context, boxes []*box) error {
+	var open []*box
+	for _, b := range boxes {
+		if b.readable() {
+			if b.scan = a.planScan(b); b.scan != nil {
+				open = append(open, b)
+			}
+		}
+	}
+	for try := 0; try < 3 && len(open) > 0; try++ {
+		queries := make([]upstream.Query, len(open))
+		for i, b := range open {
+			queries[i] = b.scan.query
+		}
+		answers, err := a.conn.Read(ctx, queries)
+		if err != nil {
+			return err
+		}
+		var again []*box
+		for i, b := range open {
+			if err := a.absorb(ctx, b, answers[i]); err != nil {
+				return err
+			}
+			if s := b.scan; s != nil && !s.complete {
+				wasWhole := s.whole
+				s.whole = true
+				if s.query.Fetches = s.fetches(); wasWhole {
+					// Flags alone can list a message whose other data the server fails to send.
+					s.query.Fetches = append(s.query.Fetches, upstream.Fetch{From: 1})
+				}
+				again = append(again, b)
+			}
+		}
+		open = again
+	}
+	for _, b := range open {
+		a.problem("the server's list of the messages in %q is incomplete, so none is removed here; rmf will try again", b.Name)
+	}
+	return nil
+}
+
+func (a *attempt) absorb(ctx context.Context, b *box, answer upstream.Answer) error {
+	s := b.scan
+	if refusal := mirror.Refusal(answer.Err); refusal != nil && refusal.RetryAfter > 0 {
+		return refusal
+	}
+	if answer.Err != nil || answer.Status.UIDValidity != b.Status.UIDValidity {
+		if b.Err, b.scan, a.stirred = answer.Err, nil, true; b.Err == nil {
+			b.Err = errors.New("the server keeps renumbering it")
+		}
+		return nil
+	}
+	s.answer, s.fresh, s.changed, s.gone = answer, nil, nil, nil
+	if s.whole {
+		return a.compareWhole(b)
+	}
+	return a.compareChanges(ctx, b)
+}
+
+// note files a row as a known message or a fresh one, and reports whether its UID has changed hands.
+func (s *scan) note(row upstream.Message, m rmfstore.ServerMessage, known bool, flags *flagSets) (reused bool) {
+	switch {
+	case !known:
+		s.fresh = append(s.fresh, row)
+	case !mirror.Alike(m, row):
+		s.fresh, s.gone = append(s.fresh, row), append(s.gone, m)
+		return true
+	case flags.of(row.Flags) != m.Flags:
+		m.Flags = flags.of(row.Flags)
+		s.changed = append(s.changed, m)
+	}
+	return false
+}
+
+// yahooWindow is how many of a folder's messages Yahoo shows. Older ones still exist, and come back into view.
+const yahooWindow = 10000
+
+func (a *attempt) compareWhole(b *box) error {
+	s := b.scan
+	rows, present := s.answer.Rows[0], s.answer.Rows[len(s.answer.Rows)-1]
+	s.complete = !s.answer.Stirred && len(present) == int(s.answer.Status.Messages)
+	for i := 0; s.complete && len(rows) < len(present) && i < len(present); i++ {
+		if !holds(rows, present[i].UID) {
+			a.problem("the server cannot describe the message with UID %d in %q", present[i].UID, b.Name)
+		}
+	}
+	if s.known.Known == 0 {
+		s.fresh = rows
+		return nil
+	}
+	known, err := a.Store.ServerMessagesIn(b.key, -1)
+	if err != nil {
+		return err
+	}
+	slices.Reverse(known)
+	if s.renumbered {
+		if s.complete {
+			s.fresh, s.gone = rows, known
+		}
+		return nil
+	}
+	for _, m := range known {
+		uid := upstream.UID(m.UID)
+		for ; len(rows) > 0 && rows[0].UID < uid; rows = rows[1:] {
+			s.note(rows[0], m, false, &a.flags)
+		}
+		switch {
+		case len(rows) > 0 && rows[0].UID == uid:
+			if s.note(rows[0], m, true, &a.flags) && !s.doubt.Identity {
+				s.doubt.Identity, s.complete = true, false // Others may have changed hands too, with the same date and size.
+			}
+			rows = rows[1:]
+		case holds(present, uid):
+		case len(present) != yahooWindow || uid > present[0].UID || !a.busy.Messages[m.Key]:
+			s.gone = append(s.gone, m)
+		}
+	}
+	if s.fresh = append(s.fresh, rows...); !s.complete {
+		// What looks new may be a known message whose old UID we cannot rule out.
+		s.fresh = slices.DeleteFunc(s.fresh, func(row upstream.Message) bool {
+			return s.doubt.Identity || row.UID < upstream.UID(s.known.UIDNext)
+		})
+		s.gone = nil
+	}
+	return nil
+}
+
+func holds(rows []upstream.Message, uid upstream.UID) bool {
+	_, found := slices.BinarySearchFunc(rows, uid, func(row upstream.Message, uid upstream.UID) int { return int(int64(row.UID) - int64(uid)) })
+	return found
+}
+
+func (a *attempt) compareChanges(ctx context.Context, b *box) error {
+	s := b.scan
+	if s.answer.Stirred || s.answer.FetchErr != nil || s.answer.Status.ModSeq < s.known.ModSeq {
+		return nil
+	}
+	rows := s.answer.Rows[0]
+	uids := make([]upstream.UID, len(rows))
+	for i, row := range rows {
+		uids[i] = row.UID
+	}
+	known, err := a.MessagesAt(b.key, uids)
+	if err != nil {
+		return err
+	}
+	byUID := make(map[upstream.UID]rmfstore.ServerMessage, len(known))
+	for _, m := range known {
+		byUID[upstream.UID(m.UID)] = m
+	}
+	for _, row := range rows {
+		m, ok := byUID[row.UID]
+		if s.note(row, m, ok, &a.flags) {
+			s.doubt.Identity = true
+			return nil
+		} else if !ok && row.UID < upstream.UID(s.known.UIDNext) {
+			return nil
+		}
+	}
+	// CONDSTORE does not report expunges. They show in the count; ours are asked for by UID.
+	missing := s.known.Known + len(s.fresh) - int(s.answer.Status.Messages)
+	removed := slices.DeleteFunc(slices.Clone(s.doubt.Removed), func(uid upstream.UID) bool { return holds(s.answer.Rows[1], uid) })
+	if s.gone, err = a.MessagesAt(b.key, removed); err != nil || len(s.gone) >= missing {
+		s.complete = len(s.gone) == missing
+		return err
+	}
+	if removed, err = a.probe(ctx, b); err != nil {
+		return err
+	}
+	s.gone, err = a.MessagesAt(b.key, removed)
+	s.complete = len(s.gone) == missing
+	return err
+}
+
+// flagSets turns rows' flags into sets, once for each spelling.
+type flagSets struct {
+	sets map[string]actions.Flags
+	key  []byte
+}
+
+func (f *flagSets) of(flags []string) actions.Flags {
+	f.key = f.key[:0]
+	for _, flag := range flags {
+		f.key = append(append(f.key, flag...), ' ')
+	}
+	set, ok := f.sets[string(f.key)]
+	if !ok {
+		if f.sets == nil {
+			f.sets = map[string]actions.Flags{}
+		}
+		set = actions.NewFlags(flags...)
+		f.sets[string(f.key)] = set
+	}
+	return set
+}

@@ -1,0 +1,218 @@
+package replay
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"rmf/actions"
+	"rmf/internal/upstream"
+	"rmf/reconciler/internal/mirror"
+	"rmf/rmfstore"
+)
+
+// batch is the commands for one selected folder.
+type batch struct {
+	*Replayer
+	tree     mirror.Tree
+	folder   rmfstore.ServerFolder
+	promises map[*actions.Decision]rmfstore.Promise
+
+	commands []upstream.Command
+	owners   [][]*actions.Decision // of each command
+	open     map[shape]int         // the command that further steps of a shape can join
+	failed   map[*actions.Decision]bool
+}
+
+// shape is what the steps of one command have in common.
+type shape struct {
+	verb   upstream.Verb
+	flags  actions.Flags
+	target actions.FolderKey
+}
+
+// add puts a step into a command. Steps come by ascending UID.
+func (b *batch) add(d *actions.Decision, s shape) {
+	i, shared := b.open[s]
+	alone := d.Intent.Progress.Strikes > 0
+	if !shared || alone || b.commands[i].UIDs[len(b.commands[i].UIDs)-1] == b.uid(d) {
+		command := upstream.Command{Verb: s.verb, Flags: s.flags.List()}
+		if s.target != 0 {
+			command.Target = b.tree.Path(s.target)
+		}
+		i, b.commands, b.owners = len(b.commands), append(b.commands, command), append(b.owners, nil)
+		if b.open == nil {
+			b.open = map[shape]int{}
+		}
+		if !alone {
+			b.open[s] = i
+		}
+	}
+	b.commands[i].UIDs, b.owners[i] = append(b.commands[i].UIDs, b.uid(d)), append(b.owners[i], d)
+}
+
+// gather orders the commands so that flags travel with the messages that leave. Without MOVE a move starts
+// as a copy; the original goes once a pull has seen that.
+func (b *batch) gather(steps []*actions.Decision) {
+	for _, kind := range []actions.Kind{actions.ChangeFlags, actions.Copy, actions.Move} {
+		for _, d := range steps {
+			switch step := d.Step; {
+			case step.Kind != kind:
+			case kind == actions.Move && b.conn.Traits().Move:
+				b.add(d, shape{verb: upstream.Move, target: step.Folder})
+			case kind != actions.ChangeFlags:
+				b.add(d, shape{verb: upstream.Copy, target: step.Folder})
+			default:
+				if step.Add != "" {
+					b.add(d, shape{verb: upstream.AddFlags, flags: step.Add})
+				}
+				if step.Remove != "" {
+					b.add(d, shape{verb: upstream.RemoveFlags, flags: step.Remove})
+				}
+			}
+		}
+	}
+}
+
+// send sends the commands gathered so far, and records the replies.
+func (b *batch) send(ctx context.Context) error {
+	commands, owners := b.commands, b.owners
+	if b.commands, b.owners, b.open = nil, nil, nil; len(commands) == 0 {
+		return nil
+	}
+	var doubt mirror.Doubt
+	for _, command := range commands {
+		if command.Verb == upstream.Move || command.Verb == upstream.Expunge {
+			doubt.Removed = append(doubt.Removed, command.UIDs...)
+		}
+	}
+	b.Doubt(b.folder.Key, doubt)
+	replies, broken := b.conn.Write(ctx, commands)
+	var answered []rmfstore.Promise
+	errs, blamed := []error{}, false
+	for i, steps := range owners {
+		if i >= len(replies) || !replies[i].Answered {
+			if !blamed || mirror.Refusal(broken) != nil {
+				errs, blamed = append(errs, b.judge(broken, steps...)), true
+			}
+			continue
+		}
+		for _, d := range steps {
+			if p, ok := b.promises[d]; ok {
+				p.Answered, p.Hint = true, rmfstore.ServerUID(replies[i].NewUIDs[b.uid(d)])
+				answered = append(answered, p)
+			}
+		}
+		if steps = slices.DeleteFunc(steps, func(d *actions.Decision) bool { return b.failed[d] }); replies[i].Err != nil {
+			for _, d := range steps {
+				b.failed[d] = true
+			}
+		}
+		errs = append(errs, b.judge(replies[i].Err, steps...))
+	}
+	if !blamed {
+		errs = append(errs, b.judge(broken))
+	}
+	if len(answered) > 0 {
+		errs = append(errs, b.flush(func(tx *rmfstore.Tx) {
+			for _, p := range answered {
+				tx.Promise(p)
+			}
+		}))
+	}
+	if i := slices.IndexFunc(errs, func(err error) bool { return err != nil }); i >= 0 {
+		return errs[i]
+	}
+	return nil
+}
+
+// expunge removes our messages, and no others.
+func (b *batch) expunge(ctx context.Context, steps []*actions.Decision) error {
+	for _, d := range steps {
+		if !b.source(d).Flags.Has(actions.Deleted) {
+			b.add(d, shape{verb: upstream.AddFlags, flags: actions.Deleted})
+		}
+	}
+	if !b.conn.Traits().UIDPlus {
+		if err := b.send(ctx); err != nil {
+			return err
+		}
+		return b.expungeAround(ctx, slices.DeleteFunc(steps, func(d *actions.Decision) bool { return b.failed[d] }))
+	}
+	for _, d := range steps {
+		b.add(d, shape{verb: upstream.Expunge})
+	}
+	return b.send(ctx)
+}
+
+// expungeAround does without UID EXPUNGE: it unmarks other clients' messages, expunges, and marks them again
+// (RFC 4549 §4.2.4). Marking them again is logged first, so a crash in between loses no mark.
+func (b *batch) expungeAround(ctx context.Context, steps []*actions.Decision) error {
+	ours := map[upstream.UID]bool{}
+	for _, d := range steps {
+		ours[b.uid(d)] = true
+		delete(b.accepted, attemptOf(d))
+	}
+	others, ok, err := b.othersMarked(ctx, ours, steps)
+	if !ok {
+		return err
+	}
+	var remark []upstream.UID
+	if len(others) > 0 {
+		if remark, ok, err = b.logMarks(others); !ok {
+			return err
+		}
+		replies, err := b.conn.Write(ctx, []upstream.Command{{Verb: upstream.RemoveFlags, UIDs: others, Flags: actions.Deleted.List()}})
+		if err != nil {
+			return b.judge(err, steps...)
+		} else if replies[0].Err != nil {
+			return b.judge(replies[0].Err, steps...)
+		}
+		if others, ok, err = b.othersMarked(ctx, ours, steps); !ok {
+			return err
+		} else if len(others) > 0 {
+			return b.judge(&upstream.Refusal{Passing: true, Text: "another client keeps marking messages as deleted in the folder"}, steps...)
+		}
+	}
+	b.commands, b.owners = []upstream.Command{{Verb: upstream.ExpungeAll}}, [][]*actions.Decision{steps}
+	if len(remark) > 0 {
+		b.commands, b.owners = append(b.commands, upstream.Command{Verb: upstream.AddFlags, UIDs: remark, Flags: actions.Deleted.List()}), append(b.owners, nil)
+	}
+	return b.send(ctx)
+}
+
+// othersMarked returns the messages that are marked \Deleted and not ours. It reports whether it could tell.
+func (b *batch) othersMarked(ctx context.Context, ours map[upstream.UID]bool, steps []*actions.Decision) ([]upstream.UID, bool, error) {
+	if len(steps) == 0 {
+		return nil, false, nil
+	}
+	b.Doubt(b.folder.Key, mirror.Doubt{Flags: true})
+	answers, err := b.conn.Read(ctx, []upstream.Query{{Mailbox: b.tree.Path(b.folder.Key), Writable: true, Deleted: true}})
+	if err != nil {
+		return nil, false, err
+	}
+	a := answers[0]
+	if err := errors.Join(stale(a.Err), a.FetchErr); err != nil {
+		return nil, false, b.judge(err, steps...)
+	}
+	return slices.DeleteFunc(a.Deleted, func(uid upstream.UID) bool { return ours[uid] }), a.Status.UIDValidity == b.folder.UIDValidity, nil
+}
+
+// logMarks logs the return of marks that are about to be removed, and returns those that are still wanted.
+// It reports false if a mark is one that the store has yet to pull.
+func (b *batch) logMarks(uids []upstream.UID) (wanted []upstream.UID, ok bool, err error) {
+	marked, err := b.MessagesAt(b.folder.Key, uids)
+	if err != nil || len(marked) < len(uids) || slices.ContainsFunc(marked, func(m rmfstore.ServerMessage) bool { return !m.Flags.Has(actions.Deleted) }) {
+		return nil, false, err
+	}
+	err = b.flush(func(tx *rmfstore.Tx) {
+		for _, m := range marked {
+			if tx.ShownFlags(m.Key).Has(actions.Deleted) {
+				tx.Imply(actions.Action{Kind: actions.ChangeFlags, Message: m.Key, Add: actions.Deleted})
+				wanted = append(wanted, upstream.UID(m.UID))
+			}
+		}
+	})
+	slices.Sort(wanted)
+	return wanted, err == nil, err
+}

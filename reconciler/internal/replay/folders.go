@@ -1,0 +1,243 @@
+package replay
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"rmf/actions"
+	"rmf/internal/upstream"
+	"rmf/reconciler/internal/mirror"
+	"rmf/rmfstore"
+)
+
+// folders carries out the steps on folders whose name is free. It stops at the first surprise.
+func (r *Replayer) folders(ctx context.Context, steps []*actions.Decision) (effect Effect, err error) {
+	for _, d := range steps {
+		if d.Step.Message != 0 {
+			continue
+		}
+		tree := r.Tree()
+		if blocker(tree, d.Step) != 0 {
+			continue
+		}
+		did := Assumed
+		switch step := d.Step; {
+		case tree.Delimiter != "" && strings.Contains(step.Name, tree.Delimiter):
+			did = Local
+			r.strike(d, actions.MaxStrikes, fmt.Sprintf("a folder's name cannot hold %q on this server", tree.Delimiter))
+		case step.Kind == actions.CreateFolder && step.Placeholder: // The server makes it along with its first child.
+			did, err = Local, r.assume(d, nil)
+		case step.Kind == actions.CreateFolder:
+			did, err = r.send(d, nil, func() error { return r.conn.Create(ctx, tree.Join(step.Parent, step.Name)) })
+		case step.Kind == actions.RenameFolder:
+			did, err = r.rename(ctx, tree, d)
+		case step.Kind == actions.DeleteFolder:
+			did, err = r.delete(ctx, tree, d)
+		default:
+			did, err = r.send(d, nil, func() error { return r.conn.Subscribe(ctx, tree.Path(step.Folder), step.Kind == actions.Subscribe) })
+		}
+		if effect = max(effect, did); err != nil || did == Unknown {
+			break
+		}
+	}
+	return effect, err
+}
+
+// blocker returns the other folder that has the name which a step wants, or 0.
+func blocker(tree mirror.Tree, step *actions.Action) actions.FolderKey {
+	if step.Kind != actions.CreateFolder && step.Kind != actions.RenameFolder {
+		return 0
+	}
+	if holder := tree.Holder(step.Parent, step.Name); holder != step.Folder {
+		return holder
+	}
+	return 0
+}
+
+// send journals a step, sends its command, and assumes its effect if the server accepts it.
+func (r *Replayer) send(d *actions.Decision, journal func(*rmfstore.Tx), command func() error) (Effect, error) {
+	err := r.flush(func(tx *rmfstore.Tx) {
+		if announce(tx, d); journal != nil {
+			journal(tx)
+		}
+	})
+	if err != nil {
+		return Unknown, err
+	}
+	return r.accept(d, command())
+}
+
+func (r *Replayer) accept(d *actions.Decision, refused error) (_ Effect, err error) {
+	if err := r.judge(refused, d); err != nil || refused != nil {
+		return Unknown, err
+	}
+	var emptied []rmfstore.ServerMessage
+	if d.Step.Kind == actions.DeleteFolder {
+		if emptied, err = r.Store.ServerMessagesIn(d.Step.Folder, -1); err != nil {
+			return Unknown, err
+		}
+	}
+	return Assumed, r.assume(d, emptied)
+}
+
+func (r *Replayer) assume(d *actions.Decision, emptied []rmfstore.ServerMessage) error {
+	hasChildren := d.Step.Kind == actions.DeleteFolder && len(r.Tree().Below(d.Step.Folder)) > 1
+	return r.flush(func(tx *rmfstore.Tx) {
+		for _, m := range emptied {
+			m.Folder = 0
+			tx.PutMessage(m)
+		}
+		f := tx.ServerFolder(d.Step.Folder)
+		if d.Step.Kind == actions.CreateFolder || d.Step.Kind == actions.DeleteFolder {
+			f.UIDValidity, f.UIDNext, f.ModSeq = 0, 0, 0
+			f.Subscribed = f.Subscribed && f.Exists
+		}
+		f.Folder, f.RenamingTo = d.Step.OnFolder(f.Folder), ""
+		f.Exists = f.Exists || hasChildren
+		tx.PutFolder(f)
+	})
+}
+
+// inspect reads a folder that is about to be renamed or deleted, and reports whether it is still the same one.
+func (r *Replayer) inspect(ctx context.Context, d *actions.Decision, f rmfstore.ServerFolder, query upstream.Query) (upstream.Answer, bool, error) {
+	answers, err := r.conn.Read(ctx, []upstream.Query{query})
+	if err != nil {
+		return upstream.Answer{}, false, err
+	}
+	if a := answers[0]; a.Err != nil {
+		return a, false, r.judge(stale(a.Err), d)
+	}
+	return answers[0], answers[0].Status.UIDValidity == f.UIDValidity, nil
+}
+
+// stale marks the refusal to open a folder as one that a pull may explain.
+func stale(err error) error {
+	if refusal := mirror.Refusal(err); refusal != nil && refusal.Code == "" && !refusal.Passing {
+		return &upstream.Refusal{Code: "NONEXISTENT", Text: refusal.Text}
+	}
+	return err
+}
+
+func (r *Replayer) rename(ctx context.Context, tree mirror.Tree, d *actions.Decision) (Effect, error) {
+	f, from, to := tree.Folders[d.Step.Folder], tree.Path(d.Step.Folder), tree.Join(d.Step.Parent, d.Step.Name)
+	if f.UIDValidity != 0 {
+		if _, same, err := r.inspect(ctx, d, f, upstream.Query{Mailbox: from}); !same {
+			return Unknown, err
+		}
+	}
+	// Subscriptions go by name. The old names are given up first, and the new ones follow from the log.
+	var subscribed []actions.FolderKey
+	for _, key := range tree.Below(f.Key) {
+		if tree.Folders[key].Subscribed {
+			subscribed = append(subscribed, key)
+		}
+	}
+	return r.send(d, func(tx *rmfstore.Tx) {
+		for _, key := range subscribed {
+			if tx.ShownSubscribed(key) {
+				tx.Imply(actions.Action{Kind: actions.Subscribe, Folder: key})
+			}
+			below := tx.ServerFolder(key)
+			below.Subscribed = false
+			tx.PutFolder(below)
+		}
+		f = tx.ServerFolder(f.Key)
+		f.RenamingTo = to
+		tx.PutFolder(f)
+	}, func() error {
+		for _, key := range subscribed {
+			if err := r.unsubscribe(ctx, tree.Path(key)); err != nil {
+				return err
+			}
+		}
+		return r.conn.Rename(ctx, from, to)
+	})
+}
+
+// unsubscribe gives up a name. A refusal leaves a stale subscription, which is no reason to stop.
+func (r *Replayer) unsubscribe(ctx context.Context, path string) error {
+	if err := r.conn.Subscribe(ctx, path, false); mirror.Refusal(err) == nil {
+		return err
+	}
+	return nil
+}
+
+// unwanted reports whether clients are known not to subscribe to a name.
+func (r *Replayer) unwanted(path string) bool {
+	shown, _ := r.Store.Lookup(path)
+	names, err := r.Store.SubscribedNames()
+	return err == nil && !shown.Subscribed && !slices.Contains(names, path)
+}
+
+// delete deletes a folder only if it holds just what the plan knew of.
+func (r *Replayer) delete(ctx context.Context, tree mirror.Tree, d *actions.Decision) (Effect, error) {
+	f, path := tree.Folders[d.Step.Folder], tree.Path(d.Step.Folder)
+	if f.Subscribed && r.unwanted(path) {
+		if err := r.unsubscribe(ctx, path); err != nil {
+			return Unknown, err
+		}
+	}
+	if !f.Selectable {
+		return r.deleteLevel(ctx, d, path)
+	}
+	if err := r.flush(func(tx *rmfstore.Tx) { announce(tx, append(r.parcels[f.Key], d)...) }); err != nil {
+		return Unknown, err
+	}
+	known, err := r.Store.ServerMessagesIn(f.Key, -1)
+	if err != nil {
+		return Unknown, err
+	}
+	answer, same, err := r.inspect(ctx, d, f, upstream.Query{Mailbox: path, Fetches: []upstream.Fetch{{From: 1, Meta: true}}})
+	if !same {
+		return Unknown, err
+	}
+	rows := answer.Rows[0]
+	same = !answer.Stirred && len(rows) == len(known) && int(answer.Status.Messages) == len(known)
+	for i := 0; same && i < len(rows); i++ {
+		m := known[len(known)-1-i]
+		same = rows[i].UID == upstream.UID(m.UID) && mirror.Alike(m, rows[i]) && actions.NewFlags(rows[i].Flags...) == m.Flags
+	}
+	if !same {
+		r.Doubt(f.Key, mirror.Doubt{Flags: true})
+		r.strike(d, strikeStale, "the folder keeps changing on the server")
+		return Unknown, nil
+	}
+	return r.accept(d, r.conn.Delete(ctx, path))
+}
+
+// deleteLevel deletes a level of hierarchy, which most servers have removed along with its last child.
+func (r *Replayer) deleteLevel(ctx context.Context, d *actions.Decision, path string) (Effect, error) {
+	rows, err := r.conn.List(ctx, func(string) bool { return false })
+	if err != nil {
+		return Unknown, r.judge(err, d)
+	}
+	for _, row := range rows {
+		if row.Name == path && !row.NoSelect {
+			return Unknown, nil
+		} else if row.Name == path {
+			return r.send(d, nil, func() error { return r.conn.Delete(ctx, path) })
+		}
+	}
+	return r.accept(d, nil)
+}
+
+// park breaks a deadlock of names, as when two folders swap theirs, by moving one holder aside.
+func (r *Replayer) park(ctx context.Context, steps []*actions.Decision) (Effect, error) {
+	tree := r.Tree()
+	for _, d := range steps {
+		if holder := blocker(tree, d.Step); holder != 0 {
+			f := tree.Folders[holder]
+			aside := actions.Action{Kind: actions.RenameFolder, Folder: holder, Parent: f.Parent, Name: actions.ParkedName(f.Name, holder)}
+			parking := &actions.Decision{Step: &aside, Blame: d.Blame}
+			if r.accepted[attemptOf(parking)] {
+				delete(r.accepted, attemptOf(parking))
+				r.strike(d, strikeStale, "the server did not free the folder's name")
+				return Local, nil
+			}
+			return r.rename(ctx, tree, parking)
+		}
+	}
+	return Nothing, nil
+}

@@ -1,0 +1,185 @@
+// Package replay carries the steps of a plan out on the server. It never takes a reply as proof: a step
+// counts as done only when a later pull shows its effect, and is planned again until then.
+package replay
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"rmf/actions"
+	"rmf/internal/upstream"
+	"rmf/reconciler/internal/mirror"
+	"rmf/rmfstore"
+)
+
+// How much a failure counts towards actions.MaxStrikes.
+const (
+	strikeRefused = 6 // one more try, alone, since a refusal of a batch does not say whom it meant
+	strikeGarbled = 4
+	strikeStale   = 3 // the server may just have changed under us
+	// A broken link only sends a step to the back of the queue, and never adds up to a drop.
+	strikeCut, mostCuts = 1, 5
+)
+
+// Replayer carries out the plans of one round.
+type Replayer struct {
+	*mirror.Mirror
+	conn upstream.Conn
+	// Postponed is the last passing refusal. The steps that met one are left for another round.
+	Postponed *upstream.Refusal
+	postponed map[actions.Seq]bool
+	// accepted holds the steps that the server has answered OK. If one is planned again, it had no effect.
+	accepted map[attempt]bool
+	messages map[actions.MessageKey]rmfstore.ServerMessage
+	// parcels holds the expunges that each folder's deletion carries out.
+	parcels  map[actions.FolderKey][]*actions.Decision
+	verdicts []verdict
+}
+
+// attempt tells a step from others.
+type attempt struct {
+	seq         actions.Seq
+	kind        actions.Kind
+	folder      actions.FolderKey
+	add, remove actions.Flags
+}
+
+func attemptOf(d *actions.Decision) attempt {
+	return attempt{d.Intent.Seq, d.Step.Kind, d.Step.Folder, d.Step.Add, d.Step.Remove}
+}
+
+// verdict is a failure that is yet to be written to the log.
+type verdict struct {
+	step    *actions.Decision
+	strikes int
+	words   string
+}
+
+// New returns a Replayer.
+func New(m *mirror.Mirror, conn upstream.Conn) *Replayer {
+	return &Replayer{Mirror: m, conn: conn, postponed: map[actions.Seq]bool{}, accepted: map[attempt]bool{}}
+}
+
+// Effect says what a pass has done, and so what has to follow.
+type Effect int
+
+// The effects.
+const (
+	// Nothing could be done.
+	Nothing Effect = iota
+	// Local means that only the store has changed. The log has to be planned again.
+	Local
+	// Assumed means that the committed view has been given the effect of commands that the server accepted.
+	// More can be planned on that, but nothing settled before a pull.
+	Assumed
+	// Unknown means that a pull has to tell what happened.
+	Unknown
+)
+
+// Run carries out those steps of a plan that wait for no other. Messages is the committed view that the plan
+// was made from. Steps that have failed before go alone, and last, so that they cannot hold others up.
+func (r *Replayer) Run(ctx context.Context, plan []*actions.Decision, messages map[actions.MessageKey]rmfstore.ServerMessage) (effect Effect, err error) {
+	r.messages, r.parcels = messages, map[actions.FolderKey][]*actions.Decision{}
+	defer func() { err = errors.Join(err, r.flush(nil)) }()
+	var fresh, struck []*actions.Decision
+	for _, d := range plan {
+		switch {
+		case d.Step != nil && d.Step.WithFolder:
+			r.parcels[r.source(d).Folder] = append(r.parcels[r.source(d).Folder], d)
+		case d.Step == nil || d.Waits:
+		case slices.ContainsFunc(d.Blame, func(seq actions.Seq) bool { return r.postponed[seq] }):
+		case r.accepted[attemptOf(d)]:
+			delete(r.accepted, attemptOf(d))
+			r.strike(d, strikeStale, "the server accepted the change, but did not make it")
+		case d.Intent.Progress.Strikes > 0:
+			struck = append(struck, d)
+		default:
+			fresh = append(fresh, d)
+		}
+	}
+	if len(r.verdicts) > 0 {
+		return Local, nil
+	}
+	slices.SortStableFunc(struck, func(a, b *actions.Decision) int { return a.Intent.Progress.Strikes - b.Intent.Progress.Strikes })
+	for _, steps := range [][]*actions.Decision{fresh, struck} {
+		if effect, err = r.folders(ctx, steps); effect != Nothing || err != nil {
+			return effect, err
+		}
+		if steps = slices.DeleteFunc(slices.Clone(steps), func(d *actions.Decision) bool { return d.Step.Message == 0 }); len(steps) > 0 {
+			return Unknown, r.mail(ctx, steps)
+		}
+	}
+	if r.Postponed != nil {
+		return Nothing, nil
+	}
+	return r.park(ctx, append(fresh, struck...))
+}
+
+func (r *Replayer) strike(d *actions.Decision, strikes int, words string) {
+	r.verdicts = append(r.verdicts, verdict{d, strikes, words})
+}
+
+// judge records the server's answer to some steps. It returns an error if the round cannot go on.
+func (r *Replayer) judge(err error, steps ...*actions.Decision) error {
+	refusal := mirror.Refusal(err)
+	for _, d := range steps {
+		switch {
+		case err == nil:
+			r.accepted[attemptOf(d)] = true
+			continue
+		case errors.Is(err, upstream.ErrGarbled):
+			r.strike(d, strikeGarbled, err.Error())
+		case refusal == nil:
+			if errors.Is(err, upstream.ErrUnreachable) && d.Step.Kind == actions.Append && d.Intent.Progress.Strikes < mostCuts {
+				r.strike(d, strikeCut, err.Error())
+			}
+		case refusal.Passing:
+			r.Postponed = refusal
+			for _, seq := range d.Blame {
+				r.postponed[seq] = true
+			}
+		case slices.Contains([]string{"TRYCREATE", "NONEXISTENT", "ALREADYEXISTS"}, refusal.Code):
+			r.strike(d, strikeStale, refusal.Error())
+		default:
+			r.strike(d, strikeRefused, refusal.Error())
+		}
+		delete(r.accepted, attemptOf(d))
+	}
+	if refusal != nil && refusal.RetryAfter == 0 {
+		return nil
+	}
+	return err
+}
+
+// flush commits the verdicts so far, with another change.
+func (r *Replayer) flush(change func(*rmfstore.Tx)) error {
+	if len(r.verdicts) == 0 && change == nil {
+		return nil
+	}
+	verdicts := r.verdicts
+	r.verdicts = nil
+	return r.Commit(func(tx *rmfstore.Tx) {
+		struck := map[*actions.Decision]bool{}
+		for _, v := range verdicts {
+			if !struck[v.step] {
+				tx.Strike(v.step.Blame, v.strikes, v.words)
+			}
+			struck[v.step] = true
+		}
+		if change != nil {
+			change(tx)
+		}
+	})
+}
+
+// announce records, before anything is sent, that the server may see these steps and what conflicts they override.
+func announce(tx *rmfstore.Tx, steps ...*actions.Decision) {
+	var seqs []actions.Seq
+	for _, d := range steps {
+		if seqs = append(append(seqs, d.Seqs...), d.Blame...); len(d.Causes) > len(d.Intent.Progress.Causes) {
+			tx.Note([]actions.Seq{d.Intent.Seq}, d.Conflict)
+		}
+	}
+	tx.MarkSent(seqs)
+}

@@ -1,0 +1,162 @@
+// Package reconciler keeps one account's store and its server in step. A round pulls what changed on the
+// server, plans the pending log against that, replays the plan, and pulls again to see what took effect.
+package reconciler
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"rmf/actions"
+	"rmf/internal/upstream"
+	"rmf/reconciler/internal/cache"
+	"rmf/reconciler/internal/mirror"
+	"rmf/rmfstore"
+)
+
+// Options configure a Reconciler. Only Dial is needed.
+type Options struct {
+	Dial        func(context.Context) (upstream.Conn, error)
+	Preferences actions.Preferences
+	// Exclude names folders to leave out, with all below them. * and % are wildcards, as in LIST.
+	Exclude []string
+	Cache   Cache
+	// Roles gives the paths of special folders that the server does not mark.
+	Roles map[actions.Role]string
+	// Ask holds a schedule with conflicts back until it is accepted.
+	Ask bool
+	// Manual has Run reconcile only on request, and a positive Interval only that often.
+	Manual   bool
+	Interval time.Duration
+	// Offline is the state to start in.
+	Offline bool
+	// Grace is how long a command whose reply was lost is given to take effect. Zero is two seconds, and a
+	// negative value is none.
+	Grace time.Duration
+	// Logger is told "commit", at debug level, before each change to the log or the committed view.
+	Logger *slog.Logger
+}
+
+// Cache limits which bodies are kept; zero is no limit. Others are fetched when a client asks for them.
+type Cache struct {
+	MaxAge                       time.Duration
+	MaxMessageSize, MaxTotalSize int64
+}
+
+// Errors that callers tell apart with errors.Is.
+var (
+	ErrOffline  = errors.New("the account is offline; run `rmf online` to resume")
+	ErrOutdated = errors.New("the proposal has changed meanwhile; look at the new one")
+)
+
+// Reconciler reconciles one account. Its methods are safe for concurrent use.
+type Reconciler struct {
+	opts   Options
+	mirror *mirror.Mirror
+	// wake tells Run that there may be something to do.
+	wake chan struct{}
+
+	// Whoever has put a token in turn may use link and filler. waiting counts those who want to.
+	turn    chan struct{}
+	waiting atomic.Int32
+	link    *link
+	filler  cache.Filler
+
+	// demand does the same for the connection on which Fetch downloads.
+	demand     chan struct{}
+	demandConn upstream.Conn
+
+	mu     sync.Mutex
+	status Status
+	// contact ends when the account goes offline.
+	contact context.Context
+	hangUp  context.CancelFunc
+}
+
+// New returns a Reconciler for a store. It does nothing until it is told to.
+func New(store *rmfstore.Store, opts Options) *Reconciler {
+	opts.Grace = cmp.Or(opts.Grace, 2*time.Second)
+	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
+	r := &Reconciler{
+		opts: opts, mirror: &mirror.Mirror{Store: store, Log: opts.Logger}, status: Status{State: Idle},
+		wake: make(chan struct{}, 1), turn: make(chan struct{}, 1), demand: make(chan struct{}, 1),
+	}
+	r.filler = cache.Filler{Mirror: r.mirror, Limits: cache.Limits(opts.Cache), Progress: func(done, total int) {
+		r.note(func(s *Status) { s.Done, s.Total = done, total })
+	}}
+	if r.contact, r.hangUp = context.WithCancel(context.Background()); opts.Offline {
+		r.hangUp()
+	}
+	return r
+}
+
+// SetOffline stops or resumes contact with the server. It returns once contact has stopped.
+func (r *Reconciler) SetOffline(offline bool) {
+	r.mu.Lock()
+	if offline {
+		r.hangUp()
+	} else if r.contact.Err() != nil {
+		r.contact, r.hangUp = context.WithCancel(context.Background())
+		r.status.State, r.status.Error, r.status.Retry = Idle, "", time.Time{}
+	}
+	r.mu.Unlock()
+	if offline {
+		r.Close()
+	}
+	r.signal()
+}
+
+// Close waits for the work in progress, and drops the connections. Later calls connect again.
+func (r *Reconciler) Close() {
+	r.waiting.Add(1)
+	r.turn <- struct{}{}
+	r.waiting.Add(-1)
+	r.disconnect()
+	<-r.turn
+	r.demand <- struct{}{}
+	r.dropDemand()
+	<-r.demand
+}
+
+func (r *Reconciler) signal() {
+	select {
+	case r.wake <- struct{}{}:
+	default:
+	}
+}
+
+// online runs work with a context that ends when the account goes offline.
+func (r *Reconciler) online(ctx context.Context, work func(context.Context) error) error {
+	r.mu.Lock()
+	contact := r.contact
+	r.mu.Unlock()
+	if contact.Err() != nil {
+		return ErrOffline
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(contact, cancel)()
+	err := work(ctx)
+	if err != nil && contact.Err() != nil {
+		return ErrOffline
+	}
+	return err
+}
+
+// inTurn runs work while nobody else uses the main connection or plans.
+func (r *Reconciler) inTurn(ctx context.Context, work func() error) error {
+	r.waiting.Add(1)
+	select {
+	case r.turn <- struct{}{}:
+		r.waiting.Add(-1)
+	case <-ctx.Done():
+		r.waiting.Add(-1)
+		return ctx.Err()
+	}
+	defer func() { <-r.turn }()
+	return work()
+}

@@ -1,0 +1,277 @@
+package reconciler
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"rmf/actions"
+	"rmf/internal/upstream"
+	"rmf/reconciler/internal/cache"
+	"rmf/reconciler/internal/outcome"
+	"rmf/reconciler/internal/replay"
+	"rmf/reconciler/internal/situation"
+	"rmf/rmfstore"
+)
+
+// Report sums up a Sync.
+type Report struct {
+	// Arrived and Removed count messages of the server, and Downloaded those that were cached.
+	Arrived, Removed, Downloaded int
+	// Done, Adjusted and Dropped count the actions that were settled, and Pending those that remain.
+	Done, Adjusted, Dropped, Pending int
+	// Held says that a proposal waits for approval.
+	Held bool
+	// Problems names the folders and messages that could not be read.
+	Problems []string
+}
+
+// maxPulls bounds a round, since a server and its other clients can go on changing for ever.
+const maxPulls = 60
+
+// round is one reconciliation.
+type round struct {
+	*Reconciler
+	// thorough compares every folder on the first pull, and goes over the whole cache.
+	thorough bool
+	// yield, if set, says when a long download should give way; more then says that it did.
+	yield func() bool
+	more  bool
+	// approve, if set, is called with the first proposal.
+	approve func(Proposal) error
+
+	report Report
+	tally  outcome.Tally
+	unread map[actions.FolderKey]bool
+}
+
+// Sync reconciles now. It returns once the log is settled, or held for approval, and the bodies are cached.
+// An error that wraps upstream.ErrUnreachable, like ErrOffline, leaves actions pending for a later try.
+func (r *Reconciler) Sync(ctx context.Context) (Report, error) {
+	rd := &round{Reconciler: r, thorough: true}
+	err := rd.run(ctx)
+	if r.signal(); err == nil {
+		err = r.prune()
+	}
+	return rd.report, err
+}
+
+func (rd *round) run(ctx context.Context) error {
+	err := rd.connected(ctx, func(ctx context.Context) error {
+		thorough := rd.thorough
+		err := rd.reconcile(ctx)
+		var refusal *upstream.Refusal
+		if err != nil && (!errors.As(err, &refusal) || refusal.RetryAfter > 0) {
+			return err
+		}
+		if failure := rd.fill(ctx, thorough); failure != nil {
+			return failure
+		}
+		rd.report.Problems = append(rd.report.Problems, rd.filler.Problems...)
+		rd.note(func(s *Status) {
+			if s.Problems, s.Held = rd.report.Problems, rd.report.Held; err == nil && !rd.more {
+				s.LastSync = time.Now()
+			}
+		})
+		return err
+	})
+	rd.report.Done, rd.report.Adjusted, rd.report.Dropped = rd.tally.Done, rd.tally.Adjusted, rd.tally.Dropped
+	pending, failure := rd.mirror.Store.CountPending()
+	if rd.report.Pending = pending; err == nil {
+		return failure
+	}
+	return err
+}
+
+func (rd *round) fill(ctx context.Context, thorough bool) (err error) {
+	if thorough || rd.report.Arrived > 0 && rd.opts.Cache.MaxTotalSize > 0 {
+		if err := rd.filler.Restart(); err != nil {
+			return err
+		}
+	}
+	var count int
+	count, rd.more, err = rd.filler.Fill(ctx, rd.link, func() bool { return rd.yield != nil && rd.yield() })
+	rd.report.Downloaded += count
+	return err
+}
+
+// pull brings the committed view up to date.
+func (rd *round) pull(ctx context.Context, thorough bool) error {
+	footprint, err := rd.mirror.Store.Footprint()
+	if err != nil {
+		return err
+	}
+	mark := rd.mirror.Store.BeforePull()
+	result, err := rd.link.puller.Pull(ctx, footprint, thorough)
+	if err != nil {
+		return err
+	}
+	rd.report.Arrived, rd.report.Removed = rd.report.Arrived+result.Arrived, rd.report.Removed+result.Removed
+	rd.report.Problems, rd.unread = result.Problems, result.Unread
+	// Actions from other devices name messages by their headers.
+	keys, err := rd.mirror.Store.Unidentified()
+	if err != nil {
+		return err
+	}
+	if len(keys) > 0 {
+		messages, err := rd.mirror.Store.Downloadable(keys, rmfstore.HeaderOnly)
+		if err != nil {
+			return err
+		}
+		if _, err := cache.Download(ctx, rd.mirror, rd.link, messages, rmfstore.HeaderOnly); err != nil {
+			return err
+		}
+	}
+	return rd.mirror.Store.AfterPull(mark, result.Unread)
+}
+
+func (rd *round) reconcile(ctx context.Context) error {
+	replayer := replay.New(rd.mirror, rd.link)
+	for pulls := range maxPulls {
+		if err := rd.pull(ctx, rd.thorough && pulls == 0); err != nil {
+			return err
+		}
+		again, err := rd.advance(ctx, replayer)
+		switch {
+		case errors.Is(err, rmfstore.ErrNotMaster): // Another device has been handed some of the actions.
+		case err != nil:
+			return err
+		case !again && replayer.Postponed != nil:
+			return replayer.Postponed
+		case !again:
+			return rd.unresolved()
+		}
+	}
+	return &upstream.Refusal{Passing: true, Text: "the mailboxes keep changing"}
+}
+
+// unresolved returns a refusal if a step was sent and its target cannot be read to see what became of it.
+func (rd *round) unresolved() error {
+	journal, err := rd.mirror.Store.Journal()
+	if err == nil && len(journal) > 0 {
+		return &upstream.Refusal{Passing: true, Text: "the folder " + rd.mirror.Tree().Path(journal[0].Folder) + " cannot be read in full"}
+	}
+	return err
+}
+
+// advance plans, settles and replays for as long as that needs no pull. It reports whether one is due.
+func (rd *round) advance(ctx context.Context, replayer *replay.Replayer) (pull bool, err error) {
+	for assumed := false; ctx.Err() == nil; {
+		p, err := rd.plan(ctx, !assumed)
+		if err != nil {
+			return false, err
+		}
+		if approve := rd.approve; approve != nil {
+			if err := approve(p.Proposal); err != nil {
+				return false, err
+			}
+			rd.approve = nil
+			continue
+		}
+		due := p.due()
+		joins := slices.ContainsFunc(due, func(d *actions.Decision) bool { return d.Join != nil })
+		if rd.report.Held = rd.opts.Ask && p.needsApproval(); assumed && (joins || rd.report.Held) {
+			return true, nil
+		} else if rd.report.Held {
+			return false, nil
+		}
+		settled := !assumed && len(due) > 0
+		if settled {
+			if err := outcome.Commit(rd.mirror, due, &rd.tally); err != nil {
+				return false, err
+			}
+			if joins || slices.ContainsFunc(due, func(d *actions.Decision) bool { return len(d.Then) > 0 || d.Outcome == actions.Dropped }) {
+				continue
+			}
+		}
+		effect, err := replayer.Run(ctx, p.Decisions, p.messages)
+		if err != nil || effect == replay.Unknown || effect == replay.Nothing && (assumed || !settled) {
+			return effect == replay.Unknown || assumed, err
+		}
+		assumed = assumed || effect == replay.Assumed
+	}
+	return false, ctx.Err()
+}
+
+// plan is a proposal, with the committed view that it was made from.
+type plan struct {
+	Proposal
+	messages map[actions.MessageKey]rmfstore.ServerMessage
+}
+
+// due returns the decisions to commit now. A join changes what the others mean, so those go first: all joins
+// of messages, or else one of folders.
+func (p plan) due() []*actions.Decision {
+	var plain, messageJoins, folderJoins []*actions.Decision
+	for _, d := range p.Decisions {
+		switch {
+		case d.Join != nil && d.Join.Message != 0:
+			messageJoins = append(messageJoins, d)
+		case d.Join != nil:
+			folderJoins = append(folderJoins, d)
+		case d.Step == nil:
+			plain = append(plain, d)
+		}
+	}
+	switch {
+	case len(messageJoins) > 0:
+		return messageJoins
+	case len(folderJoins) > 0:
+		return folderJoins[:1]
+	}
+	return plain
+}
+
+// plan decides what to do about the pending log. If the committed view is fresh from the server, it first
+// commits the joins that nobody needs to be asked about.
+func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
+	loader := situation.Loader{Mirror: rd.mirror, Preferences: rd.opts.Preferences, Roles: rd.opts.Roles, Unread: rd.unread}
+	if fresh {
+		loader.Download = func(messages []rmfstore.ServerMessage, level rmfstore.Level) error {
+			_, err := cache.Download(ctx, rd.mirror, rd.link, messages, level)
+			return err
+		}
+	}
+	for {
+		log, err := rd.mirror.Store.Pending()
+		if err != nil || len(log) == 0 {
+			return plan{Proposal: propose(nil)}, err
+		}
+		s, messages, err := loader.Load(log)
+		if err != nil {
+			return plan{}, err
+		}
+		decisions, err := actions.Reconcile(ctx, s)
+		if err != nil {
+			return plan{}, err
+		}
+		if decisions, err = rd.withoutUnresolved(decisions); err != nil {
+			return plan{}, err
+		}
+		p := plan{propose(decisions), messages}
+		due := p.due()
+		if !fresh || len(due) == 0 || due[0].Join == nil || due[0].Listed() {
+			return p, nil
+		}
+		if err := outcome.Commit(rd.mirror, due, &rd.tally); err != nil {
+			return plan{}, err
+		}
+	}
+}
+
+// withoutUnresolved leaves out the messages that are still in the journal: what was sent may have taken effect.
+func (rd *round) withoutUnresolved(decisions []*actions.Decision) ([]*actions.Decision, error) {
+	journal, err := rd.mirror.Store.Journal()
+	if len(journal) == 0 {
+		return decisions, err
+	}
+	unresolved := map[actions.MessageKey]bool{}
+	for _, p := range journal {
+		unresolved[p.Message], unresolved[p.Replaces] = true, true
+	}
+	delete(unresolved, 0)
+	return slices.DeleteFunc(decisions, func(d *actions.Decision) bool {
+		return unresolved[d.Intent.Message] || unresolved[d.Root().Intent.Message]
+	}), nil
+}

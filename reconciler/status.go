@@ -1,0 +1,73 @@
+package reconciler
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"rmf/internal/upstream"
+)
+
+// State sums up an account's connection.
+type State string
+
+// The states.
+const (
+	Offline State = "offline"
+	// Idle is not connected, with nothing wrong.
+	Idle        State = "idle"
+	Syncing     State = "syncing"
+	Online      State = "online"
+	Unreachable State = "unreachable"
+	// Failed is a fault that needs a person, such as a refused login.
+	Failed State = "failed"
+)
+
+// Status is what a Reconciler is doing.
+type Status struct {
+	State State
+	// Error is why the last round failed.
+	Error string
+	// LastSync is when a round last ended well, and Retry when a failed one is tried again.
+	LastSync, Retry time.Time
+	// Done and Total count the messages of the download in progress.
+	Done, Total int
+	// Problems names the folders and messages that could not be read.
+	Problems []string
+	// Held says that a proposal waits for approval.
+	Held bool
+}
+
+// Status returns the current status.
+func (r *Reconciler) Status() Status {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	s := r.status
+	if s.Problems = slices.Clone(s.Problems); r.contact.Err() != nil {
+		s.State, s.Error, s.Retry = Offline, "", time.Time{}
+	}
+	return s
+}
+
+func (r *Reconciler) note(change func(*Status)) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	change(&r.status)
+}
+
+// conclude records how a use of the main connection ended.
+func (r *Reconciler) conclude(err error) {
+	r.note(func(s *Status) {
+		switch {
+		case err == nil && r.link != nil:
+			s.State, s.Error, s.Retry = Online, "", time.Time{}
+		case err == nil, errors.Is(err, context.Canceled):
+			s.State, s.Error, s.Retry = Idle, "", time.Time{}
+		case errors.Is(err, upstream.ErrUnreachable):
+			s.State, s.Error = Unreachable, err.Error()
+		default:
+			s.State, s.Error = Failed, err.Error()
+		}
+	})
+}

@@ -1,0 +1,45 @@
+package rmfstore
+
+import (
+	"database/sql"
+
+	"rmf/actions"
+)
+
+// Footprint is what the pending actions touch.
+type Footprint struct {
+	// Folders holds those acted on, in or into, and Deleted those of them that are to be deleted.
+	Folders, Deleted map[actions.FolderKey]bool
+	// Messages holds those acted on or copied, and Expunged those of them that are to be expunged.
+	Messages, Expunged map[actions.MessageKey]bool
+}
+
+// Footprint returns what the pending actions touch.
+func (s *Store) Footprint() (Footprint, error) {
+	f := Footprint{map[actions.FolderKey]bool{}, map[actions.FolderKey]bool{}, map[actions.MessageKey]bool{}, map[actions.MessageKey]bool{}}
+	_, err := collect(&s.reader, func(rows *sql.Rows, _ *struct{}) error {
+		var message, source, folder, from, destroys int64
+		if err := rows.Scan(&message, &source, &folder, &from, &destroys); err != nil {
+			return err
+		}
+		f.Folders[actions.FolderKey(folder)] = true
+		if message != 0 {
+			f.Folders[actions.FolderKey(from)], f.Messages[actions.MessageKey(message)], f.Messages[actions.MessageKey(source)] = true, true, true
+		}
+		if destroys != 0 && message != 0 {
+			f.Expunged[actions.MessageKey(message)] = true
+		} else if destroys != 0 {
+			f.Deleted[actions.FolderKey(folder)] = true
+		}
+		return nil
+	}, `SELECT message, source, folder, expect_folder, kind IN ('expunge', 'delete') FROM log WHERE outcome = 'pending'`)
+	delete(f.Folders, 0)
+	delete(f.Messages, 0)
+	return f, err
+}
+
+// CountPending returns Counts.Pending, without counting the messages.
+func (s *Store) CountPending() (n int, err error) {
+	err = s.reader.row(`SELECT coalesce(nullif(sum(NOT implied), 0), count(*)) FROM log WHERE outcome = 'pending'`).Scan(&n)
+	return n, explain(err)
+}
