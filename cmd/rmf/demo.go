@@ -1,0 +1,77 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"net"
+
+	"github.com/spf13/cobra"
+
+	"rmf/internal/config"
+	"rmf/internal/daemon"
+	"rmf/internal/demo"
+)
+
+const anyPort = "127.0.0.1:0"
+
+func (a *app) demo() *cobra.Command {
+	var opts daemon.ServeOptions
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "See rmf work, on sample mail in a temporary folder",
+		Args:  cobra.NoArgs,
+	}
+	once := cmd.Flags().Bool("once", false, "exit after the story instead of serving")
+	cmd.Flags().StringVar(&opts.Listen, "listen", "", "serve IMAP on `HOST:PORT` (default "+config.DefaultListen+", or a free port)")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if opts.Options = a.opts; opts.Listen == "" {
+			opts.Listen = demoAddress(config.DefaultListen, *once)
+		}
+		opts.Web = anyPort
+		d, err := demo.Start(cmd.Context(), opts, say)
+		if err != nil {
+			return err
+		}
+		return errors.Join(a.runDemo(cmd.Context(), d, *once), d.Close())
+	}
+	return cmd
+}
+
+// demoAddress returns the usual address, unless it is taken or nobody will connect.
+func demoAddress(usual string, once bool) string {
+	if once {
+		return anyPort
+	}
+	probe, err := net.Listen("tcp", usual)
+	if err != nil || probe.Close() != nil {
+		return anyPort
+	}
+	return usual
+}
+
+func (a *app) runDemo(ctx context.Context, d *demo.Demo, once bool) error {
+	if err := d.Play(ctx); err != nil {
+		return err
+	}
+	items, err := daemon.ReviewItems.Call(ctx, d.Client, demo.Account)
+	if err != nil {
+		return err
+	}
+	say("Nothing was overridden or dropped silently. `rmf review` lists:")
+	printItems(items)
+	if once {
+		return nil
+	}
+	say("")
+	say("To look around, add this account to Thunderbird or another mail client:")
+	printClientSettings(demo.Account, d.Info().Listen, demo.Password)
+	say("To review in a browser, open %s", d.Info().WebOpen)
+	say("In another terminal, try `rmf --dir %s offline`, and then log, online and review.", d.Dir)
+	say("Ctrl-C ends the demo and removes that folder.")
+	select {
+	case <-ctx.Done():
+		return nil
+	case err := <-d.Failed():
+		return err
+	}
+}

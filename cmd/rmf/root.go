@@ -1,0 +1,92 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"log/slog"
+	"os"
+	"runtime/debug"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"rmf/internal/config"
+	"rmf/internal/daemon"
+	"rmf/internal/termtext"
+)
+
+// version is set by the linker in a packaged build.
+var version string
+
+func buildVersion() string {
+	if info, ok := debug.ReadBuildInfo(); ok && version == "" && strings.HasPrefix(info.Main.Version, "v") {
+		return info.Main.Version[1:]
+	}
+	return cmp.Or(version, "0.0.0+devel")
+}
+
+// app is what the subcommands share.
+type app struct {
+	dir      string
+	logLevel string
+	trace    bool
+
+	opts daemon.Options
+	// client is nil until the command line has been accepted.
+	client *daemon.Client
+}
+
+// commands holds the subcommands that register themselves.
+var commands []func(*app) *cobra.Command
+
+func (a *app) root() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "rmf",
+		Short: "A local IMAP proxy that lets mail clients work offline",
+		Long: "rmf is a local IMAP proxy. Point your mail client at it and keep working with no network;\n" +
+			"rmf reconciles your changes with the server's when it is back.\n\n" +
+			"Try `rmf demo`, or begin with `rmf add` and `rmf serve`.",
+		Version:           buildVersion(),
+		SilenceErrors:     true,
+		SilenceUsage:      true,
+		PersistentPreRunE: a.prepare,
+	}
+	root.SetVersionTemplate("rmf {{.Version}}\n")
+	flags := root.PersistentFlags()
+	flags.StringVar(&a.dir, "dir", "", "keep configuration and data in `DIR` (default $RMF_DIR, or the XDG folders)")
+	flags.StringVar(&a.logLevel, "log-level", "", "log at `LEVEL`: debug, info, warn or error (default info for serve, else warn)")
+	flags.BoolVar(&a.trace, "trace", false, "log the dialogue with the server, without secrets or mail")
+	cobra.EnableCommandSorting = false
+	root.AddCommand(
+		a.demo(), a.add(), a.login(), a.remove(), a.serve(), a.sync(), a.offline(), a.online(),
+		a.status(), a.log(), a.review(), a.proposal(), a.check(), a.doctor(),
+	)
+	for _, command := range commands {
+		root.AddCommand(command(a))
+	}
+	return root
+}
+
+// prepare runs before every subcommand. Its errors are mistakes of usage.
+func (a *app) prepare(cmd *cobra.Command, _ []string) (err error) {
+	if err := cmd.ValidateRequiredFlags(); err != nil {
+		return err
+	}
+	level := slog.LevelWarn
+	if cmd.Name() == "serve" {
+		level = slog.LevelInfo
+	}
+	if a.logLevel != "" && level.UnmarshalText([]byte(a.logLevel)) != nil {
+		return errors.New("--log-level can be debug, info, warn or error")
+	}
+	stderr := termtext.NewWriter(os.Stderr)
+	a.opts.Logger = slog.New(slog.NewTextHandler(stderr, &slog.HandlerOptions{Level: level}))
+	if a.trace {
+		a.opts.Trace = stderr
+	}
+	if a.opts.Paths, err = config.Locate(a.dir); err != nil {
+		return err
+	}
+	a.client = daemon.NewClient(a.opts)
+	return nil
+}

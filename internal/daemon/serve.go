@@ -1,0 +1,143 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+
+	"rmf/internal/control"
+	"rmf/proxy"
+)
+
+// ServeOptions are what `rmf serve` is told.
+type ServeOptions struct {
+	Options
+	Addresses
+}
+
+// Info describes a running daemon, with the addresses that it has bound.
+type Info struct {
+	PID       int
+	Listen    string
+	ListenTLS string // may be empty
+	// Web is the address of the page, and WebOpen the same with its secret token. Both are empty if it is off.
+	Web, WebOpen string
+}
+
+// Daemon is a Host that serves mail clients and reconciles by itself.
+type Daemon struct {
+	*Host
+	servers *crew
+	failed  chan error
+}
+
+// Identify describes the daemon; with none, the PID is 0. It is slow so that no other command answers it.
+var Identify = newOp("identify", slow, func(h *Host, _ context.Context, _ None) (Info, error) { return h.info, nil })
+
+// Start returns once clients can connect. It needs no network. If a one-off command holds the data folder,
+// it waits for that to end. The caller must Close the daemon.
+func Start(ctx context.Context, opts ServeOptions) (*Daemon, error) {
+	d := &Daemon{failed: make(chan error, 1)}
+	err := patiently(ctx, opts.Options, func() (err error) {
+		if d.Host, err = hold(ctx, opts.Options, true); !errors.Is(err, control.ErrHeld) {
+			return err
+		}
+		output, err := call(ctx, opts.Options, Identify.name, []byte("{}"))
+		if err != nil {
+			return err
+		}
+		other, _ := Identify.decode(output)
+		return fmt.Errorf("rmf is already running on %s, as process %d; stop that one, or give this one another --dir", opts.Paths.Data, other.PID)
+	})
+	if err != nil {
+		return nil, err
+	}
+	d.servers = newCrew(d.ctx)
+	if err := d.listen(opts.Addresses); err != nil {
+		return nil, errors.Join(err, d.Close())
+	}
+	for _, a := range d.Accounts() {
+		a.activate()
+	}
+	d.control.Serve(d.ctx, d.answer)
+	return d, nil
+}
+
+func (d *Daemon) listen(given Addresses) error {
+	bound, err := bind(d.Config(), given)
+	if err != nil {
+		return err
+	}
+	context.AfterFunc(d.ctx, bound.close)
+	d.info = Info{PID: os.Getpid(), Listen: bound.plain.Addr().String()}
+	if bound.implicitTLS != nil {
+		d.info.ListenTLS = bound.implicitTLS.Addr().String()
+	}
+	if bound.web != nil {
+		if err := d.servePage(bound.web, bound.certificate); err != nil {
+			return err
+		}
+	}
+	for _, start := range services {
+		if err := start(d); err != nil {
+			return err
+		}
+	}
+	d.serveIMAP(bound.plain, proxy.Options{TLS: bound.certificate})
+	if bound.implicitTLS != nil {
+		d.serveIMAP(bound.implicitTLS, proxy.Options{TLS: bound.certificate, ImplicitTLS: true})
+	}
+	return nil
+}
+
+func (d *Daemon) serveIMAP(listener net.Listener, options proxy.Options) {
+	options.Login, options.Logger = d.admit, d.opts.Logger
+	options.MaxMessageSize, options.MaxConnections = d.Config().MaxUploadSize, d.Config().MaxConnections
+	server := proxy.New(options)
+	d.background(func(context.Context) error { return server.Serve(listener) })
+	d.background(func(ctx context.Context) error {
+		<-ctx.Done()
+		return server.Close()
+	})
+}
+
+// background runs serve until its context ends. Close waits for it, and an error before that ends the daemon.
+func (d *Daemon) background(serve func(context.Context) error) {
+	d.servers.start(func(ctx context.Context) {
+		if err := serve(ctx); err != nil && ctx.Err() == nil {
+			select {
+			case d.failed <- err:
+			default:
+			}
+		}
+	})
+}
+
+var errWrongLogin = errors.New("wrong account name or password")
+
+func (d *Daemon) admit(name, password string) (*proxy.Account, error) {
+	a, err := d.Account(name)
+	if err != nil || !a.currentSecrets().Admit(d.ctx, password) {
+		return nil, errWrongLogin
+	}
+	store, err := a.Store()
+	if err != nil {
+		return nil, err
+	}
+	return &proxy.Account{Store: store, Fetch: a.fetch}, nil
+}
+
+// Info describes the daemon.
+func (d *Daemon) Info() Info { return d.info }
+
+// Failed receives if a listener stops by itself.
+func (d *Daemon) Failed() <-chan error { return d.failed }
+
+// Close says goodbye to clients, stops reconciling and gives up the data folder.
+func (d *Daemon) Close() error {
+	d.cancel() // first, so that no client's command is left waiting for the server
+	d.servers.stop()
+	return d.close()
+}

@@ -1,0 +1,80 @@
+package daemon
+
+import (
+	"context"
+	"time"
+
+	"rmf/reconciler"
+	"rmf/rmfstore"
+)
+
+// Status describes an account. Its JSON is the output of `rmf status --json`.
+type Status struct {
+	Account string `json:"account"`
+	Server  string `json:"server"`
+	// Daemon says whether `rmf serve` runs.
+	Daemon     bool             `json:"daemon"`
+	Connection reconciler.State `json:"connection"`
+	// Error is why the last attempt failed, and Retry when the next is due.
+	Error    string    `json:"error,omitempty"`
+	Retry    time.Time `json:"retry,omitzero"`
+	LastSync time.Time `json:"last_sync,omitzero"`
+	Progress Progress  `json:"progress,omitzero"`
+
+	Folders  int `json:"folders"`
+	Messages int `json:"messages"`
+	// Cached counts the messages that can be read offline.
+	Cached  int `json:"cached"`
+	Pending int `json:"pending"`
+	Review  int `json:"review"`
+	// Held says that a schedule waits for approval.
+	Held     bool     `json:"held"`
+	Problems []string `json:"problems"`
+}
+
+// Progress counts the bodies of the download that is under way.
+type Progress struct {
+	Done  int `json:"done"`
+	Total int `json:"total"`
+}
+
+// The operations that describe the named account.
+var (
+	GetStatus = newOp("status", quick, onAccount((*Account).Status))
+	// GetProgress reads nothing from the store, so it can be called often.
+	GetProgress = newOp("progress", quick, onAccount(func(a *Account, ctx context.Context) (Progress, error) {
+		s, err := a.connection(ctx)
+		return Progress{s.Done, s.Total}, err
+	}))
+)
+
+// Status describes the account, without waiting for the server.
+func (a *Account) Status(ctx context.Context) (Status, error) {
+	s, err := a.connection(ctx)
+	if err != nil {
+		return Status{}, err
+	}
+	counts, err := a.counts()
+	return Status{
+		Account: a.Name, Server: a.Settings().Server.String(), Daemon: a.host.serving,
+		Connection: s.State, Error: s.Error, Retry: s.Retry, LastSync: s.LastSync, Progress: Progress{s.Done, s.Total},
+		Folders: counts.Folders, Messages: counts.Messages, Cached: counts.Messages - counts.Uncached,
+		Pending: counts.Pending, Review: counts.Review, Held: s.Held, Problems: append([]string{}, s.Problems...),
+	}, err
+}
+
+func (a *Account) connection(ctx context.Context) (s reconciler.Status, err error) {
+	err = a.WithReconciler(ctx, func(_ context.Context, r *reconciler.Reconciler) error {
+		s = r.Status()
+		return nil
+	})
+	return s, err
+}
+
+func (a *Account) counts() (rmfstore.Counts, error) {
+	store, err := a.Store()
+	if err != nil {
+		return rmfstore.Counts{}, err
+	}
+	return store.Counts()
+}
