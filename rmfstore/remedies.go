@@ -82,6 +82,8 @@ type remedier struct {
 	view *snapshot
 	// rows holds the messages that are present.
 	rows map[actions.MessageKey]*messageRow
+	// adds says that there are copies or appends, which have no place to go back to.
+	adds bool
 
 	tx   *Tx
 	path string
@@ -276,7 +278,7 @@ func (r *remedier) yield(in *Intent) step {
 		return func() error { return r.expunge(in, 0) }
 	case in.Kind != actions.Move:
 		return nil
-	case theirs == 0 && r.Cause == actions.FolderGone:
+	case theirs == 0 && r.Cause == actions.FolderGone && !r.adds:
 		return func() error { return r.relocate(in, r.pathOf(in.Expect.Folder)) }
 	case theirs == 0:
 		return nil

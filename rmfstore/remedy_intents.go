@@ -58,6 +58,7 @@ func (s *Store) readCase(id ItemID) (*remedier, error) {
 	for i := range r.Intents {
 		in := &r.Intents[i]
 		in.Present = r.rows[in.subject()] != nil || in.Message == 0 && r.view.tree.shown[in.Folder]
+		r.adds = r.adds || in.Kind == actions.Copy || in.Kind == actions.Append
 	}
 	if i := slices.IndexFunc(r.Intents, func(in Intent) bool { return in.Kind == item.Kind && !in.Implied }); i > 0 {
 		lead := r.Intents[i]
@@ -99,10 +100,14 @@ func netIntents(records []Record) []Intent {
 	for i := range intents {
 		in := &intents[i]
 		j, ok := index[object{message: in.Source}]
-		if !ok || in.Kind != actions.Copy || intents[j].Kind != actions.Expunge || intents[j].WithFolder || fused[intents[j].Seq] {
+		switch {
+		case in.Kind != actions.Copy:
 			continue
+		case ok && intents[j].Kind == actions.Expunge && !intents[j].WithFolder && !fused[intents[j].Seq]:
+			fused[intents[j].Seq] = true
+		case in.Outcome != actions.Adjusted || !slices.ContainsFunc(in.Progress.Causes, func(c actions.Cause) bool { return c != actions.FolderGone }):
+			continue // A mere copy is adjusted for no other cause. The expunge of a move may be settled apart.
 		}
-		fused[intents[j].Seq] = true
 		in.Message, in.Kind, in.Source = in.subject(), actions.Move, 0
 	}
 	return slices.DeleteFunc(intents, func(in Intent) bool { return fused[in.Seq] })

@@ -96,7 +96,8 @@ func (a Account) describe(c rmfstore.Case, limit int) Item {
 	var others int
 	for i := range c.Intents {
 		switch in := &c.Intents[i]; {
-		case i == 0 || in.Message != 0 && in.Kind == c.Intents[0].Kind:
+		case i == 0, in.Message != 0 && in.Kind == c.Intents[0].Kind,
+			c.Cause == actions.FolderGone && in.Message != 0 && in.Folder != 0 && in.Folder == c.Intents[0].Folder:
 			alike = append(alike, &in.Action)
 		case in.Implied:
 			continue

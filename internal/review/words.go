@@ -203,6 +203,9 @@ func (c conflict) result(past bool) string {
 func common(all []*actions.Action) *actions.Action {
 	shared := *all[0]
 	for _, a := range all[1:] {
+		if a.Kind != shared.Kind { // They only have in common that they put mail in one folder.
+			shared.Kind = actions.Append
+		}
 		if a.Add != shared.Add || a.Remove != shared.Remove {
 			shared.Add, shared.Remove = "", ""
 		}
