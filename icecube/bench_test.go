@@ -97,18 +97,22 @@ func BenchmarkCalendar(b *testing.B) {
 	}
 }
 
-// clustered returns functions that reconcile one calendar from an empty book.
-func clustered(b *testing.B, size int) (engine, concatenate func()) {
+// clustered returns the ways to reconcile one calendar from an empty book.
+// "static" leaves the book out, which shows the engine's own cost.
+func clustered(b *testing.B, size int) map[string]func() {
 	c, book := workload.ClusteredCalendar(rand.New(rand.NewPCG(1, 4)), size), workload.Book{}
 	actions := c.Actions(book)
 	b.Logf("%d actions; concatenation satisfies %d of %d requests", len(actions), len(c.Concatenate(actions)), len(c.Requests))
-	engine = func() {
-		clear(book)
+	satisfy := func(actions []icecube.Action) {
 		if res := buildAndSolve(b, &c.Spec, actions); len(res.Schedule) != len(c.Requests) {
 			b.Fatalf("satisfied %d of %d requests", len(res.Schedule), len(c.Requests))
 		}
 	}
-	return engine, func() { clear(book); c.Concatenate(actions) }
+	return map[string]func(){
+		"engine": func() { clear(book); satisfy(actions) },
+		"static": func() { satisfy(nil) },
+		"concat": func() { clear(book); c.Concatenate(actions) },
+	}
 }
 
 // compare reports medians over turns that alternate between two functions.
@@ -124,14 +128,17 @@ func compare(b *testing.B, top, bottom string, turn func() (float64, float64)) {
 }
 
 func BenchmarkClustered(b *testing.B) {
-	engine, concatenate := clustered(b, 10_000)
-	compare(b, "engine", "concat", func() (float64, float64) { return cpu(b, 50, engine), cpu(b, 50, concatenate) })
+	ways := clustered(b, 10_000)
+	compare(b, "engine", "concat", func() (float64, float64) { return cpu(b, 50, ways["engine"]), cpu(b, 50, ways["concat"]) })
 }
 
 func BenchmarkScaling(b *testing.B) {
-	small, _ := clustered(b, 100_000)
-	large, _ := clustered(b, 1_000_000)
-	compare(b, "1M", "100k", func() (float64, float64) { return cpu(b, 2, large), cpu(b, 20, small) })
+	small, large := clustered(b, 100_000), clustered(b, 1_000_000)
+	for _, way := range []string{"engine", "static", "concat"} {
+		b.Run(way, func(b *testing.B) {
+			compare(b, "1M", "100k", func() (float64, float64) { return cpu(b, 2, large[way]), cpu(b, 20, small[way]) })
+		})
+	}
 }
 
 func BenchmarkStars(b *testing.B) {

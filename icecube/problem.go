@@ -12,6 +12,7 @@ package icecube
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"rmf/icecube/internal/model"
 	"rmf/icecube/internal/run"
@@ -62,6 +63,9 @@ type Problem struct {
 	err error
 }
 
+// Grow makes room for n more actions, which spares a large problem some copying.
+func (p *Problem) Grow(n int) { p.values = slices.Grow(p.values, max(n, 0)) }
+
 // Add adds an action worth value, which must not be negative. If a is nil, only
 // static constraints decide whether it is scheduled. It may be an ObjectAction.
 func (p *Problem) Add(value int64, a Action) ID {
@@ -75,17 +79,22 @@ func (p *Problem) Add(value int64, a Action) ID {
 		p.total += value
 	}
 	p.values = model.Append(p.values, value)
-	p.lastGroup = model.Append(p.lastGroup, 0)
 	if a != nil {
-		for len(p.actions) < int(id) {
-			p.actions = model.Append(p.actions, nil)
-		}
-		p.actions = model.Append(p.actions, run.Action(a))
+		p.actions = extend(p.actions, p.values)
+		p.actions[id] = a
 	}
 	if _, ok := a.(ObjectAction); ok {
 		p.objects = model.Append(p.objects, id)
 	}
 	return id
+}
+
+// extend gives s the length of values, and grows it as they have grown.
+func extend[T any](s []T, values []int64) []T {
+	if cap(s) < len(values) {
+		s = append(make([]T, 0, cap(values)), s...)
+	}
+	return s[:len(values)]
 }
 
 // AddState registers state to checkpoint before the first action runs. If any
@@ -146,6 +155,10 @@ func (p *Problem) group(groups *model.Lists, ids []ID) {
 	if len(ids) < 2 {
 		return
 	}
+	if groups.Rows() == 0 {
+		groups.Reserve(len(p.values)/2, len(p.values))
+	}
+	p.lastGroup = extend(p.lastGroup, p.values)
 	p.groupCalls++
 	for _, id := range ids {
 		if p.lastGroup[id] != p.groupCalls {

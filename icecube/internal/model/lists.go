@@ -26,6 +26,11 @@ func (l *Lists) Rows() int32 { return int32(max(len(l.start)-1, 0)) }
 // Size counts the items of all rows.
 func (l *Lists) Size() int { return len(l.items) }
 
+// Reserve makes room for so many more rows and items.
+func (l *Lists) Reserve(rows, items int) {
+	l.start, l.items = slices.Grow(l.start, rows+1), slices.Grow(l.items, items)
+}
+
 // Push adds an item to the row being built.
 func (l *Lists) Push(item int32) { l.items = Append(l.items, item) }
 

@@ -26,6 +26,7 @@ func (s *Spec) Add(value int64) icecube.ID {
 // Problem builds the problem, with one action for each value unless actions is nil.
 func (s *Spec) Problem(actions []icecube.Action) *icecube.Problem {
 	var p icecube.Problem
+	p.Grow(len(s.Values))
 	for i, v := range s.Values {
 		if actions == nil {
 			p.Add(v, nil)
