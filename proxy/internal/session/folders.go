@@ -74,6 +74,7 @@ func (s *session) Status(path string, options *imap.StatusOptions) (*imap.Status
 	if err != nil {
 		return nil, s.explain(err)
 	}
+	s.shared.markPolled(folder.Key, true)
 	data.Mailbox = path
 	return data, nil
 }

@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/emersion/go-imap/v2"
@@ -93,7 +94,11 @@ func isClosed(store *rmfstore.Store) bool {
 
 // shared is what one account's clients have been told since the first of them logged in.
 type shared struct {
+	connections atomic.Int32
+
 	mu sync.Mutex
+	// polled holds the folders that STATUS was asked about since they were last opened.
+	polled map[actions.FolderKey]bool
 	// recentFrom is the lowest UID of each folder that no connection has claimed as \Recent.
 	recentFrom map[actions.FolderKey]rmfstore.UID
 	// listed carries over to new connections, because Thunderbird does not list again on reconnecting.
@@ -113,7 +118,7 @@ func listingOf(folders []rmfstore.Folder) listing {
 
 func newShared(store *rmfstore.Store) *shared {
 	folders := store.Folders()
-	sh := &shared{recentFrom: map[actions.FolderKey]rmfstore.UID{}, listed: listing{}}
+	sh := &shared{recentFrom: map[actions.FolderKey]rmfstore.UID{}, listed: listing{}, polled: map[actions.FolderKey]bool{}}
 	for _, f := range folders {
 		sh.recentFrom[f.Key] = f.UIDNext
 		sh.listed[f.Path] = false // a client that outlived the last daemon may have missed a subscription
@@ -128,6 +133,13 @@ func (sh *shared) claimRecent(folder actions.FolderKey, highest rmfstore.UID) rm
 	from := sh.recentFrom[folder]
 	sh.recentFrom[folder] = max(from, highest+1)
 	return from
+}
+
+func (sh *shared) markPolled(folder actions.FolderKey, polled bool) (was bool) {
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	was, sh.polled[folder] = sh.polled[folder], polled
+	return was
 }
 
 func (sh *shared) listing() listing {

@@ -1,7 +1,6 @@
 package session
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -9,7 +8,6 @@ import (
 	"github.com/emersion/go-imap/v2"
 	"github.com/emersion/go-imap/v2/imapserver"
 
-	"rmf/internal/mime"
 	"rmf/proxy/internal/names"
 	"rmf/rmfstore"
 )
@@ -124,20 +122,4 @@ func attributes(f rmfstore.Folder, withSubscription bool) (attrs []imap.MailboxA
 		attrs = append(attrs, imap.MailboxAttrSubscribed)
 	}
 	return attrs
-}
-
-// announceFolders adds an unsolicited LIST for each folder that is new to the client, or newly subscribed.
-func (s *session) announceFolders() {
-	folders, delimiter := s.store.Folders(), "NIL"
-	if r := s.delimiter(); r != 0 {
-		delimiter = fmt.Sprintf("%q", string(r))
-	}
-	for _, f := range folders {
-		if subscribed, known := s.listed[f.Path]; !known || f.Subscribed && !subscribed {
-			s.out = fmt.Appendf(s.out, "* LIST (%s) %s ", join(attributes(f, true)), delimiter)
-			s.out = append(mime.AppendString(s.out, names.Encode(f.Path)), "\r\n"...)
-		}
-	}
-	s.listed = listingOf(folders)
-	s.shared.setListing(s.listed)
 }

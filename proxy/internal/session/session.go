@@ -18,6 +18,7 @@ type session struct {
 	host *Host
 	conn *shim.Conn
 	out  []byte // responses on their way to conn
+	sent int    // bytes of them so far
 
 	ctx      context.Context // ends with the server, the account or the connection
 	cancel   context.CancelFunc
@@ -27,8 +28,8 @@ type session struct {
 	account  *Account
 	store    *rmfstore.Store
 	shared   *shared
-	listed   listing
 	selected *selection
+	notices
 }
 
 var (
@@ -59,7 +60,9 @@ func (s *session) Login(name, password string) (err error) {
 		case <-s.ctx.Done():
 		}
 	})
-	s.alert()
+	if s.shared.connections.Add(1) == 1 { // further ones are opened in the background
+		s.alert()
+	}
 	s.send()
 	return nil
 }
@@ -68,6 +71,9 @@ func (s *session) Close() error {
 	s.detach()
 	s.cancel()
 	s.watching.Wait()
+	if s.shared != nil {
+		s.shared.connections.Add(-1)
+	}
 	return s.Unselect()
 }
 
@@ -77,6 +83,7 @@ const sendSize = 64 << 10
 // connection that cannot, so only long loops need to look.
 func (s *session) send() bool {
 	err := s.conn.Send(s.out)
+	s.sent += len(s.out)
 	if s.out = s.out[:0]; cap(s.out) > 4*sendSize {
 		s.out = nil
 	}
@@ -89,12 +96,4 @@ func (s *session) sendIfFull() bool { return len(s.out) < sendSize || s.send() }
 func (s *session) count(n int, name string) {
 	s.out = strconv.AppendInt(append(s.out, "* "...), int64(n), 10)
 	s.out = append(append(append(s.out, ' '), name...), "\r\n"...)
-}
-
-// alert adds the store's notice, if one waits. Thunderbird shows an alert at login, on SELECT and
-// during MOVE, but swallows it in IDLE.
-func (s *session) alert() {
-	if text := s.store.TakeAlert(); text != "" {
-		s.out = append(s.out, "* OK [ALERT] "+responseText(text)+"\r\n"...)
-	}
 }

@@ -11,7 +11,7 @@ import (
 // Poll runs after each command that succeeded.
 func (s *session) Poll(_ *imapserver.UpdateWriter, allowExpunge bool) error {
 	if s.conn.Command().Name == "NOOP" {
-		s.announceFolders()
+		s.noticesOnNoop()
 	}
 	s.update(allowExpunge)
 	return nil
@@ -22,11 +22,14 @@ func (s *session) Idle(_ *imapserver.UpdateWriter, stop <-chan struct{}) error {
 	if s.selected != nil {
 		wake = s.selected.watch.Wake()
 	}
+	before := s.sent
 	for {
 		s.update(true)
+		s.unattended = s.sent > before
 		_ = s.conn.Flush() // a failure closes the socket, and so stop
 		select {
 		case <-wake:
+			s.hintFolders()
 		case <-stop:
 			if s.conn.Command().Interrupted {
 				return bad("Expected DONE")

@@ -1,0 +1,85 @@
+package proxy_test
+
+import (
+	"testing"
+
+	"rmf/rmfstore"
+)
+
+func TestNewFoldersAreAnnounced(t *testing.T) {
+	r := start(t, 0)
+	c, other := r.open("INBOX"), r.login()
+	r.folder("RMF Review", subscribed)
+	const review = `LIST (\HasNoChildren \Subscribed) "/" "RMF Review"`
+	c.do("NOOP", review, "OK")
+	c.do("NOOP", "OK")
+	other.do("NOOP", review, "OK")
+	r.folder("Archive", subscribed)
+	c.do("NOOP", `LIST (\HasNoChildren \Subscribed) "/" "Archive"`, "OK")
+
+	r.folder("RMF Review", func(f *rmfstore.ServerFolder) { f.Exists = false })
+	c.do("NOOP", "OK")
+	r.folder("RMF Review", subscribed)
+	r.login().do("NOOP", review, "OK") // Thunderbird does not list again when it reconnects
+}
+
+func TestFoldersFromBeforeARestartAreAnnounced(t *testing.T) {
+	r := start(t, 0)
+	r.folder("RMF Review", subscribed)
+	r.login().do("NOOP", `LIST (\HasNoChildren \Subscribed) "/" "RMF Review"`, "OK")
+	r.login().do("NOOP", "OK")
+}
+
+func TestNewFolderWakesAnIdlingClientOnce(t *testing.T) {
+	r := start(t, 1)
+	c := r.open("INBOX")
+	const review = `LIST (\HasNoChildren \Subscribed) "/" "RMF Review"`
+	c.send("i IDLE\r\n")
+	c.hear("+ …")
+	r.folder("RMF Review", subscribed)
+	c.hear(review)
+	c.send("DONE\r\ni IDLE\r\n")
+	c.hear("i OK…", "+ …")
+	r.alter(r.inbox[0], flagged)
+	c.hear("1 FETCH …")
+	c.send("DONE\r\n")
+	c.hear("i OK…")
+	c.do("NOOP", review, "OK")
+}
+
+func TestAlertAnswersTheUser(t *testing.T) {
+	r := start(t, 1)
+	c := r.dial()
+	r.Store.SetAlert("Look\r\n* BYE é")
+	c.do("LOGIN ann "+password, "OK [ALERT] Look  * BYE ?", "OK")
+	r.Store.SetAlert("on opening")
+	c.compare("SELECT", c.Must(t, "SELECT INBOX").Lines()[:1], "* OK [ALERT] on opening")
+	r.Store.SetAlert("on moving")
+	c.do("MOVE 1 Archive", "OK [ALERT] on moving", "OK [COPYUID…", "1 EXPUNGE", "OK")
+	c.Must(t, "SELECT Archive")
+	r.Store.SetAlert("on a click")
+	c.do("NOOP", "OK [ALERT] on a click", "OK")
+	c.do("NOOP", "OK")
+}
+
+func TestAlertIsNotSpentOnBackgroundWork(t *testing.T) {
+	r := start(t, 0)
+	keys := r.deliver(r.folder("Archive"), mail(1))
+	inbox := r.open("INBOX")
+	r.Store.SetAlert("Look")
+	inbox.do("NOOP", "OK")
+	inbox.Must(t, "STATUS Archive (MESSAGES)")
+	c := r.open("Archive")
+	c.do("NOOP", "OK")
+	c.send("i IDLE\r\n")
+	c.hear("+ …")
+	r.alter(keys[0], flagged)
+	c.hear("1 FETCH …")
+	c.send("DONE\r\n")
+	c.hear("i OK…")
+	c.do("NOOP", "OK")
+
+	c.send("i IDLE\r\nDONE\r\n")
+	c.hear("+ …", "i OK…")
+	c.do("NOOP", "OK [ALERT] Look", "OK")
+}
