@@ -36,6 +36,8 @@ func TestSolve(t *testing.T) {
 			`{"schedule":["c","a"],"value":2,"optimal":true,"dropped":[{"id":"b","reason":"exclusive","because":["a"]}]}`},
 		{"loop, with actions last", "-", `{"order": [["a", "a"]], "parcels": null, "actions": [{"id": "a"}, {"value": 2.0e1, "id": "b"}]}`,
 			`{"schedule":["b"],"value":20,"optimal":true,"dropped":[{"id":"a","reason":"cycle","because":[]}]}`},
+		{"escapes", "-", `{"must_have":[["\u00e9\"]\\","é\"]\\"]],"\u0061ctions":[{"value":0,"id":"é\"]\\"}]}`,
+			`{"schedule":["é\"]\\"],"value":0,"optimal":true,"dropped":[]}`},
 		{"no actions", "-", `{"actions": []}`, `{"schedule":[],"value":0,"optimal":true,"dropped":[]}`},
 		{"byte-order mark", "-", "\ufeff" + one + "\r\n", oneResult},
 		{"UTF-16", "-", utf16, oneResult},
@@ -70,11 +72,25 @@ func TestMistakesNameTheirPlace(t *testing.T) {
 		abc + "\n" + `"exclusive": ["a", "b"]}`:           `2:15: exclusive[0]: expected a list of IDs`,
 		abc + "\n" + `"alternatives": [["a", "a"]]}`:      `2:24: alternatives[0][1]: ID "a" is repeated`,
 
-		`{"actions": [{"id": "a", "value": 4e18}, {"id": "b", "value": 4e18}]}`: `1:67: actions[1]: the values add up`,
+		`{"actions": [{"id": "a", "value": 4e18}, {"id": "b", "value": 4e18}]}`: `1:42: actions[1]: the values add up`,
 	} {
 		out, err := run(t, stdin, "-")
 		if out != "" || err == nil || !strings.HasPrefix(err.Error(), "standard input:"+want) {
 			t.Errorf("%s\ngot %q, %v\nwant %s", stdin, out, err, want)
+		}
+	}
+}
+
+func TestNearJSONGetsAHint(t *testing.T) {
+	for stdin, want := range map[string]string{
+		`{"actions": [], }`: "remove the comma before it",
+		"// mine\n{}":       "JSON has no comments",
+		"```json\n{}\n```":  "remove the Markdown fence",
+		`{'actions': []}`:   "use double quotes",
+		`{"actions": [{"id": "a", "value": NaN}]}`: "a value must be a whole number",
+	} {
+		if _, err := run(t, stdin, "-"); err == nil || !strings.HasSuffix(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", stdin, err, want)
 		}
 	}
 }

@@ -2,6 +2,7 @@ package problemfile
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -15,16 +16,23 @@ import (
 )
 
 // scanner reads JSON token by token, so that a mistake has a line and column.
+// It is several times faster than json.Decoder.Token.
 type scanner struct {
 	text    []byte
-	decoder *json.Decoder
-	at      int // offset of the latest token
+	at, end int    // offsets of the latest token
+	path    []step // to the value being read
+}
+
+// step is a key of an object, or else an index of a list.
+type step struct {
+	key   string
+	index int
 }
 
 // newScanner accepts valid JSON in UTF-8, or in UTF-16 with a byte-order mark.
 func newScanner(data []byte) (*scanner, error) {
 	text, _, err := transform.Bytes(unicode.BOMOverride(encoding.Nop.NewDecoder()), bytes.TrimPrefix(data, []byte("\ufeff")))
-	s := &scanner{text: text, decoder: json.NewDecoder(bytes.NewReader(text))}
+	s := &scanner{text: text}
 	if err != nil {
 		return nil, s.errorAt(len(text), "%v; save the file as UTF-8", err)
 	}
@@ -39,11 +47,28 @@ func newScanner(data []byte) (*scanner, error) {
 		return nil, s.errorAt(0, `the file is empty; expected {"actions": [...]}`)
 	}
 	var syntax *json.SyntaxError
-	if errors.As(json.Unmarshal(text, &struct{}{}), &syntax) {
-		return nil, s.errorAt(int(syntax.Offset)-1, "bad JSON: %v", syntax)
+	if !json.Valid(text) && errors.As(json.Unmarshal(text, &struct{}{}), &syntax) {
+		at := int(syntax.Offset) - 1
+		return nil, s.errorAt(at, "bad JSON: %v%s", syntax, hint(text[:at], text[at:]))
 	}
-	s.decoder.UseNumber()
 	return s, nil
+}
+
+// hint names the usual ways in which near-JSON goes wrong.
+func hint(before, rest []byte) string {
+	switch c := rest[0]; {
+	case (c == ']' || c == '}') && bytes.HasSuffix(bytes.TrimSpace(before), []byte(",")):
+		return "; remove the comma before it"
+	case c == '/' || c == '#':
+		return "; JSON has no comments"
+	case c == '`':
+		return "; remove the Markdown fence"
+	case c == '\'':
+		return "; use double quotes"
+	case bytes.HasPrefix(rest, []byte("NaN")) || bytes.HasPrefix(rest, []byte("Infinity")):
+		return "; a value must be a whole number"
+	}
+	return ""
 }
 
 func (s *scanner) errorAt(offset int, format string, args ...any) error {
@@ -53,83 +78,144 @@ func (s *scanner) errorAt(offset int, format string, args ...any) error {
 	return fmt.Errorf("%d:%d: %s", line, column, fmt.Sprintf(format, args...))
 }
 
-func (s *scanner) next() (json.Token, error) {
-	rest := s.text[s.decoder.InputOffset():]
-	s.at = len(s.text) - len(bytes.TrimLeft(rest, " \t\r\n,:"))
-	return s.decoder.Token()
-}
-
-func (s *scanner) unexpected(path, want string, got json.Token) error {
-	found := fmt.Sprint(got)
-	switch got := got.(type) {
-	case nil:
-		found = "null"
-	case string:
-		found = fmt.Sprintf("the string %q", got)
-	case json.Delim:
-		found = map[json.Delim]string{'[': "a list", '{': "an object"}[got]
-	}
-	return s.errorAt(s.at, "%s: expected %s, found %s", path, want, found)
-}
-
-func (s *scanner) id(path string) (string, error) {
-	t, err := s.next()
-	id, ok := t.(string)
-	if err == nil && !ok {
-		err = s.unexpected(path, "an ID in quotes", t)
-	}
-	return id, err
-}
-
-// list calls item for each element, and returns where the list starts. It takes
-// null for an empty list, as many programs write one so.
-func (s *scanner) list(path, want string, item func(path string) error) (start int, err error) {
-	t, err := s.next()
-	if start = s.at; err != nil || t == nil {
-		return start, err
-	}
-	if t != json.Delim('[') {
-		return start, s.unexpected(path, want, t)
-	}
-	for i := 0; s.decoder.More(); i++ {
-		if err := item(fmt.Sprintf("%s[%d]", path, i)); err != nil {
-			return start, err
+// fail reports a mistake at the latest token, under the current path.
+func (s *scanner) fail(format string, args ...any) error {
+	var path strings.Builder
+	for _, step := range s.path {
+		switch {
+		case step.key == "":
+			fmt.Fprintf(&path, "[%d]", step.index)
+		case path.Len() > 0:
+			path.WriteString("." + step.key)
+		default:
+			path.WriteString(step.key)
 		}
 	}
-	_, err = s.next()
-	return start, err
+	return s.errorAt(s.at, "%s: %s", cmp.Or(path.String(), "top level"), fmt.Sprintf(format, args...))
+}
+
+// peek returns the first byte of the next token. The text is known to be valid
+// JSON, so commas and colons carry no news.
+func (s *scanner) peek() byte {
+	for c := s.text[s.end]; c <= ' ' || c == ',' || c == ':'; c = s.text[s.end] {
+		s.end++
+	}
+	return s.text[s.end]
+}
+
+// next returns a token as it is written.
+func (s *scanner) next() []byte {
+	first := s.peek()
+	s.at, s.end = s.end, s.end+1
+	switch first {
+	case '[', ']', '{', '}':
+	case '"':
+		for ; s.text[s.end] != '"'; s.end++ {
+			if s.text[s.end] == '\\' {
+				s.end++
+			}
+		}
+		s.end++
+	default:
+		for s.end < len(s.text) && s.text[s.end] > ' ' && strings.IndexByte(",]}", s.text[s.end]) < 0 {
+			s.end++
+		}
+	}
+	return s.text[s.at:s.end]
+}
+
+func (s *scanner) unexpected(want string, token []byte) error {
+	found := string(token)
+	switch token[0] {
+	case '"':
+		found = fmt.Sprintf("the string %q", unquote(token))
+	case '[':
+		found = "a list"
+	case '{':
+		found = "an object"
+	}
+	return s.fail("expected %s, found %s", want, found)
+}
+
+// unquote returns the text of a valid string token.
+func unquote(token []byte) []byte {
+	if bytes.IndexByte(token, '\\') >= 0 {
+		var text string
+		if json.Unmarshal(token, &text) == nil {
+			return []byte(text)
+		}
+	}
+	return token[1 : len(token)-1]
+}
+
+func (s *scanner) id() ([]byte, error) {
+	token := s.next()
+	if token[0] != '"' {
+		return nil, s.unexpected("an ID in quotes", token)
+	}
+	return unquote(token), nil
+}
+
+// list calls item for each element, and leaves at on the list's start. It takes
+// null for an empty list, as many programs write one so.
+func (s *scanner) list(want string, item func() error) error {
+	token := s.next()
+	if token[0] == 'n' {
+		return nil
+	}
+	if token[0] != '[' {
+		return s.unexpected(want, token)
+	}
+	start, depth := s.at, len(s.path)
+	for i := 0; s.peek() != ']'; i++ {
+		s.path = append(s.path[:depth], step{index: i})
+		if err := item(); err != nil {
+			return err
+		}
+	}
+	s.end, s.at, s.path = s.end+1, start, s.path[:depth]
+	return nil
 }
 
 // object calls field for each key. The first of keys is required.
-func (s *scanner) object(path string, keys []string, field func(key string) error) error {
-	t, err := s.next()
-	if err != nil {
-		return err
+func (s *scanner) object(keys []string, field func(key string) error) error {
+	if token := s.next(); token[0] != '{' {
+		return s.unexpected(fmt.Sprintf("an object such as {%q: ...}", keys[0]), token)
 	}
-	if t != json.Delim('{') {
-		return s.unexpected(path, fmt.Sprintf("an object such as {%q: ...}", keys[0]), t)
-	}
-	start, seen := s.at, make([]bool, len(keys))
-	for s.decoder.More() {
-		key, err := s.id(path)
-		if err != nil {
-			return err
-		}
-		i := slices.Index(keys, key)
+	start, depth, seen := s.at, len(s.path), 0
+	for s.peek() != '}' {
+		key := unquote(s.next())
+		i := slices.IndexFunc(keys, func(k string) bool { return k == string(key) })
 		if i < 0 {
-			return s.errorAt(s.at, "%s: unknown key %q; the keys are %s", path, key, strings.Join(keys, ", "))
+			return s.fail("unknown key %q; the keys are %s", key, strings.Join(keys, ", "))
 		}
-		if seen[i] {
-			return s.errorAt(s.at, "%s: key %q is repeated; keep one", path, key)
+		if seen&(1<<i) != 0 {
+			return s.fail("key %q is repeated; keep one", key)
 		}
-		seen[i] = true
-		if err := field(key); err != nil {
+		seen |= 1 << i
+		s.path = append(s.path, step{key: keys[i]})
+		if err := field(keys[i]); err != nil {
 			return err
 		}
+		s.path = s.path[:depth]
 	}
-	if !seen[0] {
-		return s.errorAt(start, "%s: key %q is missing", path, keys[0])
+	if s.end, s.at = s.end+1, start; seen&1 == 0 {
+		return s.fail("key %q is missing", keys[0])
 	}
-	_, err = s.next()
-	return err
+	return nil
+}
+
+// skip passes over one value.
+func (s *scanner) skip() {
+	for depth := 0; ; {
+		switch s.next()[0] {
+		case '[', '{':
+			depth++
+		case ']', '}':
+			depth--
+		}
+		if depth == 0 {
+			return
+		}
+	}
 }
