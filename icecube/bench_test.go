@@ -54,20 +54,37 @@ func percent(b *testing.B, s *workload.Spec, schedule []icecube.ID, of int64) fl
 	return 100 * float64(value) / float64(of)
 }
 
-// BenchmarkRandom reports each schedule as a share of cbc's upper bound, which
-// is the optimum where "proven" is 1.
+// BenchmarkRandom reports schedules as a share of the best known: the optimum,
+// where cbc has proven it. Each iteration solves every problem with a new seed.
 func BenchmarkRandom(b *testing.B) {
-	for _, o := range optima(b) {
-		b.Run(o.Random.String(), func(b *testing.B) {
-			s := o.Spec()
-			var res *icecube.Result
-			b.ReportMetric(cpu(b, b.N, func() { res = buildAndSolve(b, s, nil) }), "cpu-ms")
-			b.ReportMetric(percent(b, s, res.Schedule, o.Bound), "engine-%")
-			b.ReportMetric(percent(b, s, res.Schedule, o.Best), "engine-%best")
-			b.ReportMetric(percent(b, s, workload.Merit(s, rand.New(rand.NewPCG(1, 1)), 5), o.Bound), "merit-%")
-			b.ReportMetric(percent(b, s, workload.Concatenate(s), o.Bound), "concat-%")
-			b.ReportMetric(float64(o.Best/o.Bound), "proven")
-			b.ReportMetric(map[bool]float64{true: 1}[res.Optimal], "optimal")
+	for _, kind := range []string{"proven", "open"} {
+		list := slices.DeleteFunc(optima(b), func(o workload.Optimum) bool { return (o.Best == o.Bound) != (kind == "proven") })
+		b.Run(kind, func(b *testing.B) {
+			samples, optimal := map[string][]float64{}, 0
+			record := func(unit string, x float64) { samples[unit] = append(samples[unit], x) }
+			for seed := uint64(0); b.Loop(); seed++ {
+				for _, o := range list {
+					s := o.Spec()
+					var res *icecube.Result
+					record("cpu-ms", cpu(b, 1, func() { res = solve(b, s, nil, icecube.Options{Seed: seed}) }))
+					record("engine-%", percent(b, s, res.Schedule, o.Best))
+					record("engine-%bound", percent(b, s, res.Schedule, o.Bound))
+					record("merit-%", percent(b, s, workload.Merit(s, rand.New(rand.NewPCG(seed, 1)), 5), o.Best))
+					record("concat-%", percent(b, s, workload.Concatenate(s), o.Best))
+					if res.Optimal {
+						optimal++
+					} else if res.Value*1000 < o.Best*995 {
+						b.Logf("missed the target on %v with seed %d: value %d", o, seed, res.Value)
+					}
+				}
+			}
+			for unit, xs := range samples {
+				b.ReportMetric(slices.Min(xs), "min-"+unit)
+				b.ReportMetric(median(xs), "median-"+unit)
+			}
+			b.ReportMetric(slices.Max(samples["cpu-ms"]), "max-cpu-ms")
+			b.ReportMetric(float64(len(list)), "problems")
+			b.ReportMetric(float64(optimal)/float64(b.N), "optimal")
 		})
 	}
 }

@@ -65,7 +65,15 @@ func temperatures(m *model.Model) (hot, cold float64) {
 	for _, v := range values {
 		sum += v
 	}
-	return hotFactor * float64(sum) / float64(len(values)), coldFactor * float64(values[len(values)/4])
+	hot = hotFactor * float64(sum) / float64(len(values))
+	if m.Needs.Size() == 0 {
+		hot /= 6 // no node takes others with it
+	}
+	cold = coldFactor * float64(values[len(values)/4])
+	if m.Needs.Size() == 0 {
+		cold /= 2
+	}
+	return hot, cold
 }
 
 // heat holds what a move may lose. Drawing evenly from it is the Metropolis rule
