@@ -1,0 +1,254 @@
+package reconciler_test
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"rmf/actions"
+	"rmf/fixtures/dovecot"
+	"rmf/fixtures/imaptalk"
+	"rmf/fixtures/link"
+	"rmf/fixtures/ramdisk"
+	"rmf/fixtures/scenario"
+	"rmf/internal/upstream"
+	"rmf/proxy"
+	"rmf/reconciler"
+	"rmf/rmfstore"
+)
+
+// stage is one run of a scenario: a server with another client, a link, and rmf with a client of its proxy.
+type stage struct {
+	*scenario.Scenario
+	remote
+	t      *testing.T
+	server string
+	link   *link.Link
+	faults faults
+	root   string
+
+	store      *rmfstore.Store
+	proxy      *proxy.Server
+	reconciler *reconciler.Reconciler
+	here       scenario.Player
+	there      scenario.Player
+
+	uploads, downloads atomic.Int64
+	onCommit           atomic.Pointer[func()]
+	// arrivals counts the messages that the other client has added since the last Expect.
+	arrivals int
+	// racing is the Before or Anytime block that waits for the next sync.
+	racing *scenario.Block
+	// uids remembers which message each UID of the proxy has stood for.
+	uids map[[2]uint32]string
+}
+
+// disturbance runs a sync ahead of the first Expect, and reports whether it met its fault.
+type disturbance func(*stage) bool
+
+// play runs a scenario, and reports whether it was disturbed and passed.
+func play(t *testing.T, s *scenario.Scenario, server string, disturb disturbance) (disturbed bool) {
+	t.Helper()
+	// A subtest, so that each run of a sweep gives back what it took.
+	return t.Run("run", func(t *testing.T) {
+		st := newStage(t, s, server)
+		for _, block := range s.Blocks {
+			if block.Kind != scenario.Expect {
+				st.act(block)
+				continue
+			}
+			met := false
+			if disturb != nil {
+				met = disturb(st)
+				disturbed, disturb = met, nil
+			} else if st.racing != nil {
+				st.raceTheCommand()
+			}
+			st.expect(block.Expectation, met)
+		}
+	}) && disturbed
+}
+
+func newStage(t *testing.T, s *scenario.Scenario, server string) *stage {
+	st := &stage{Scenario: s, remote: newRemote(t, server), t: t, server: server, root: ramdisk.Dir(t)}
+	st.link = link.New(t, st.addr)
+	st.there = st.player(st.direct)
+	st.start()
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Logf("the last commands:\n  %.6000s", strings.Join(st.link.Commands(), "\n  "))
+		}
+		st.stop()
+	})
+	return st
+}
+
+func (st *stage) player(addr string) scenario.Player {
+	p := scenario.Player{Mail: st.Mail, Prefixed: dovecotOptions[st.server].InboxPrefix}
+	if st.server == "gmail" {
+		p.BuiltIn = gmailFolders
+	}
+	p.Client = imaptalk.Open(st.t, addr, st.user, dovecot.Password)
+	return p
+}
+
+func (st *stage) dir() string { return filepath.Join(st.root, "store") }
+
+// start opens the store, with a reconciler and a proxy.
+func (st *stage) start() {
+	store, err := rmfstore.Open(st.dir())
+	succeed(st.t, err)
+	limit, _ := strconv.ParseInt(st.Settings["max_message_size"], 10, 64) // none is no limit
+	options := reconciler.Options{
+		Dial: st.dial, Preferences: st.Preferences, Cache: reconciler.Cache{MaxMessageSize: limit},
+		Grace: -1, Logger: slog.New(commitHook{slog.DiscardHandler, st}),
+	}
+	if pattern, ok := st.Settings["exclude"]; ok {
+		options.Exclude = []string{pattern}
+	}
+	if path, ok := st.Settings["trash"]; ok {
+		options.Roles = map[actions.Role]string{actions.Trash: path}
+	}
+	st.store, st.reconciler = store, reconciler.New(store, options)
+	account := &proxy.Account{Store: store, Fetch: st.reconciler.Fetch}
+	server := proxy.New(proxy.Options{Login: func(string, string) (*proxy.Account, error) { return account, nil }})
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	succeed(st.t, err)
+	go func() { _ = server.Serve(listener) }() // a failure shows as a client that cannot log in
+	st.proxy, st.here = server, st.player(listener.Addr().String())
+}
+
+func (st *stage) stop() {
+	st.here.Close()
+	st.reconciler.Close()
+	succeed(st.t, errors.Join(st.proxy.Close(), st.store.Close()))
+}
+
+// restart stops rmf, lets meanwhile change its files, and starts it again, offline.
+func (st *stage) restart(meanwhile func() error) {
+	st.stop()
+	succeed(st.t, meanwhile())
+	st.start()
+	st.reconciler.SetOffline(true)
+}
+
+func (st *stage) backUp() error {
+	return os.CopyFS(filepath.Join(st.root, "backup"), os.DirFS(st.dir()))
+}
+
+func (st *stage) restore() error {
+	return errors.Join(os.RemoveAll(st.dir()), os.Rename(filepath.Join(st.root, "backup"), st.dir()))
+}
+
+func (st *stage) sync() (reconciler.Report, error) {
+	st.reconciler.SetOffline(false)
+	return st.reconciler.Sync(st.t.Context())
+}
+
+// act carries out any block but Expect.
+func (st *stage) act(block scenario.Block) {
+	switch block.Kind {
+	case scenario.Start:
+		succeed(st.t, st.there.Fill(block.Server))
+		_, err := st.sync()
+		succeed(st.t, err)
+		st.resetCounts()
+	case scenario.Offline:
+		st.reconciler.SetOffline(true)
+		for _, step := range block.Steps {
+			st.stepHere(step)
+		}
+	case scenario.Server:
+		for _, step := range block.Steps {
+			succeed(st.t, st.stepThere(step))
+		}
+	default:
+		st.racing = &block
+	}
+}
+
+func (st *stage) stepHere(step scenario.Step) {
+	switch step.Verb {
+	case "restart":
+		st.restart(func() error { return nil })
+	case "backup":
+		st.restart(st.backUp)
+	case "restore":
+		st.restart(st.restore)
+		st.uids = nil
+	case "wipe":
+		st.restart(func() error { return os.RemoveAll(st.dir()) })
+		st.uids = nil
+	default:
+		succeed(st.t, st.here.Play(step))
+	}
+}
+
+func (st *stage) resetCounts() {
+	st.link.Reset()
+	st.uploads.Store(0)
+	st.downloads.Store(0)
+	st.arrivals = 0
+}
+
+func (st *stage) dial(ctx context.Context) (upstream.Conn, error) {
+	endpoint, err := upstream.ParseURL("imap+insecure://" + st.user + "@" + st.link.Addr())
+	if err != nil {
+		return nil, err
+	}
+	options := upstream.Options{Endpoint: endpoint, Password: dovecot.Password}
+	if st.provider != nil {
+		options.Token = st.provider.Token()
+	}
+	conn, err := upstream.Dial(ctx, options)
+	if err != nil {
+		return nil, err
+	}
+	return countingConn{conn, st}, nil
+}
+
+// countingConn counts the whole messages that travel.
+type countingConn struct {
+	upstream.Conn
+	st *stage
+}
+
+func (c countingConn) Append(ctx context.Context, mailbox string, msg upstream.Upload) (upstream.UID, error) {
+	uid, err := c.Conn.Append(ctx, mailbox, msg)
+	if err == nil {
+		c.st.uploads.Add(1)
+	}
+	return uid, err
+}
+
+func (c countingConn) Download(ctx context.Context, req upstream.Download, sink func(upstream.Message, int64, io.Reader) error) error {
+	return c.Conn.Download(ctx, req, func(msg upstream.Message, size int64, r io.Reader) error {
+		if !req.HeaderOnly {
+			c.st.downloads.Add(1)
+		}
+		return sink(msg, size, r)
+	})
+}
+
+// commitHook hears of each change to the store just before the reconciler makes it.
+type commitHook struct {
+	slog.Handler
+	st *stage
+}
+
+func (h commitHook) Enabled(context.Context, slog.Level) bool { return true }
+
+func (h commitHook) Handle(_ context.Context, record slog.Record) error {
+	if hook := h.st.onCommit.Load(); hook != nil && record.Message == "commit" {
+		(*hook)()
+	}
+	return nil
+}

@@ -1,0 +1,75 @@
+package reconciler_test
+
+import (
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"rmf/actions"
+	"rmf/fixtures/scenario"
+)
+
+// thorough widens the scenario tests to every pairing of scenario, server and fault, which takes about an hour.
+var thorough = os.Getenv("RMF_THOROUGH") != ""
+
+// eachScenario runs test in parallel for every scenario, on each of the servers that on names for it.
+func eachScenario(t *testing.T, on func(*scenario.Scenario) []string, test func(*testing.T, *scenario.Scenario, string)) {
+	t.Helper()
+	for _, s := range allScenarios(t) {
+		for _, server := range on(s) {
+			t.Run(s.Name+"/"+server, func(t *testing.T) {
+				t.Parallel()
+				test(t, s, server)
+			})
+		}
+	}
+}
+
+func allScenarios(t *testing.T) []*scenario.Scenario {
+	t.Helper()
+	all, err := scenario.All()
+	succeed(t, err)
+	return all
+}
+
+func succeed(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestScenarios(t *testing.T) {
+	on := func(s *scenario.Scenario) []string {
+		if thorough && slices.Contains(s.Servers, "embedded") {
+			return append(slices.Clone(s.Servers), "netease", "icloud")
+		}
+		return s.Servers
+	}
+	eachScenario(t, on, func(t *testing.T, s *scenario.Scenario, server string) {
+		if !s.Has(scenario.Anytime) {
+			play(t, s, server, nil)
+			return
+		}
+		for n := 0; play(t, s, server, stepsBefore(n)); n++ {
+			continue
+		}
+	})
+}
+
+func TestEveryPreferenceHasAScenarioAndIsDocumented(t *testing.T) {
+	page, err := os.ReadFile("../docs/conflicts.md")
+	succeed(t, err)
+	all := allScenarios(t)
+	for _, q := range actions.Questions() {
+		for _, choice := range q.Choices[1:] {
+			if !slices.ContainsFunc(all, func(s *scenario.Scenario) bool { return s.Preferences[q.Name] == choice.Name }) {
+				t.Errorf("no scenario prefers %s %s", q.Name, choice.Name)
+			}
+			if setting := q.Name + ` = "` + choice.Name + `"`; !strings.Contains(string(page), setting) {
+				t.Errorf("docs/conflicts.md lacks %s", setting)
+			}
+		}
+	}
+}
