@@ -58,7 +58,10 @@ func render[Body any](s *site, w http.ResponseWriter, r *http.Request, p page[Bo
 	p.Root, p.Overview, p.Notice = s.root+"/", s.overview(r.Context()), notices[r.URL.Query().Get("done")]
 	status := http.StatusOK
 	if failure != nil {
-		status, p.Error = http.StatusConflict, sentence(failure)
+		p.Error = sentence(failure)
+	}
+	if r.Method == http.MethodPost { // A form that worked is answered with a redirect.
+		status = http.StatusConflict
 	}
 	if p.Name == "missing" {
 		status = http.StatusNotFound
