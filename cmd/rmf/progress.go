@@ -16,6 +16,7 @@ type progress struct {
 	mu       sync.Mutex
 	accounts map[string]daemon.Progress
 	bar      *progressbar.ProgressBar // nil while none is on the screen
+	total    int                      // that bar was made for
 }
 
 func newProgress() *progress { return &progress{accounts: map[string]daemon.Progress{}} }
@@ -34,7 +35,7 @@ func (p *progress) follow(ctx context.Context, c *daemon.Client, account string)
 				return
 			case <-time.After(100 * time.Millisecond):
 			}
-			if now, err := daemon.GetProgress.Call(ctx, c, account); err == nil && now.Total > 0 {
+			if now, err := daemon.GetProgress.Call(ctx, c, account); err == nil {
 				p.show(account, now)
 			}
 		}
@@ -52,19 +53,31 @@ func (p *progress) follow(ctx context.Context, c *daemon.Client, account string)
 func (p *progress) show(account string, now daemon.Progress) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.accounts[account] = now
+	if now.Total > 0 {
+		p.accounts[account] = now
+	}
 	var done, total int
 	for _, each := range p.accounts {
 		done, total = done+each.Done, total+each.Total
 	}
-	if p.bar != nil && (p.bar.GetMax() != total || p.bar.IsFinished()) {
+	if p.bar == nil || p.total != total {
 		p.erase()
-	}
-	if p.bar == nil {
-		p.bar = progressbar.NewOptions(total, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription("Downloading"),
-			progressbar.OptionShowCount(), progressbar.OptionSetWidth(25), progressbar.OptionClearOnFinish())
+		p.bar, p.total = newBar(total), total
 	}
 	_ = p.bar.Set(done) // a terminal that fails must not fail the sync
+}
+
+// newBar returns a bar for a download, or a spinner if there is none yet.
+func newBar(total int) *progressbar.ProgressBar {
+	options := []progressbar.Option{
+		progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetRenderBlankState(true),
+		progressbar.OptionClearOnFinish(), progressbar.OptionSetSpinnerChangeInterval(0),
+	}
+	if total == 0 {
+		return progressbar.NewOptions(-1, append(options, progressbar.OptionSetDescription("Syncing"))...)
+	}
+	return progressbar.NewOptions(total, append(options,
+		progressbar.OptionSetDescription("Downloading"), progressbar.OptionShowCount(), progressbar.OptionSetWidth(25))...)
 }
 
 func (p *progress) erase() {

@@ -59,7 +59,7 @@ func (a *app) root() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root.AddCommand(
 		a.demo(), a.add(), a.login(), a.remove(), a.serve(), a.sync(), a.offline(), a.online(),
-		a.status(), a.log(), a.review(), a.proposal(), a.check(), a.doctor(),
+		a.status(), a.log(), a.review(), a.proposal(), a.web(), a.check(), a.doctor(),
 	)
 	for _, command := range commands {
 		root.AddCommand(command(a))

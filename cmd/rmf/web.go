@@ -13,8 +13,6 @@ import (
 	"rmf/internal/web"
 )
 
-func init() { commands = append(commands, (*app).web) }
-
 func (a *app) web() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "web",

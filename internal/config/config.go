@@ -37,6 +37,8 @@ type Config struct {
 	Web       string
 	TLSCert   string
 	TLSKey    string
+	// ReplicaListen is where paired devices reach this one; it may be empty.
+	ReplicaListen string
 	// MaxUploadSize and MaxConnections bound mail clients. Zero means the proxy's default.
 	MaxUploadSize  int64
 	MaxConnections int
@@ -65,6 +67,7 @@ type Account struct {
 	Exclude   []string
 	Roles     Roles
 	Conflicts actions.Preferences
+	Replica   Replica
 }
 
 // Cache limits which bodies are kept. Zero means no limit.
@@ -143,6 +146,7 @@ var trim = strings.TrimSpace
 func (d document) resolve(base string) (*Config, error) {
 	c := &Config{Listen: cmp.Or(trim(d.Listen), DefaultListen), ListenTLS: trim(d.ListenTLS), Web: cmp.Or(trim(d.Web), DefaultWeb)}
 	c.MaxUploadSize, c.MaxConnections = cmp.Or(d.MaxUploadSize, &size{}).bytes, int(d.MaxConnections)
+	c.ReplicaListen = trim(d.ReplicaListen)
 	var certErr, keyErr error
 	c.TLSCert, certErr = Absolute(trim(d.TLSCert), base)
 	c.TLSKey, keyErr = Absolute(trim(d.TLSKey), base)
@@ -177,7 +181,7 @@ func (c *Config) checkListeners() error {
 	if c.ListenTLS != "" && c.TLSCert == "" {
 		return errors.New("listen_tls needs a certificate; set tls_cert and tls_key")
 	}
-	for _, setting := range [][2]string{{"listen", c.Listen}, {"listen_tls", c.ListenTLS}, {"web", c.Web}} {
+	for _, setting := range [][2]string{{"listen", c.Listen}, {"listen_tls", c.ListenTLS}, {"web", c.Web}, {"replica_listen", c.ReplicaListen}} {
 		if setting[1] == "" || setting == [2]string{"web", Off} {
 			continue
 		}
@@ -234,6 +238,10 @@ func (s shared) over(a Account) (Account, error) {
 	a.Interval = cmp.Or(s.Sync.Interval, &span{a.Interval}).Duration
 	if a.Interval < time.Second {
 		return a, errors.New(`sync.interval must be at least "1 second"`)
+	}
+	var err error
+	if a.Replica, err = s.Replica.over(a.Replica); err != nil {
+		return a, err
 	}
 	a.Cache = Cache{
 		MaxAge:         cmp.Or(s.Cache.MaxAge, &span{a.Cache.MaxAge}).Duration,

@@ -18,6 +18,8 @@ type document struct {
 	TLSCert   string `toml:"tls_cert"`
 	TLSKey    string `toml:"tls_key"`
 
+	ReplicaListen string `toml:"replica_listen"`
+
 	MaxUploadSize  *size  `toml:"max_upload_size"`
 	MaxConnections uint16 `toml:"max_connections"`
 
@@ -31,6 +33,7 @@ type shared struct {
 	Cache     cacheTable        `toml:"cache"`
 	Folders   foldersTable      `toml:"folders"`
 	Conflicts map[string]string `toml:"conflicts"`
+	Replica   replicaTable      `toml:"replica"`
 }
 
 type accountTable struct {
@@ -45,6 +48,12 @@ type syncTable struct {
 	Mode     string `toml:"mode"`
 	When     string `toml:"when"`
 	Interval *span  `toml:"interval"`
+}
+
+type replicaTable struct {
+	Primary  *string   `toml:"primary"`
+	Peers    *[]string `toml:"peers"`
+	Interval *span     `toml:"interval"`
 }
 
 type cacheTable struct {

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"rmf/internal/upstream"
+	"rmf/reconciler"
 )
 
 // Level grades a Finding.
@@ -72,7 +73,7 @@ func (a *Account) diagnose(ctx context.Context) ([]Finding, error) {
 
 func (a *Account) diagnoseServer(ctx context.Context) []Finding {
 	if a.offline() {
-		return []Finding{{Note, "connection", "not tried: " + errOffline.Error()}}
+		return []Finding{{Note, "connection", "not tried: " + reconciler.ErrOffline.Error()}}
 	}
 	conn, err := a.currentSecrets().Dial(ctx)
 	if err != nil {

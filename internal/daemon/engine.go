@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"errors"
 	"maps"
 
 	"rmf/actions"
@@ -78,9 +77,6 @@ func (a *Account) WithReconciler(ctx context.Context, use func(context.Context, 
 		unhook()
 		cancel()
 		e.running.Done()
-		if errors.Is(err, reconciler.ErrOffline) {
-			return errOffline
-		}
 		if replaced := e.ctx.Err() != nil && a.host.ctx.Err() == nil; err == nil || ctx.Err() != nil || !replaced {
 			return err
 		}

@@ -9,6 +9,7 @@ import (
 	"rmf/internal/control"
 	"rmf/internal/credentials"
 	"rmf/internal/upstream"
+	"rmf/reconciler"
 )
 
 // Op is something that a command asks of the Host. It runs in the process that holds the data folder, which
@@ -74,18 +75,19 @@ func (Op[In, Out]) decode(output json.RawMessage) (out Out, err error) {
 }
 
 var (
-	errOffline  = errors.New("the account is offline; run `rmf online` to resume")
 	errBusy     = errors.New("another rmf command holds the data folder")
 	errVersions = errors.New("the running daemon is another version of rmf; restart it")
 )
 
 // Passing reports whether an operation failed only because the account is offline or its server out of reach.
 func Passing(err error) bool {
-	return errors.Is(err, upstream.ErrUnreachable) || errors.Is(err, errOffline)
+	return errors.Is(err, upstream.ErrUnreachable) || errors.Is(err, reconciler.ErrOffline)
 }
 
 // kinds are the errors that can still be told apart after crossing the socket.
-var kinds = map[string]error{"unreachable": upstream.ErrUnreachable, "offline": errOffline, "busy": errBusy, "no-password": credentials.ErrNoPassword}
+var kinds = map[string]error{
+	"unreachable": upstream.ErrUnreachable, "offline": reconciler.ErrOffline, "busy": errBusy, "no-password": credentials.ErrNoPassword,
+}
 
 // kinded is an error that is also one of kinds, without saying so.
 type kinded struct {

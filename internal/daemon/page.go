@@ -10,19 +10,13 @@ import (
 	"time"
 )
 
-// newWebHandler returns the page that is served at base, and the address that opens it.
-var newWebHandler func(d *Daemon, base *url.URL) (handler http.Handler, open string, err error)
-
 // servePage uses TLS only beyond loopback, where a browser would not trust a certificate made for another name.
 func (d *Daemon) servePage(listener net.Listener, certificate *tls.Config) error {
-	if newWebHandler == nil {
-		return listener.Close()
-	}
 	base := &url.URL{Scheme: "http", Host: listener.Addr().String()}
 	if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
 		base.Scheme, listener = "https", tls.NewListener(listener, certificate)
 	}
-	handler, open, err := newWebHandler(d, base)
+	handler, open, err := d.newPage(base)
 	if err != nil {
 		return err
 	}
@@ -34,10 +28,6 @@ func (d *Daemon) servePage(listener net.Listener, certificate *tls.Config) error
 		IdleTimeout:       2 * time.Minute,
 		ErrorLog:          slog.NewLogLogger(d.opts.Logger.Handler(), slog.LevelDebug),
 	}
-	d.background(func(context.Context) error { return server.Serve(listener) })
-	d.background(func(ctx context.Context) error {
-		<-ctx.Done()
-		return server.Close()
-	})
+	d.serve(server, listener)
 	return nil
 }

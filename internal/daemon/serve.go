@@ -95,11 +95,18 @@ func (d *Daemon) listen(given Addresses) error {
 func (d *Daemon) serveIMAP(listener net.Listener, options proxy.Options) {
 	options.Login, options.Logger = d.admit, d.opts.Logger
 	options.MaxMessageSize, options.MaxConnections = d.Config().MaxUploadSize, d.Config().MaxConnections
-	server := proxy.New(options)
-	d.background(func(context.Context) error { return server.Serve(listener) })
+	d.serve(proxy.New(options), listener)
+}
+
+type server interface {
+	Serve(net.Listener) error
+	Close() error
+}
+
+func (d *Daemon) serve(s server, listener net.Listener) {
 	d.background(func(ctx context.Context) error {
-		<-ctx.Done()
-		return server.Close()
+		defer context.AfterFunc(ctx, func() { _ = s.Close() })()
+		return errors.Join(s.Serve(listener), s.Close())
 	})
 }
 

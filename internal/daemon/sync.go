@@ -40,6 +40,9 @@ func (a *Account) Sync(ctx context.Context) (Synced, error) {
 	if err != nil {
 		return Synced{}, err
 	}
+	if account, err := a.review(); err == nil && a.host.serving {
+		_ = account.PostNotices() // so that clients have them on return; keepNotices logs a failure
+	}
 	counts, err := a.counts()
 	return Synced{
 		Account: a.Name, Arrived: r.Arrived, Removed: r.Removed, Downloaded: r.Downloaded,

@@ -26,8 +26,10 @@ func (a *Account) startTasks() *crew {
 
 // crew is a set of goroutines that stop together.
 type crew struct {
-	ctx     context.Context
-	cancel  context.CancelFunc
+	ctx    context.Context
+	cancel context.CancelFunc
+
+	mu      sync.Mutex // orders start against stop
 	running sync.WaitGroup
 }
 
@@ -37,9 +39,18 @@ func newCrew(ctx context.Context) *crew {
 	return c
 }
 
-func (c *crew) start(work func(context.Context)) { c.running.Go(func() { work(c.ctx) }) }
+// start runs work, unless the crew has been told to stop.
+func (c *crew) start(work func(context.Context)) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.ctx.Err() == nil {
+		c.running.Go(func() { work(c.ctx) })
+	}
+}
 
 func (c *crew) stop() {
+	c.mu.Lock()
 	c.cancel()
+	c.mu.Unlock()
 	c.running.Wait()
 }

@@ -10,8 +10,6 @@ import (
 	"rmf/internal/web"
 )
 
-func init() { newWebHandler = (*Daemon).newPage }
-
 func (d *Daemon) newPage(base *url.URL) (http.Handler, string, error) {
 	opts := web.Options{Base: base, Accounts: func() (all []web.Account) {
 		for _, a := range d.Accounts() {
