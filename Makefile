@@ -1,22 +1,28 @@
 VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null | sed 's/^v//')
 LINTER_VERSION := v2.15.0
 NFPM_VERSION := v2.48.0
+MD2MAN_VERSION := v2.0.7
 TEST_PACKAGES := gcc libc6-dev dovecot-imapd thunderbird mutt isync interimap chromium iproute2 \
 	dbus-daemon gnome-keyring coinor-cbc
 
 LINTER := bin/golangci-lint
-NFPM := bin/nfpm
+DIST_TOOLS := bin/nfpm bin/go-md2man
+RACE := GOFLAGS="$$(go env GOFLAGS) -race"
 
-.PHONY: build test lint packages bench dist clean
+.PHONY: build test race-build lint packages bench dist clean
 
 build:
 	go build -o bin/ ./cmd/...
 
-test: packages $(NFPM)
-	go build ./...
-	go vet ./...
-	$(MAKE) lint
-	go test -race -timeout 40m ./...
+# Compiling SQLite is slow, so the linter, the tests and the binaries that those build all share one race build.
+# The linter runs go vet's checks.
+test:
+	$(MAKE) -j4 packages race-build $(LINTER) $(DIST_TOOLS)
+	$(RACE) $(LINTER) run ./...
+	$(RACE) go test -vet=off -timeout 30m ./...
+
+race-build:
+	$(RACE) go build ./...
 
 lint: $(LINTER)
 	$(LINTER) run ./...
@@ -27,8 +33,8 @@ packages:
 bench:
 	go run ./bench
 
-dist: $(NFPM)
-	NFPM=$(NFPM) packaging/dist dist $(VERSION)
+dist: $(DIST_TOOLS)
+	packaging/dist dist $(VERSION)
 
 clean:
 	rm -rf bin dist
@@ -36,5 +42,8 @@ clean:
 $(LINTER):
 	GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
 
-$(NFPM):
+bin/nfpm:
 	GOBIN="$(CURDIR)/bin" go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
+
+bin/go-md2man:
+	GOBIN="$(CURDIR)/bin" go install github.com/cpuguy83/go-md2man/v2@$(MD2MAN_VERSION)
