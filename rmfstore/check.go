@@ -30,6 +30,10 @@ var invariants = []string{
 		WHERE closed = 0 AND cached > 0 AND content NOT IN (SELECT key FROM contents)`,
 	`SELECT format('pending action %d has lost its message or folder', seq) FROM log WHERE outcome = 'pending'
 		AND (message <> 0 AND message NOT IN (SELECT key FROM messages) OR folder <> 0 AND folder NOT IN (SELECT key FROM folders))`,
+	`SELECT format('shared action %s disagrees with the log', id) FROM shared AS s LEFT JOIN log USING (seq)
+		WHERE (s.outcome = 'pending') <> coalesce(settled = 0, 0) OR (s.outcome = 'pending' OR unpulled > 0) <> coalesce(log.outcome = 'pending', 0)`,
+	`SELECT format('the log of replica %s runs past its end', replica) FROM ledger GROUP BY replica
+		HAVING max(epoch) > (SELECT json_extract(CAST(state AS TEXT), format('$.holds."%s".epoch', replica)) FROM family)`,
 	`SELECT 'a counter is behind the keys it gave out' FROM account WHERE last_message < (SELECT max(key) FROM messages)
 		OR last_folder < (SELECT max(key) FROM folders) OR last_seq < (SELECT max(seq) FROM log) OR last_content < (SELECT max(key) FROM contents)`,
 }

@@ -84,9 +84,17 @@ func readActions(db *database, where string, args ...any) ([]actions.Action, err
 	return collect(db, scan, `SELECT `+actionColumns+` FROM log WHERE `+where, args...)
 }
 
-// Pending returns the actions that are not settled, in log order.
+// Pending returns the actions that are to be planned now, in log order. With one device, those are all that
+// are not settled. With several, they are the ones that this device masters and that wait for no other.
 func (s *Store) Pending() ([]actions.Action, error) {
-	pending, err := readActions(&s.reader, `outcome = 'pending'`)
+	if s.current.Load().replica != "" {
+		return s.ready()
+	}
+	return readPending(&s.reader)
+}
+
+func readPending(db *database) ([]actions.Action, error) {
+	pending, err := readActions(db, `outcome = 'pending'`)
 	slices.SortFunc(pending, func(a, b actions.Action) int { return cmp.Compare(a.Seq, b.Seq) })
 	return pending, err
 }
@@ -99,11 +107,12 @@ func (s *Store) Records(seqs []actions.Seq) ([]Record, error) {
 // Log returns, in log order, the oldest pending actions and the newest settled ones, up to limit of each.
 // A negative limit is none. Actions that rmf logged only to complete others are left out unless they failed.
 func (s *Store) Log(limit int) (pending, settled []Record, err error) {
-	pending, err = s.records(`seq IN (SELECT seq FROM log INDEXED BY log_pending WHERE outcome = 'pending' AND NOT implied ORDER BY seq LIMIT ?)`, limit)
+	pending, err = s.records(`seq IN (SELECT seq FROM log INDEXED BY log_pending WHERE outcome = 'pending' AND settled = 0
+		AND NOT implied ORDER BY seq LIMIT ?)`, limit)
 	if err != nil {
 		return nil, nil, err
 	}
-	settled, err = s.records(`seq IN (SELECT seq FROM log WHERE outcome <> 'pending' AND (NOT implied OR item <> 0) ORDER BY seq DESC LIMIT ?)`, limit)
+	settled, err = s.records(`seq IN (SELECT seq FROM log WHERE settled <> 0 AND (NOT implied OR item <> 0) ORDER BY seq DESC LIMIT ?)`, limit)
 	return pending, settled, err
 }
 
@@ -116,9 +125,11 @@ func (s *Store) records(where string, args ...any) ([]Record, error) {
 		}
 		return err
 	}
-	return collect(&s.reader, scan, `SELECT `+actionColumns+`, outcome, settled, item, iif(key IS NULL, 0, level), `+contentColumns+`
+	return collect(&s.reader, scan, `SELECT `+actionColumns+`, told, settled, item, iif(key IS NULL, 0, level), `+contentColumns+`
 		FROM (SELECT *, coalesce((SELECT content FROM messages WHERE key = message AND settled = 0), content) AS held,
-			coalesce((SELECT cached FROM messages WHERE key = message AND settled = 0), cached) AS level FROM log WHERE `+where+`)
+			coalesce((SELECT cached FROM messages WHERE key = message AND settled = 0), cached) AS level,
+			iif(outcome = 'pending' AND settled <> 0, (SELECT outcome FROM shared WHERE shared.seq = log.seq), outcome) AS told
+			FROM log WHERE `+where+`)
 		LEFT JOIN contents ON key = held ORDER BY seq`, args...)
 }
 
@@ -139,13 +150,14 @@ func (s *Store) Counts() (Counts, error) {
 	c := Counts{Folders: len(s.current.Load().tree.shown)}
 	err := s.reader.row(`SELECT (SELECT count(*) FROM messages WHERE folder > 0),
 		(SELECT count(*) FROM messages WHERE cached < 2 AND +folder > 0),
-		(SELECT coalesce(nullif(sum(NOT implied), 0), count(*)) FROM log WHERE outcome = 'pending'),
+		(SELECT coalesce(nullif(sum(NOT implied), 0), count(*)) FROM log WHERE outcome = 'pending' AND settled = 0),
 		(SELECT count(*) FROM review WHERE closed = 0)`).Scan(&c.Messages, &c.Uncached, &c.Pending, &c.Review)
 	return c, explain(err)
 }
 
-// MarkSent records that the server may see these actions from now on.
+// MarkSent records that the server may see these actions from now on. It can fail with ErrNotMaster.
 func (tx *Tx) MarkSent(seqs []actions.Seq) {
+	tx.insist(seqs, actions.Pending)
 	tx.exec(`UPDATE log SET sent = 1 WHERE NOT sent AND seq`+inList, jsonList(seqs))
 }
 
@@ -166,7 +178,16 @@ func (tx *Tx) Strike(seqs []actions.Seq, strikes int, words string) {
 }
 
 // Settle ends pending actions. Those with a review item pin their message's content while it is open.
+// It can fail with ErrNotMaster.
 func (tx *Tx) Settle(seqs []actions.Seq, outcome actions.Outcome, item ItemID) {
+	if tx.replica != "" {
+		tx.insist(seqs, outcome)
+		tx.exec(`UPDATE shared SET outcome = ?, untold = 1, action = NULL WHERE +outcome = 'pending' AND seq`+inList, outcome, jsonList(seqs))
+	}
+	tx.settle(seqs, outcome, item)
+}
+
+func (tx *Tx) settle(seqs []actions.Seq, outcome actions.Outcome, item ItemID) {
 	if tx.err != nil {
 		return
 	}

@@ -33,7 +33,7 @@ func (s *Store) Prune(now time.Time) error {
 			WHERE m.key = log.message AND m.cached < log.cached AND item NOT IN (SELECT id FROM review WHERE closed = 0)`)
 		tx.exec(`DELETE FROM contents WHERE key NOT IN (SELECT content FROM messages UNION SELECT content FROM log)`)
 		tx.pruneFolders()
-		return nil
+		return tx.pruneLedger(now.Add(-historyAge))
 	})
 	if err != nil {
 		return err

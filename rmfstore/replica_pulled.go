@@ -1,14 +1,12 @@
 package rmfstore
 
 import (
-	"errors"
+	"database/sql"
+	"slices"
 
 	"rmf/actions"
+	"rmf/internal/replica/ledger"
 )
-
-// ErrNotMaster fails a change that would send or settle an action which another device has taken over
-// since it was planned. Nothing has changed; plan again.
-var ErrNotMaster = errors.New("another device has taken the action over")
 
 // Mark is a point in the series of imports from other devices.
 type Mark int64
@@ -16,21 +14,134 @@ type Mark int64
 // BeforePull returns the mark to give to AfterPull.
 func (s *Store) BeforePull() Mark { return s.current.Load().imports }
 
-// AfterPull says that the committed view is no older than the mark, but for the folders that could not be read.
-func (s *Store) AfterPull(mark Mark, unread map[actions.FolderKey]bool) error {
-	return nil
+// Unidentified returns the messages whose headers AfterPull needs, since other devices' actions may mean them.
+func (s *Store) Unidentified() ([]actions.MessageKey, error) {
+	if s.current.Load().replica == "" {
+		return nil, nil
+	}
+	return collect(&s.reader, scanOne[actions.MessageKey], `SELECT DISTINCT m.key FROM log INDEXED BY log_pending CROSS JOIN messages AS m
+		ON m.digest IS NULL AND m.date = log.date AND +m.server_folder <> 0 WHERE outcome = 'pending' AND message <> 0 AND NOT`+masteredHere)
 }
 
-// Unidentified returns the messages whose headers AfterPull needs.
-func (s *Store) Unidentified() ([]actions.MessageKey, error) { return nil, nil }
+// AfterPull says that the committed view is no older than the mark, but for the folders that could not be read.
+// Imported actions can then be tied to their messages for good, and be planned; and those that another device
+// has carried out need no longer be held in view. With one device it does nothing.
+func (s *Store) AfterPull(mark Mark, unread map[actions.FolderKey]bool) error {
+	if s.current.Load().replica == "" {
+		return nil
+	}
+	return s.Ledger().update(func(x *exchange) error {
+		x.pulled = true
+		var placings []actions.Action
+		for _, s := range x.shared(`unpulled > 0 AND unpulled <= ?`, int64(mark)) {
+			if s.outcome != actions.Pending {
+				x.release(s, unread)
+			} else if a, ok := x.confirm(s, unread); ok {
+				placings = append(placings, a)
+			}
+		}
+		x.arbitrate(placings)
+		x.adoptTwins()
+		return nil
+	})
+}
 
-// renamed notes that all actions on one message or folder have gone over to another key.
-func (tx *Tx) renamed(folder bool, old, key int64) {
-	if tx.replica != "" {
-		tx.exec(`UPDATE aliases SET key = ? WHERE folder = ? AND key = ?`, key, folder, old)
+// obscure reports whether a message may be on the server without our having recognised it.
+func (x *exchange) obscure(m *ledger.Message, unread map[actions.FolderKey]bool) bool {
+	if m == nil {
+		return false
+	}
+	if was := x.alias(m.ID); was.firm {
+		if row, _ := x.message(actions.MessageKey(was.key)); row.Folder != 0 {
+			return false
+		}
+	}
+	if _, exact := x.findMessage(m, false); exact {
+		return false
+	}
+	_, unknown := x.lookalikes(m)
+	if m.At == nil || len(unknown) > 0 {
+		return len(unknown) > 0
+	}
+	folder := x.resolveFolder(m.At.Folder, false)
+	return unread[folder] && !x.records[folder].Excluded
+}
+
+// confirm resolves an undecided action again, now for good.
+func (x *exchange) confirm(s sharedRow, unread map[actions.FolderKey]bool) (actions.Action, bool) {
+	d := x.actionOf(s)
+	if x.err != nil || x.obscure(d.Message, unread) || x.obscure(d.Source, unread) {
+		return actions.Action{}, false
+	}
+	a := x.resolveAction(d)
+	guess, _ := x.logged(s.seq)
+	x.exec(`UPDATE log SET message = ?, source = ?, folder = ?, parent = ?, expect_folder = ?, horizon = ? WHERE seq = ?`,
+		int64(a.Message), int64(a.Source), int64(a.Folder), int64(a.Parent), int64(a.Expect.Folder), int64(a.Expect.Horizon), int64(s.seq))
+	x.exec(`UPDATE shared SET unpulled = 0 WHERE id = ?`, s.id)
+	x.touch(&guess)
+	x.touch(&a)
+	// Here a message in a folder that is left out would count as gone, and be uploaded a second time.
+	if row, _ := x.message(a.Message); s.Master == x.Self && !x.retired && row.Folder == 0 && d.Message != nil && d.Message.At != nil &&
+		x.records[x.resolveFolder(d.Message.At.Folder, false)].Excluded {
+		seqs, words := []actions.Seq{s.seq}, x.Me().Name+" was to carry it out, but leaves that folder out"
+		x.Note(seqs, actions.Conflict{Causes: []actions.Cause{actions.Refused}})
+		x.Strike(seqs, 0, words)
+		x.Settle(seqs, actions.Dropped, x.OpenItem(Item{Outcome: actions.Dropped, Kind: a.Kind, Cause: actions.Refused, Detail: words}, words+a.Replica+string(a.Kind)))
+	}
+	return a, true
+}
+
+// release settles an action that another device has carried out. Later actions go over to what it made.
+func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
+	var o ledger.Outcome
+	x.decode(s.result, &o)
+	a, item := x.logged(s.seq)
+	if row, ok := x.message(a.Message); ok && o.Message != nil {
+		if row.Folder == 0 && x.obscure(o.Message, unread) {
+			return
+		}
+		if key, _ := x.findMessage(o.Message, true); row.Folder == 0 && key != 0 {
+			a.Message = x.uniteMessages(&row, key)
+		}
+		x.KeepLocal(a.Message, o.Local, a.Remove)
+	} else if o.Folder != nil && !x.records[a.Folder].Exists {
+		if key, _ := x.findFolder(o.Folder, x.resolveFolder(o.Folder.Parent, false), false); x.records[key].Exists {
+			x.uniteFolders(a.Folder, key)
+		}
+	}
+	x.exec(`UPDATE shared SET unpulled = 0, result = NULL WHERE id = ?`, s.id)
+	x.settle([]actions.Seq{s.seq}, s.outcome, item)
+}
+
+// adoptTwins recognises the messages that another device has made, before it has told us so. Clients would
+// otherwise see each twice. An inherited upload may have been moved since, so it is looked for everywhere.
+func (x *exchange) adoptTwins() {
+	type making struct {
+		message, horizon actions.MessageKey
+		hop              int64
+		upload           bool
+	}
+	for _, made := range query(x.Tx, func(rows *sql.Rows, m *making) error { return rows.Scan(&m.message, &m.horizon, &m.hop, &m.upload) },
+		`SELECT message, horizon, hop, kind = 'append' FROM shared INDEXED BY shared_undecided CROSS JOIN log USING (seq)
+		WHERE shared.outcome = 'pending' AND unpulled = 0 AND kind IN ('append', 'copy') AND (master <> ? OR hop > 1) ORDER BY seq`, x.Self) {
+		row, ok := x.message(made.message)
+		if !ok || row.UID != 0 {
+			continue
+		}
+		anywhere := made.upload && (ledger.Mastery{Hop: made.hop}).Inherited()
+		targets := query(x.Tx, scanOne[actions.FolderKey], `SELECT folder FROM log WHERE outcome = 'pending' AND message = ?`, int64(row.Key))
+		twins, _ := x.lookalikes(&ledger.Message{Digest: digestValue(row.Digest), Date: row.Date.Unix(), Size: row.Size})
+		for _, t := range twins {
+			if t.Key >= made.horizon && !t.Ours && t.Size == row.Size && !t.Flags.Without(row.flags).Has(actions.Deleted) &&
+				(anywhere || slices.Contains(targets, t.Folder)) && !x.placed(t.Key) {
+				x.uniteMessages(&row, t.Key)
+				break
+			}
+		}
 	}
 }
 
-// masteredHere is a condition on a row of log: this device is the one to settle it.
-const masteredHere = ` NOT EXISTS (SELECT 1 FROM shared WHERE shared.seq = log.seq
-	AND (master <> (SELECT replica FROM account) OR shared.outcome <> 'pending' OR unpulled > 0)) `
+// placed reports whether a pending action does more to a message than change its flags.
+func (tx *Tx) placed(key actions.MessageKey) bool {
+	return len(query(tx, scanOne[int], `SELECT 1 FROM log WHERE outcome = 'pending' AND message = ? AND kind <> 'flags' LIMIT 1`, int64(key))) > 0
+}

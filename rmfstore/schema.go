@@ -13,6 +13,7 @@ const applicationID = 0x726d6673
 var migrations = []string{`
 CREATE TABLE account (
 	replica      TEXT NOT NULL DEFAULT '', -- empty unless the device is paired
+	retired      INTEGER NOT NULL DEFAULT 0,
 	imports      INTEGER NOT NULL DEFAULT 0,
 	clock        INTEGER NOT NULL DEFAULT 0,
 	last_seq     INTEGER NOT NULL DEFAULT 0,
@@ -189,11 +190,11 @@ CREATE TABLE shared (
 
 -- What other devices call our messages and folders. One that is not firm is a guess, until the next pull.
 CREATE TABLE aliases (
-	id          TEXT PRIMARY KEY,
-	folder      INTEGER NOT NULL,
-	key         INTEGER NOT NULL,
-	firm        INTEGER NOT NULL,
-	stored      INTEGER NOT NULL
+	id     TEXT PRIMARY KEY,
+	folder INTEGER NOT NULL,
+	key    INTEGER NOT NULL,
+	firm   INTEGER NOT NULL,
+	stored INTEGER NOT NULL
 ) WITHOUT ROWID;
 `}
 

@@ -2,6 +2,7 @@ package rmfstore
 
 import (
 	"database/sql"
+	"time"
 
 	"rmf/actions"
 )
@@ -65,6 +66,7 @@ func (r *folderRecord) fields() []any {
 
 type account struct {
 	replica     string
+	retired     bool
 	imports     Mark
 	clock       actions.Clock
 	lastSeq     actions.Seq
@@ -75,11 +77,11 @@ type account struct {
 	server      Server
 }
 
-const accountColumns = `replica, imports, clock, last_seq, last_message, last_folder, last_content, uidvalidity,
+const accountColumns = `replica, retired, imports, clock, last_seq, last_message, last_folder, last_content, uidvalidity,
 	delimiter, prefix, labels, append_limit`
 
 func (a *account) fields() []any {
-	return []any{&a.replica, &a.imports, &a.clock, &a.lastSeq, &a.lastMessage, &a.lastFolder, &a.lastContent,
+	return []any{&a.replica, &a.retired, &a.imports, &a.clock, &a.lastSeq, &a.lastMessage, &a.lastFolder, &a.lastContent,
 		&a.uidValidity, &a.server.Delimiter, &a.server.Prefix, &a.server.Labels, &a.server.AppendLimit}
 }
 
@@ -88,10 +90,11 @@ type snapshot struct {
 	account
 	records map[actions.FolderKey]folderRecord
 	tree    *tree
+	wall    func() time.Time
 }
 
 func loadSnapshot(db *database) (*snapshot, error) {
-	snap := &snapshot{records: map[actions.FolderKey]folderRecord{}}
+	snap := &snapshot{wall: time.Now, records: map[actions.FolderKey]folderRecord{}}
 	if err := db.row(`SELECT ` + accountColumns + ` FROM account`).Scan(snap.fields()...); err != nil {
 		return nil, damaged("its account record cannot be read: %v", err)
 	}

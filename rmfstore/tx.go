@@ -33,7 +33,7 @@ func (s *Store) Update(change func(*Tx) error) error {
 		return ErrClosed
 	}
 	before := s.current.Load()
-	tx := &Tx{store: s, db: &s.writer, now: time.Now(), before: before, snapshot: *before,
+	tx := &Tx{store: s, db: &s.writer, now: before.wall(), before: before, snapshot: *before,
 		changes: map[actions.FolderKey][]Change{}}
 	committed := false
 	defer func() {
@@ -56,6 +56,15 @@ func (s *Store) Update(change func(*Tx) error) error {
 	return nil
 }
 
+// SetClock replaces the clock that changes are timed by, for as long as the store is open.
+func (s *Store) SetClock(now func() time.Time) {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	snap := *s.current.Load()
+	snap.wall = now
+	s.current.Store(&snap)
+}
+
 func (tx *Tx) fail(err error) {
 	if tx.err == nil {
 		tx.err = err
@@ -71,6 +80,10 @@ func (tx *Tx) exec(query string, args ...any) {
 // refresh derives the tentative view again where the committed view or the log has changed.
 func (tx *Tx) refresh() {
 	tx.refreshMessages()
+	tx.refreshTree()
+}
+
+func (tx *Tx) refreshTree() {
 	if tx.treeStale && tx.err == nil {
 		tx.treeStale = false
 		tx.fail(tx.deriveTree(tx.db))
@@ -96,6 +109,6 @@ func (tx *Tx) save() {
 		}
 	}
 	if tx.account != tx.before.account {
-		tx.exec(`UPDATE account SET (`+accountColumns+`) = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, tx.account.fields()...)
+		tx.exec(`UPDATE account SET (`+accountColumns+`) = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, tx.account.fields()...)
 	}
 }

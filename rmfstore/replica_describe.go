@@ -1,0 +1,135 @@
+package rmfstore
+
+import (
+	"database/sql"
+	"fmt"
+
+	"rmf/actions"
+	"rmf/internal/replica/ledger"
+)
+
+// Keys are local, so an entry names each message and folder by an alias, and describes it as well.
+
+type alias struct {
+	key  int64 // 0 if the ID is not known
+	firm bool
+}
+
+func (tx *Tx) alias(id string) (found alias) {
+	query(tx, func(rows *sql.Rows, _ *struct{}) error { return rows.Scan(&found.key, &found.firm) }, `SELECT key, firm FROM aliases WHERE id = ?`, id)
+	return found
+}
+
+func (tx *Tx) setAlias(id string, folder bool, to alias) {
+	tx.exec(`REPLACE INTO aliases VALUES (?, ?, ?, ?, ?)`, id, folder, to.key, to.firm, tx.now.Unix())
+}
+
+// renamed notes that all actions on one message or folder have gone over to another key.
+func (tx *Tx) renamed(folder bool, old, key int64) {
+	if tx.replica != "" {
+		tx.exec(`UPDATE aliases SET key = ? WHERE folder = ? AND key = ?`, key, folder, old)
+	}
+}
+
+// aliasOf returns the ID of a message or folder, and gives it one if need be: that of its maker, if there is one.
+// An ID that is only guessed to mean something on the server is not used.
+func (x *exchange) aliasOf(folder bool, key int64, onServer bool, maker string) string {
+	ids := query(x.Tx, scanOne[string], `SELECT id FROM aliases WHERE folder = ? AND key = ? AND (firm OR NOT ?) ORDER BY stored, id LIMIT 1`,
+		folder, key, onServer)
+	if len(ids) > 0 {
+		return ids[0]
+	}
+	if maker == "" {
+		maker = newReplicaID() + newReplicaID()
+	}
+	x.setAlias(maker, folder, alias{key, true})
+	return maker
+}
+
+func (x *exchange) describeAction(a *actions.Action) *ledger.Action {
+	// The ID follows from the log alone, so a store that is restored from backup gives the same one again.
+	id := ledger.Sum(fmt.Appendf(nil, "%s %d %d %s %x %q %q %q %q", x.Me().Device, a.Seq, a.Time, a.Kind, a.Ref.Digest, a.Ref.From, a.Ref.To, a.Add, a.Remove))
+	d := &ledger.Action{ID: id, Author: x.Self, Device: x.Me().Device, Clock: a.Time, Kind: a.Kind, Name: a.Name, Placeholder: a.Placeholder,
+		Add: a.Add, Remove: a.Remove, WithFolder: a.WithFolder, Implied: a.Implied, Force: a.Progress.Force, From: a.Ref.From, To: a.Ref.To}
+	var messageMaker, folderMaker string
+	if d.Makes() {
+		messageMaker = id
+	} else if a.Kind == actions.CreateFolder {
+		folderMaker = id
+	}
+	d.Folder, d.Parent = x.describeFolder(a.Folder, folderMaker), x.describeFolder(a.Parent, "")
+	d.Expect = ledger.Expectation{Folder: x.describeFolder(a.Expect.Folder, ""), Name: a.Expect.Name, Flags: a.Expect.Flags}
+	describe := func(key actions.MessageKey, maker string) *ledger.Message {
+		m, ok := x.message(key)
+		if !ok {
+			m.Key, m.Digest, m.Date, m.Size = key, a.Ref.Digest, a.Ref.Date, a.Ref.Size
+		}
+		return x.describeMessage(&m, a.Expect.Horizon, maker)
+	}
+	if a.Message != 0 {
+		d.Message = describe(a.Message, messageMaker)
+	}
+	if a.Kind == actions.Copy {
+		d.Source = describe(a.Source, "")
+	}
+	return d
+}
+
+func (x *exchange) describeMessage(m *messageRow, horizon actions.MessageKey, maker string) *ledger.Message {
+	_, zone := m.Date.Zone()
+	d := &ledger.Message{ID: x.aliasOf(false, int64(m.Key), m.Folder != 0, maker), Digest: digestValue(m.Digest),
+		Date: m.Date.Unix(), Zone: int64(zone), Size: m.Size, Flags: m.Flags}
+	if m.Cached == Whole {
+		contents, err := readContents(x.db, `key = ?`, int64(m.Content))
+		if x.fail(err); len(contents) == 1 {
+			d.Hash = contents[0].hash[:]
+		}
+	}
+	if m.Folder != 0 {
+		d.At = &ledger.Place{Folder: x.describeFolder(m.Folder, ""), UID: uint32(m.UID)}
+	}
+	twins, unknown := x.lookalikes(d)
+	for _, t := range append(twins, unknown...) {
+		if t.Key != m.Key {
+			d.Twins = append(d.Twins, ledger.Place{Folder: x.describeFolder(t.Folder, ""), UID: uint32(t.UID), Later: t.Key >= horizon && !t.Ours})
+		}
+	}
+	return d
+}
+
+// lookalikes returns the server's messages that have m's header and date, and those that may turn out to.
+func (tx *Tx) lookalikes(m *ledger.Message) (twins, unknown []messageRow) {
+	if len(m.Digest) == 0 {
+		return nil, nil
+	}
+	for _, row := range tx.messages(`key IN (SELECT key FROM messages WHERE digest = ?1 AND date = ?2
+		UNION ALL SELECT key FROM messages WHERE digest IS NULL AND date = ?2 AND size = ?3) AND +server_folder <> 0 ORDER BY key`, m.Digest, m.Date, m.Size) {
+		if row.Digest == (actions.Digest{}) {
+			unknown = append(unknown, row)
+		} else {
+			twins = append(twins, row)
+		}
+	}
+	return twins, unknown
+}
+
+func (x *exchange) describeFolder(key actions.FolderKey, maker string) *ledger.Folder {
+	r, ok := x.records[key]
+	if d, done := x.described[key]; done || !ok {
+		return d
+	}
+	x.described[key] = nil // Folders that are gone keep their last parents, and those can form a cycle.
+	d := &ledger.Folder{ID: x.aliasOf(true, int64(key), r.Exists, maker), Parent: x.describeFolder(r.Parent, ""), Name: r.Name, Validity: r.UIDValidity}
+	d.Common = r.UIDValidity != 0 && len(x.withValidity(r.UIDValidity)) > 1
+	x.described[key] = d
+	return d
+}
+
+func (tx *Tx) withValidity(validity uint32) (keys []actions.FolderKey) {
+	for key, r := range tx.records {
+		if r.Exists && r.UIDValidity == validity {
+			keys = append(keys, key)
+		}
+	}
+	return keys
+}
