@@ -56,6 +56,7 @@ func TestTypedPasswordWithNoKeyringStaysInMemory(t *testing.T) {
 	contains(t, w.typing(dovecot.Password+"\n", "add", account, "--server", w.url()).stderr, "no keyring")
 	w.fails(1, "no password", "sync")
 	w.typing(dovecot.Password, "sync")
+	contains(t, w.ok("doctor"), "no keyring", "password_command")
 
 	fill(t, w.remote, "INBOX", mail("two"))
 	d := w.serve()

@@ -123,6 +123,9 @@ func printClientSettings(name, address, password string) {
 	if host != "localhost" && !net.ParseIP(host).IsLoopback() {
 		security = "STARTTLS"
 	}
+	if net.ParseIP(host).IsUnspecified() {
+		host = ""
+	}
 	say("  IMAP server: %s", cmp.Or(host, "this machine's name"))
 	say("  Port:        %s", port)
 	say("  Security:    %s", security)

@@ -11,8 +11,6 @@ import (
 	"rmf/internal/daemon"
 )
 
-const heldAdvice = "changes wait for your approval; see `rmf proposal`"
-
 func (a *app) sync() *cobra.Command {
 	cmd := a.onAccounts(&cobra.Command{
 		Use:   "sync [NAME]",
@@ -92,7 +90,7 @@ func printAttention(review int, held bool, problems []string) {
 		say("  %s to review; see `rmf review`", count(review, "item"))
 	}
 	if held {
-		say("  %s", heldAdvice)
+		say("  changes wait for your approval; see `rmf proposal`")
 	}
 	for _, problem := range problems {
 		say("  problem: %s", problem)

@@ -31,7 +31,7 @@ func (a *Account) Save(ctx context.Context, s Secret) (inKeyring bool, err error
 // Forget removes the account's secret from the keyring.
 func (a *Account) Forget(ctx context.Context) error {
 	_, err := askKeyring(ctx, func() (string, error) { return "", keyring.Delete(keyringService, a.keyringName()) })
-	if errors.Is(err, errNoKeyring) || errors.Is(err, errNotInKeyring) {
+	if errors.Is(err, ErrNoKeyring) || errors.Is(err, errNotInKeyring) {
 		return nil
 	}
 	return err
@@ -72,15 +72,15 @@ func (a *Account) toKeyring(ctx context.Context, secret string) error {
 	return err
 }
 
-var (
-	errNoKeyring    = errors.New("there is no keyring")
-	errNotInKeyring = errors.New("the keyring has no entry for this account")
-)
+// ErrNoKeyring says that the system has no keyring that works.
+var ErrNoKeyring = errors.New("there is no keyring")
+
+var errNotInKeyring = errors.New("the keyring has no entry for this account")
 
 // askKeyring bounds a call, which lasts as long as a locked keyring waits for the user.
 func askKeyring(ctx context.Context, call func() (string, error)) (string, error) {
 	if !keyringReachable() {
-		return "", errNoKeyring
+		return "", ErrNoKeyring
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
@@ -99,7 +99,7 @@ func askKeyring(ctx context.Context, call func() (string, error)) (string, error
 			return "", errNotInKeyring
 		}
 		if err != nil {
-			return "", fmt.Errorf("%w to use: %w", errNoKeyring, err)
+			return "", fmt.Errorf("%w to use: %w", ErrNoKeyring, err)
 		}
 		return secret, nil
 	}

@@ -2,9 +2,11 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 
+	"rmf/internal/credentials"
 	"rmf/internal/upstream"
 	"rmf/reconciler"
 )
@@ -60,9 +62,14 @@ func (a *Account) check(context.Context) (None, error) {
 func (a *Account) diagnose(ctx context.Context) ([]Finding, error) {
 	var found []Finding
 	secrets := a.currentSecrets()
-	if source, err := secrets.Source(ctx); err != nil {
+	switch source, err := secrets.Source(ctx); {
+	case NeedsPassword(err) && errors.Is(err, credentials.ErrNoKeyring):
+		found = append(found,
+			Finding{Note, "secret", "there is no keyring, so `rmf sync` asks for the password and the daemon waits for a client's login; password_command spares you that"},
+			Finding{Note, "connection", "not tried, for want of the password"})
+	case err != nil:
 		found = append(found, Finding{Fail, "secret", err.Error()})
-	} else {
+	default:
 		found = append(append(found, Finding{OK, "secret", source}), a.diagnoseServer(ctx)...)
 	}
 	if !secrets.HasLocalPassword() {
@@ -123,6 +130,12 @@ func (a *Account) diagnoseStore(ctx context.Context) []Finding {
 	}
 	found := []Finding{{OK, "store", "sound, in " + a.host.opts.Paths.Store(a.Name)}}
 	status, _ := a.Status(ctx)
+	for _, problem := range status.Problems {
+		found = append(found, Finding{Note, "sync", problem})
+	}
+	if status.Held {
+		found = append(found, Finding{Note, "sync", "changes wait for your approval; see `rmf proposal`"})
+	}
 	if status.Messages == 0 {
 		found = append(found, Finding{Note, "store", "it has no mail yet; run `rmf sync`"})
 	}
