@@ -75,7 +75,7 @@ func (s *Store) ready() (pending []actions.Action, err error) {
 // arbitrate looks at the messages and folders that some actions move or rename. Of concurrent choices the latest
 // wins: the others are dropped, and listed for review, by their masters.
 func (x *exchange) arbitrate(placings []actions.Action) {
-	const rivals = `kind IN ('move', 'rename') AND +outcome <> 'dropped' AND message = ?1`
+	const rivals = placingKinds + ` AND +kind IN ('move', 'rename') AND +outcome <> 'dropped' AND message = ?1`
 	for _, a := range placings {
 		var all []ledger.Open
 		switch a.Kind {

@@ -113,35 +113,45 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 	x.settle([]actions.Seq{s.seq}, s.outcome, item)
 }
 
-// adoptTwins recognises the messages that another device has made, before it has told us so. Clients would
-// otherwise see each twice. An inherited upload may have been moved since, so it is looked for everywhere.
+// making is an undecided upload or copy.
+type making struct {
+	message, horizon actions.MessageKey
+	device           string
+	upload           bool
+	ledger.Mastery
+}
+
+// adoptTwins recognises the messages that another device has made before it has told us so, which clients would
+// otherwise see twice; and those that two devices have asked for, which are made once.
 func (x *exchange) adoptTwins() {
-	type making struct {
-		message, horizon actions.MessageKey
-		hop              int64
-		upload           bool
-	}
-	for _, made := range query(x.Tx, func(rows *sql.Rows, m *making) error { return rows.Scan(&m.message, &m.horizon, &m.hop, &m.upload) },
-		`SELECT message, horizon, hop, kind = 'append' FROM shared INDEXED BY shared_undecided CROSS JOIN log USING (seq)
-		WHERE shared.outcome = 'pending' AND unpulled = 0 AND kind IN ('append', 'copy') AND (master <> ? OR hop > 1) ORDER BY seq`, x.Self) {
+	for _, made := range query(x.Tx, func(rows *sql.Rows, m *making) error {
+		return rows.Scan(&m.message, &m.horizon, &m.device, &m.upload, &m.Master, &m.Hop)
+	}, `SELECT message, horizon, device, kind = 'append', master, hop FROM shared INDEXED BY shared_undecided CROSS JOIN log USING (seq)
+		WHERE shared.outcome = 'pending' AND unpulled = 0 AND kind IN ('append', 'copy') ORDER BY seq`) {
 		row, ok := x.message(made.message)
 		if !ok || row.UID != 0 {
 			continue
 		}
-		anywhere := made.upload && (ledger.Mastery{Hop: made.hop}).Inherited()
-		targets := query(x.Tx, scanOne[actions.FolderKey], `SELECT folder FROM log WHERE outcome = 'pending' AND message = ?`, int64(row.Key))
 		twins, _ := x.lookalikes(&ledger.Message{Digest: digestValue(row.Digest), Date: row.Date.Unix(), Size: row.Size})
-		for _, t := range twins {
-			if t.Key >= made.horizon && !t.Ours && t.Size == row.Size && !t.Flags.Without(row.flags).Has(actions.Deleted) &&
-				(anywhere || slices.Contains(targets, t.Folder)) && !x.placed(t.Key) {
-				x.uniteMessages(&row, t.Key)
-				break
-			}
+		if i := slices.IndexFunc(twins, func(t messageRow) bool { return x.fulfils(&t, &row, made) }); i >= 0 {
+			x.uniteMessages(&row, twins[i].Key)
 		}
 	}
 }
 
-// placed reports whether a pending action does more to a message than change its flags.
-func (tx *Tx) placed(key actions.MessageKey) bool {
-	return len(query(tx, scanOne[int], `SELECT 1 FROM log WHERE outcome = 'pending' AND message = ? AND kind <> 'flags' LIMIT 1`, int64(key))) > 0
+func (x *exchange) fulfils(twin, row *messageRow, made making) bool {
+	logged := func(key actions.MessageKey, where string, args ...any) bool {
+		return len(query(x.Tx, scanOne[int], `SELECT 1 FROM log WHERE message = ? AND `+where, append([]any{int64(key)}, args...)...)) > 0
+	}
+	switch {
+	case twin.Key < made.horizon, twin.Size != row.Size, twin.flags.Without(row.flags).Has(actions.Deleted),
+		logged(twin.Key, `outcome = 'pending' AND kind IN ('move', 'expunge')`):
+		return false
+	case twin.Ours:
+		const makings = placingKinds + ` AND kind <> 'move' AND device`
+		return twin.Folder == row.folder && logged(twin.Key, makings+` <> ?`, made.device) && !logged(twin.Key, makings+` = ?`, made.device)
+	case made.Inherited() && made.upload: // It may have been moved since its old master uploaded it.
+		return true
+	}
+	return (made.Master != x.Self || made.Inherited()) && logged(row.Key, `outcome = 'pending' AND folder = ?`, int64(twin.Folder))
 }

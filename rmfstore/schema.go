@@ -198,10 +198,12 @@ CREATE TABLE aliases (
 ) WITHOUT ROWID;
 `}
 
+const placingKinds = `kind IN ('append', 'copy', 'move', 'rename')`
+
 // pairedIndexes serve exchanges alone, so a device that is never paired does not keep them up.
 const pairedIndexes = `
 CREATE INDEX messages_identity ON messages (digest, date);
-CREATE INDEX log_placings ON log (message, folder) WHERE kind IN ('move', 'rename');
+CREATE INDEX log_placings ON log (message, folder) WHERE ` + placingKinds + `;
 CREATE UNIQUE INDEX ledger_epoch ON ledger (replica, epoch);
 CREATE UNIQUE INDEX shared_id ON shared (id);
 CREATE INDEX shared_seq ON shared (seq);

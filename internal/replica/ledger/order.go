@@ -174,6 +174,8 @@ func fills(a, deletion *Open) bool {
 // follows reports whether y, which has seen x, depends on it.
 func follows(x, y *Open) bool {
 	switch {
+	case x.Kind == actions.Copy && y.Kind == actions.Copy:
+		return x.Message == y.Source
 	case (x.Message == 0) == (y.Message == 0):
 		return true
 	case x.Message == 0:
@@ -196,8 +198,8 @@ func yields(a, to *Open) bool {
 // collide reports whether the order of two concurrent actions matters.
 func collide(x, y *Open) bool {
 	switch {
-	case x.Message != y.Message:
-		return false
+	case x.Message != y.Message: // If both make the same copy, the second finds it made.
+		return x.Kind == actions.Copy && y.Kind == actions.Copy && x.Source == y.Source && x.Folder == y.Folder
 	case x.Message == 0:
 		return x.Kind != actions.CreateFolder || y.Kind != actions.CreateFolder
 	case x.Kind == actions.ChangeFlags && y.Kind == actions.ChangeFlags:

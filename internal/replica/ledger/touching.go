@@ -15,6 +15,8 @@ const (
 	message aspect = iota
 	folder
 	subscription
+	// copying is the copies of the message key.
+	copying
 	// childName is a name within the folder key.
 	childName
 	// shape is the tree as a whole, in which any two changes of parent can form a cycle.
@@ -69,6 +71,7 @@ func touches(a *actions.Action) (changed, used []thing) {
 		changed = []thing{{aspect: message, key: int64(a.Message)}}
 		if use(a.Folder, a.Expect.Folder); a.Source != 0 {
 			used = append(used, thing{aspect: message, key: int64(a.Source)})
+			changed = append(changed, thing{aspect: copying, key: int64(a.Source)})
 		}
 	case a.Kind == actions.Subscribe || a.Kind == actions.Unsubscribe:
 		changed = []thing{{aspect: subscription, key: int64(a.Folder)}}
