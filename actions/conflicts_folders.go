@@ -7,15 +7,22 @@ func (p *planner) judgeFolders() {
 	for _, f := range p.folderOrder {
 		entries := f.placings
 		if f.deleted {
-			if !p.survives(f.key) {
-				entries = nil // The renames were only steps towards the deletion.
+			// Its creation and its renames were only steps towards the deletion, unless it stays as a level.
+			entries = nil
+			var undone []*Action
+			for _, a := range f.placings {
+				if p.survives(f.key) && (a.Kind == RenameFolder || a.Placeholder) {
+					entries = append(entries, a)
+				} else {
+					undone = append(undone, a)
+				}
 			}
-			p.judgeDelete(f, entries == nil)
+			p.judgeDelete(f, undone)
 		} else {
 			entries = append(slices.Clone(f.deletes), entries...) // Created again: only its messages go.
 		}
 		if len(entries) > 0 {
-			f.place = p.newIntent(last(f.placings), entries)
+			f.place = p.newIntent(last(entries), entries)
 			if p.judgePlace(f); f.place.open() && !f.place.helper {
 				p.arriving = append(p.arriving, f)
 			}
@@ -118,12 +125,8 @@ func (p *planner) under(in *intent, parent FolderKey) {
 	in.follows(f.place)
 }
 
-func (p *planner) judgeDelete(f *folderLog, withPlacings bool) {
-	entries := f.deletes
-	if withPlacings {
-		entries = append(slices.Clone(f.placings), entries...)
-	}
-	in, now := p.newIntent(last(f.deletes), entries), p.Folders[f.key]
+func (p *planner) judgeDelete(f *folderLog, undone []*Action) {
+	in, now := p.newIntent(last(f.deletes), slices.Concat(undone, f.deletes)), p.Folders[f.key]
 	f.removal = in
 	in.quiet = !slices.ContainsFunc(f.deletes, func(a *Action) bool { return !a.Placeholder })
 	switch {
@@ -140,7 +143,7 @@ func (p *planner) judgeDelete(f *folderLog, withPlacings bool) {
 	}
 	in.Step = &Action{Kind: DeleteFolder, Folder: f.key}
 	p.follow(in, f.key, false)
-	if withPlacings && len(f.placings) > 0 {
+	if len(undone) > 0 {
 		in.onDrop = func() {
 			// A rename stands on its own, unless it was into Trash or another folder now wants the old name.
 			if _, wanted := p.claims[place{now.Parent, now.Name}]; !wanted && !p.discards(f.key) {
@@ -167,7 +170,7 @@ func (p *planner) judgeSubscriptions() {
 		switch {
 		case final.Kind != f.subscriptions[0].Kind && !anySent(f.subscriptions):
 			in.void()
-		case p.deletes(f.key): // It matters again if the deletion is dropped.
+		case p.deletes(f.key), f.place.open() && f.place.helper: // It matters only if the folder is there in the end.
 			in.deferred = true
 		case now.Exists && now.Subscribed == (final.Kind == Subscribe):
 		case now.Exists:

@@ -42,12 +42,19 @@ func (p *planner) judgeNew(m *messageLog) {
 		if t.Folder != target || t.Flags.Has(Deleted) {
 			return false
 		}
-		if m.made.Kind == Append && p.Folders[target].Role == Sent && !p.Labels {
+		if m.made.Kind == Append && p.Folders[target].Role == Sent && (!p.Labels || t.Filed) {
 			return oneCopy && !t.Ours
 		}
 		return !t.Filed && (p.Labels || t.newSince(m.made))
 	}) {
 		return
+	}
+	for _, t := range p.Messages[m.key].Twins {
+		// A label holds a message once, so one that replaces its twin is that twin, kept.
+		if old := p.messages[t.Key]; p.Labels && !t.Filed && t.Folder == target && old != nil && old.expunge != nil && old.place == nil && !old.expunge.WithFolder {
+			old.place, in.Seqs, in.Join, in.Then = in, seqsOf(old.all), &Join{Message: m.key, Twin: t.Key}, []Action{unmark(t.Key)}
+			return
+		}
 	}
 	if original := p.messages[m.made.Source]; p.fuses(original) {
 		// COPY, \Deleted and EXPUNGE of the source is how a client without MOVE moves.

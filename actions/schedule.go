@@ -282,6 +282,9 @@ func causeOf(failure error) Cause {
 func (in *intent) join() {
 	in.explained, in.deferred = true, false
 	switch {
+	case slices.ContainsFunc(in.needs, func(other *intent) bool { return other.barred != "" && other.Join == nil }):
+		// The folder that was to give the name up has a drop of its own, which is settled first.
+		in.Join, in.deferred = nil, true
 	case in.Join.Merge:
 		in.meet(NameTaken, Expectation{Folder: in.Join.Other})
 	case in.Join.Folder != 0:
@@ -296,7 +299,7 @@ func (in *intent) join() {
 // deferDependants leaves to the next plan whatever relies on an intent that a join has overtaken.
 func (in *intent) deferDependants() {
 	for _, d := range in.dependants {
-		if !d.explained && d.Join == nil {
+		if !d.explained && d.Join == nil && d.barred == "" {
 			d.explained, d.deferred = true, true
 			d.deferDependants()
 		}

@@ -62,6 +62,12 @@ func (in *Intake) commit(condition string) error {
 	})
 }
 
+// ShareContent gives a message the cached content of another, which is known to be the same.
+func (tx *Tx) ShareContent(key, from actions.MessageKey) {
+	tx.exec(`UPDATE messages SET content = o.content, cached = o.cached FROM messages AS o
+		WHERE messages.key = ? AND o.key = ? AND o.cached > messages.cached`, key, from)
+}
+
 // Evict reduces cached messages to their headers. Those that are not on the server, or that a pending
 // action needs, are spared.
 func (s *Store) Evict(keys []actions.MessageKey) error {

@@ -39,7 +39,14 @@ func Download(ctx context.Context, m *mirror.Mirror, conn upstream.Conn, message
 }
 
 // Get downloads messages, and returns those that the server did not send.
-func (d *Downloader) Get(ctx context.Context, messages []rmfstore.ServerMessage, level rmfstore.Level) (missed []rmfstore.ServerMessage, err error) {
+func (d *Downloader) Get(ctx context.Context, messages []rmfstore.ServerMessage, level rmfstore.Level) ([]rmfstore.ServerMessage, error) {
+	if level == rmfstore.Whole && len(messages) > 0 && d.Store.Server().Labels {
+		return d.getOnce(ctx, messages)
+	}
+	return d.get(ctx, messages, level)
+}
+
+func (d *Downloader) get(ctx context.Context, messages []rmfstore.ServerMessage, level rmfstore.Level) (missed []rmfstore.ServerMessage, err error) {
 	byFolder := map[actions.FolderKey]map[upstream.UID]*rmfstore.ServerMessage{}
 	for i, m := range messages {
 		if byFolder[m.Folder] == nil {

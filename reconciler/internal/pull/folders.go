@@ -56,7 +56,7 @@ func (a *attempt) expectedPaths() map[actions.FolderKey]string {
 		if renamed == nil || old != nil && (old.Status.UIDValidity == f.UIDValidity || renamed.Status.UIDValidity != f.UIDValidity) {
 			continue
 		}
-		if old == nil && f.UIDValidity != renamed.Status.UIDValidity && a.listsValidity(f.UIDValidity) {
+		if old == nil && f.UIDValidity != renamed.Status.UIDValidity && f.UIDValidity != 0 && len(a.sharing[f.UIDValidity]) > 0 {
 			continue // Someone else has renamed it, and taken the name.
 		}
 		for _, below := range a.tree.Below(key) {
@@ -64,10 +64,6 @@ func (a *attempt) expectedPaths() map[actions.FolderKey]string {
 		}
 	}
 	return paths
-}
-
-func (a *attempt) listsValidity(validity uint32) bool {
-	return slices.ContainsFunc(a.boxes, func(b *box) bool { return b.readable() && b.Status.UIDValidity == validity })
 }
 
 // likeness is the evidence that a box is a known folder.
@@ -91,16 +87,13 @@ func (a *attempt) recogniseByContent(ctx context.Context) error {
 		return err
 	}
 	slices.SortStableFunc(evidence, func(x, y likeness) int { return cmp.Or(y.fixed-x.fixed, y.shared-x.shared) })
-	knownUses, listedUses := map[uint32]int{}, map[uint32]int{}
+	knownUses := map[uint32]int{}
 	for _, key := range a.tree.Keys() {
 		knownUses[a.tree.Folders[key].UIDValidity]++
 	}
-	for _, b := range a.boxes {
-		listedUses[b.Status.UIDValidity]++
-	}
 	for _, e := range evidence {
 		f, status := a.tree.Folders[e.key], e.box.Status
-		unique := knownUses[f.UIDValidity] == 1 && listedUses[f.UIDValidity] == 1
+		unique := knownUses[f.UIDValidity] == 1 && len(a.sharing[f.UIDValidity]) == 1
 		if f.UIDValidity == status.UIDValidity && !e.clash && !rewound(f, status) && (unique || e.fixed > 0) {
 			a.pair(e.key, e.box)
 		}
@@ -177,7 +170,8 @@ func (a *attempt) compare(ctx context.Context, keys []actions.FolderKey, boxes [
 func (a *attempt) recogniseByPlace() {
 	for _, b := range slices.Backward(a.boxes) {
 		key := a.tree.Folders[b.key].Parent
-		if b.key == 0 || b.parent == nil || key == 0 || a.byName[a.paths[key]] != nil {
+		if b.key == 0 || b.parent == nil || key == 0 || a.byName[a.paths[key]] != nil ||
+			a.tree.Folders[b.key].Name != b.leaf || a.tree.Folders[b.key].RenamingTo == b.Name {
 			continue
 		}
 		if f := a.tree.Folders[key]; f.Selectable != b.parent.NoSelect && f.UIDValidity == b.parent.Status.UIDValidity {

@@ -29,10 +29,12 @@ type listing struct {
 	boxes     []*box // parents first
 	byName    map[string]*box
 	delimiter string
+	// sharing holds the boxes of each UIDVALIDITY.
+	sharing map[uint32][]*box
 }
 
 func newListing(rows []upstream.Mailbox) *listing {
-	l := &listing{byName: make(map[string]*box, len(rows))}
+	l := &listing{byName: make(map[string]*box, len(rows)), sharing: map[uint32][]*box{}}
 	if i := slices.IndexFunc(rows, func(row upstream.Mailbox) bool { return row.Name == "INBOX" }); i >= 0 && rows[i].Delim != 0 {
 		l.delimiter = string(rows[i].Delim)
 	} else if i := slices.IndexFunc(rows, func(row upstream.Mailbox) bool { return row.Delim != 0 }); i >= 0 {
@@ -44,6 +46,9 @@ func newListing(rows []upstream.Mailbox) *listing {
 		}
 	}
 	slices.SortFunc(l.boxes, func(a, b *box) int { return strings.Compare(a.Name, b.Name) })
+	for _, b := range l.boxes {
+		l.sharing[b.Status.UIDValidity] = append(l.sharing[b.Status.UIDValidity], b)
+	}
 	return l
 }
 

@@ -54,9 +54,9 @@ func (a *attempt) match(ctx context.Context) error {
 	vanished := func(s *seeker) bool { return s.promise == nil }
 	// A promise is kept in its target, by a UID that was not given out before.
 	inTarget := func(s *seeker, r *arrival) bool {
-		return r.box.key == s.promise.Folder && (r.box.scan.renumbered || r.UID >= upstream.UID(s.promise.MinUID))
+		return r.box.key == s.promise.Folder && (r.box.scan.reordered() || r.UID >= upstream.UID(s.promise.MinUID))
 	}
-	surelyNew := func(s *seeker, r *arrival) bool { return inTarget(s, r) && !r.box.scan.renumbered }
+	surelyNew := func(s *seeker, r *arrival) bool { return inTarget(s, r) && !r.box.scan.reordered() }
 	const same = byHeader | byStamp
 	a.pass(same, promised, func(s *seeker, r *arrival) bool { return surelyNew(s, r) && r.UID == upstream.UID(s.promise.Hint) })
 	a.pass(same, promised, surelyNew)
@@ -164,10 +164,10 @@ func (a *attempt) matchHints() {
 	}
 	for _, r := range a.arrivals {
 		s := hinted[place{r.box.key, r.UID}]
-		if s == nil || r.box.scan.renumbered {
+		if s == nil || r.box.scan.reordered() {
 			continue
 		}
-		if f := r.box.scan.known; s.promise.Upload && f.UIDValidity == r.box.Status.UIDValidity && !r.box.scan.doubt.Identity {
+		if s.promise.Upload && r.box.scan.known.UIDValidity != 0 {
 			bind(s, r)
 		} else if mirror.Alike(s.ServerMessage, *r.Message) && rivals[stampOf(s.ServerMessage)] == 1 {
 			bind(s, r)

@@ -1,6 +1,7 @@
 package pull
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -19,6 +20,7 @@ type scan struct {
 	whole bool
 	// renumbered says that the known UIDs mean nothing any more.
 	renumbered bool
+	ends       []uint32 // sequence numbers to compare in any case
 	query      upstream.Query
 	answer     upstream.Answer
 	// complete says that the differences are all of them, so the folder's cursor may advance.
@@ -29,15 +31,25 @@ type scan struct {
 	gone    []rmfstore.ServerMessage
 }
 
+// reordered reports whether what was known of the mailbox's UIDs is void.
+func (s *scan) reordered() bool { return s.renumbered || s.doubt.Identity }
+
 // planScan returns nil for a box that need not be opened.
 func (a *attempt) planScan(b *box) *scan {
 	f, status := a.tree.Folders[b.key], b.Status
 	doubt, doubted := a.doubts[b.key]
-	s := &scan{known: f, doubt: doubt, renumbered: f.Known > 0 && f.UIDValidity != status.UIDValidity}
+	s := &scan{known: f, doubt: doubt, renumbered: f.UIDValidity != 0 && f.UIDValidity != status.UIDValidity}
 	first := f.UIDValidity != status.UIDValidity || f.UIDNext == 0
 	restricted := (f.ReadOnly || f.PermanentFlags != "") && !a.rightsChecked
 	tracked := a.conn.Traits().CondStore && f.ModSeq != 0 && status.ModSeq >= f.ModSeq
 	same := status.UIDNext == upstream.UID(f.UIDNext) && int(status.Messages) == f.Known && status.ModSeq == f.ModSeq
+	// Folders that share a UIDVALIDITY can swap their names unseen, so a message from each end is compared.
+	for _, other := range a.sharing[status.UIDValidity] {
+		if other != b && status.Messages > 0 {
+			s.ends = slices.Compact([]uint32{1, status.Messages})
+			same = same && (!a.thorough || other.Status != status)
+		}
+	}
 	if same && !first && !restricted && !doubt.Identity && !doubt.Flags && (tracked || !doubted && !a.thorough && !a.busy.Folders[b.key]) {
 		return nil
 	}
@@ -48,14 +60,14 @@ func (a *attempt) planScan(b *box) *scan {
 
 func (s *scan) fetches() []upstream.Fetch {
 	switch {
-	case s.doubt.Identity || s.renumbered:
+	case s.reordered():
 		return []upstream.Fetch{{From: 1, Meta: true, Header: mirror.Digest}}
 	case s.whole:
 		return []upstream.Fetch{{From: 1, Meta: true}}
 	}
 	slices.Sort(s.doubt.Removed)
 	s.doubt.Removed = slices.Compact(s.doubt.Removed)
-	return []upstream.Fetch{{From: 1, Meta: true, ChangedSince: s.known.ModSeq}, {UIDs: s.doubt.Removed}}
+	return []upstream.Fetch{{From: 1, Meta: true, ChangedSince: s.known.ModSeq}, {UIDs: s.doubt.Removed}, {Seqs: s.ends, Meta: true}}
 }
 
 // scanAll finds the differences of some boxes. One whose first answer does not add up is asked again, in full.
@@ -172,7 +184,7 @@ func (a *attempt) compareWhole(b *box) error {
 			}
 			rows = rows[1:]
 		case holds(present, uid):
-		case len(present) != yahooWindow || uid > present[0].UID || !a.busy.Messages[m.Key]:
+		case len(present) != yahooWindow || uid > present[0].UID:
 			s.gone = append(s.gone, m)
 		}
 	}
@@ -186,8 +198,12 @@ func (a *attempt) compareWhole(b *box) error {
 	return nil
 }
 
+func search(rows []upstream.Message, uid upstream.UID) (int, bool) {
+	return slices.BinarySearchFunc(rows, uid, func(row upstream.Message, uid upstream.UID) int { return cmp.Compare(row.UID, uid) })
+}
+
 func holds(rows []upstream.Message, uid upstream.UID) bool {
-	_, found := slices.BinarySearchFunc(rows, uid, func(row upstream.Message, uid upstream.UID) int { return int(int64(row.UID) - int64(uid)) })
+	_, found := search(rows, uid)
 	return found
 }
 
@@ -197,6 +213,11 @@ func (a *attempt) compareChanges(ctx context.Context, b *box) error {
 		return nil
 	}
 	rows := s.answer.Rows[0]
+	for _, row := range s.answer.Rows[2] {
+		if i, found := search(rows, row.UID); !found {
+			rows = slices.Insert(rows, i, row)
+		}
+	}
 	uids := make([]upstream.UID, len(rows))
 	for i, row := range rows {
 		uids[i] = row.UID

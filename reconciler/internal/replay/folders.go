@@ -59,7 +59,7 @@ func blocker(tree mirror.Tree, step *actions.Action) actions.FolderKey {
 // send journals a step, sends its command, and assumes its effect if the server accepts it.
 func (r *Replayer) send(d *actions.Decision, journal func(*rmfstore.Tx), command func() error) (Effect, error) {
 	err := r.flush(func(tx *rmfstore.Tx) {
-		if announce(tx, d); journal != nil {
+		if r.announce(tx, d); journal != nil {
 			journal(tx)
 		}
 	})
@@ -182,7 +182,7 @@ func (r *Replayer) delete(ctx context.Context, tree mirror.Tree, d *actions.Deci
 	if !f.Selectable {
 		return r.deleteLevel(ctx, d, path)
 	}
-	if err := r.flush(func(tx *rmfstore.Tx) { announce(tx, append(r.parcels[f.Key], d)...) }); err != nil {
+	if err := r.flush(func(tx *rmfstore.Tx) { r.announce(tx, append(r.parcels[f.Key], d)...) }); err != nil {
 		return Unknown, err
 	}
 	known, err := r.Store.ServerMessagesIn(f.Key, -1)

@@ -3,6 +3,7 @@ package replay
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -52,7 +53,7 @@ func (r *Replayer) inFolder(ctx context.Context, tree mirror.Tree, f rmfstore.Se
 	}
 	promises := map[*actions.Decision]rmfstore.Promise{}
 	err = r.flush(func(tx *rmfstore.Tx) {
-		announce(tx, steps...)
+		r.announce(tx, steps...)
 		for _, d := range steps {
 			if d.Step.Kind != actions.Move && d.Step.Kind != actions.Copy {
 				continue
@@ -130,6 +131,7 @@ func (r *Replayer) verify(ctx context.Context, tree mirror.Tree, f rmfstore.Serv
 			return nil, nil, nil
 		}
 	}
+	var missed []actions.MessageKey
 	for _, d := range steps {
 		m := r.source(d)
 		switch row, found := rows[r.uid(d)]; {
@@ -137,9 +139,11 @@ func (r *Replayer) verify(ctx context.Context, tree mirror.Tree, f rmfstore.Serv
 			if err := r.judge(answer.FetchErr, d); err != nil {
 				return nil, nil, err
 			}
+		case !found && r.missed[m.Key]: // A pull has not found it gone either.
+			_ = r.judge(&upstream.Refusal{Passing: true, Text: fmt.Sprintf("it does not show a message of %q", tree.Path(f.Key))}, d)
 		case !found:
 			r.Doubt(f.Key, mirror.Doubt{Removed: []upstream.UID{r.uid(d)}})
-			r.strike(d, strikeStale, "the server does not show the message")
+			missed = append(missed, m.Key)
 		case d.Step.Kind == actions.Expunge && actions.NewFlags(row.Flags...) != m.Flags:
 			r.Doubt(f.Key, mirror.Doubt{Flags: true})
 		case answer.ReadOnly && d.Step.Kind != actions.Copy:
@@ -149,6 +153,9 @@ func (r *Replayer) verify(ctx context.Context, tree mirror.Tree, f rmfstore.Serv
 		default:
 			sound = append(sound, d)
 		}
+	}
+	for _, key := range missed {
+		r.missed[key] = true
 	}
 	rights := f
 	if mirror.SetRights(&rights, answer); rights == f {

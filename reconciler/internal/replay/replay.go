@@ -31,9 +31,14 @@ type Replayer struct {
 	postponed map[actions.Seq]bool
 	// accepted holds the steps that the server has answered OK. If one is planned again, it had no effect.
 	accepted map[attempt]bool
+	// missed holds the messages that were not where a pull had just left them.
+	missed map[actions.MessageKey]bool
+
 	messages map[actions.MessageKey]rmfstore.ServerMessage
 	// parcels holds the expunges that each folder's deletion carries out.
-	parcels  map[actions.FolderKey][]*actions.Decision
+	parcels map[actions.FolderKey][]*actions.Decision
+	// waiting holds the steps that wait for others, until their conflicts have been noted.
+	waiting  []*actions.Decision
 	verdicts []verdict
 }
 
@@ -58,7 +63,7 @@ type verdict struct {
 
 // New returns a Replayer.
 func New(m *mirror.Mirror, conn upstream.Conn) *Replayer {
-	return &Replayer{Mirror: m, conn: conn, postponed: map[actions.Seq]bool{}, accepted: map[attempt]bool{}}
+	return &Replayer{Mirror: m, conn: conn, postponed: map[actions.Seq]bool{}, accepted: map[attempt]bool{}, missed: map[actions.MessageKey]bool{}}
 }
 
 // Effect says what a pass has done, and so what has to follow.
@@ -80,14 +85,16 @@ const (
 // Run carries out those steps of a plan that wait for no other. Messages is the committed view that the plan
 // was made from. Steps that have failed before go alone, and last, so that they cannot hold others up.
 func (r *Replayer) Run(ctx context.Context, plan []*actions.Decision, messages map[actions.MessageKey]rmfstore.ServerMessage) (effect Effect, err error) {
-	r.messages, r.parcels = messages, map[actions.FolderKey][]*actions.Decision{}
+	r.messages, r.waiting, r.parcels = messages, nil, map[actions.FolderKey][]*actions.Decision{}
 	defer func() { err = errors.Join(err, r.flush(nil)) }()
 	var fresh, struck []*actions.Decision
 	for _, d := range plan {
 		switch {
 		case d.Step != nil && d.Step.WithFolder:
 			r.parcels[r.source(d).Folder] = append(r.parcels[r.source(d).Folder], d)
-		case d.Step == nil || d.Waits:
+		case d.Step == nil:
+		case d.Waits:
+			r.waiting = append(r.waiting, d)
 		case slices.ContainsFunc(d.Blame, func(seq actions.Seq) bool { return r.postponed[seq] }):
 		case r.accepted[attemptOf(d)]:
 			delete(r.accepted, attemptOf(d))
@@ -173,13 +180,18 @@ func (r *Replayer) flush(change func(*rmfstore.Tx)) error {
 	})
 }
 
-// announce records, before anything is sent, that the server may see these steps and what conflicts they override.
-func announce(tx *rmfstore.Tx, steps ...*actions.Decision) {
+// announce records, before anything is sent, that the server may see these steps and what conflicts they
+// override. It does so for the conflicts of waiting steps too, since what is sent may remove the signs of them.
+func (r *Replayer) announce(tx *rmfstore.Tx, steps ...*actions.Decision) {
 	var seqs []actions.Seq
 	for _, d := range steps {
-		if seqs = append(append(seqs, d.Seqs...), d.Blame...); len(d.Causes) > len(d.Intent.Progress.Causes) {
+		seqs = append(append(seqs, d.Seqs...), d.Blame...)
+	}
+	tx.MarkSent(seqs)
+	for _, d := range slices.Concat(steps, r.waiting) {
+		if len(d.Causes) > len(d.Intent.Progress.Causes) {
 			tx.Note([]actions.Seq{d.Intent.Seq}, d.Conflict)
 		}
 	}
-	tx.MarkSent(seqs)
+	r.waiting = nil
 }

@@ -30,7 +30,7 @@ func (r *Replayer) upload(ctx context.Context, tree mirror.Tree, steps []*action
 
 func (r *Replayer) uploadSome(ctx context.Context, tree mirror.Tree, steps []*actions.Decision) error {
 	err := r.flush(func(tx *rmfstore.Tx) {
-		announce(tx, steps...)
+		r.announce(tx, steps...)
 		for _, d := range steps {
 			tx.Promise(promise(tree, d))
 		}

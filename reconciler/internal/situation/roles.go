@@ -1,6 +1,7 @@
 package situation
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -30,7 +31,7 @@ func roles(tree mirror.Tree, prefix string, settings map[actions.Role]string) ma
 			switch {
 			case strings.EqualFold(f.SpecialUse, string(role)), path == settings[role]:
 				marked, claimed = append(marked, key), claimed || f.Exists
-			case f.SpecialUse == "" && slices.Contains(usualNames[role], strings.ToLower(strings.TrimPrefix(path, prefix))):
+			case f.SpecialUse == "" && slices.Contains(usualNames[role], strings.ToLower(strings.TrimPrefix(path, cmp.Or(prefix, "INBOX"+tree.Delimiter)))):
 				named = append(named, key)
 			}
 		}
