@@ -99,7 +99,7 @@ func TestUntidyMailAgreesWithDovecot(t *testing.T) {
 			t.Fatalf("%s: %d responses, and %d from Dovecot", item, len(got), len(want))
 		}
 		for i, sample := range samples {
-			if compared++; !reflect.DeepEqual(got[i].Values(), want[i].Values()) {
+			if compared++; !reflect.DeepEqual(got[i], want[i]) && !reflect.DeepEqual(got[i].Values(), want[i].Values()) {
 				t.Errorf("%s of %q:\n    rmf %.400q\nDovecot %.400q", item, sample.Name, render(got[i]), render(want[i]))
 			}
 		}

@@ -13,6 +13,9 @@ func TestSelect(t *testing.T) {
 		`OK [PERMANENTFLAGS (\Answered \Flagged \Deleted \Seen \Draft work \*)]…`, "OK [READ-WRITE]")
 	c.do("SELECT nowhere", "OK [CLOSED]…", "NO [NONEXISTENT]")
 	c.do("FETCH 1 FLAGS", "BAD")
+	c.Must(t, "SELECT INBOX")
+	c.do("SELECT R&D", "OK [CLOSED]…", "NO [NONEXISTENT]")
+	c.do("EXPUNGE", "BAD")
 }
 
 func TestFetchItems(t *testing.T) {

@@ -1,7 +1,9 @@
 package proxy_test
 
 import (
+	"bytes"
 	"fmt"
+	"io"
 	"net"
 	"strings"
 	"testing"
@@ -107,6 +109,43 @@ func TestLongCommands(t *testing.T) {
 	c.do("UID FETCH "+strings.Repeat("1,", 5<<20)+"1 UID", "BAD [TOOBIG]")
 	c.do("SEARCH "+strings.Repeat("(", 2000)+"ALL"+strings.Repeat(")", 2000), "BAD")
 	c.do(`LIST "" `+strings.Repeat("*%", 2000)+"z", "OK")
+}
+
+func TestDeepMailIsServedWhole(t *testing.T) {
+	r := start(t, 0)
+	deep := strings.Repeat("Content-Type: message/rfc822\r\n\r\n", 5000) + "end\r\n"
+	r.deliver(rmfstore.Inbox, deep)
+	c := r.open("INBOX")
+	c.do("FETCH 1 BODY", `1 FETCH (BODY ("message" "rfc822" …("application" "octet-stream" …`, "OK")
+	if got := c.Must(t, "FETCH 1 BODY.PEEK[]").Untagged[0].Literals[0]; string(got) != deep {
+		t.Errorf("got %d bytes of %d", len(got), len(deep))
+	}
+}
+
+// FuzzCommands checks that no input brings a panic, a logged fault or a damaged store.
+func FuzzCommands(f *testing.F) {
+	for _, seed := range []string{
+		"UID FETCH 1:* (FLAGS BODYSTRUCTURE BODY[1.HEADER.FIELDS (To \"a]\")]<1.9223372036854775807> RFC822.TEXT)",
+		"SEARCH RETURN (MIN) CHARSET latin1 OR (NOT UID 1:*) HEADER To {1+}\r\n\xe9 SINCE 1-Feb-2020",
+		"STORE 1 FLAGS (\\Deleted tag)\r\nb UID EXPUNGE 1\r\nc MOVE * Archive\r\nd CLOSE",
+		`LIST (SUBSCRIBED RECURSIVEMATCH) "" (% a/*) RETURN (STATUS (SIZE RECENT APPENDLIMIT))`,
+		"RENAME INBOX a/b\r\nb SUBSCRIBE a\r\nc DELETE a/b\r\nd IDLE\r\nDONE",
+		`APPEND INBOX (\Seen) " 1-Feb-2020 10:00:00 +0530" ` + literal(mail(1)),
+	} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, input string) {
+		conn, err := net.Dial("tcp", start(t, 2).addr)
+		check(t, err)
+		defer conn.Close()
+		go func() {
+			fmt.Fprintf(conn, "l LOGIN ann %s\r\ns SELECT INBOX\r\na %s\r\n", password, input)
+			_ = conn.(*net.TCPConn).CloseWrite() // it fails only after LOGOUT
+		}()
+		if out, _ := io.ReadAll(conn); bytes.Contains(out, []byte("[SERVERBUG]")) && !strings.Contains(input, "SERVERBUG") {
+			t.Fatalf("got %q", out)
+		}
+	})
 }
 
 func TestConnectionLimit(t *testing.T) {

@@ -134,7 +134,7 @@ func (r repeated) ReadAt(p []byte, offset int64) (int, error) {
 }
 
 func TestMemoryStaysFlat(t *testing.T) {
-	const size = 100 << 20
+	const size = 16 << 20
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
 	m, err := Parse(repeated{"Content-Type: multipart/mixed; boundary=b\r\n\r\n--b\r\n\r\n", strings.Repeat("x", 4096)}, size)

@@ -70,7 +70,7 @@ func (c *Conn) dispatch(req *request, message *literal) error {
 		text, err = c.offerMessage(text, req.spaced, message)
 	}
 	if err == nil {
-		c.pending = append(text, "\r\n"...)
+		c.pending = slices.Concat(text, crlf)
 	}
 	return err
 }

@@ -45,6 +45,7 @@ type Conn struct {
 	pending  []byte // what imapserver reads next
 	command  Command
 	awaiting awaiting
+	idling   bool
 	upload   upload
 
 	loginBy     time.Time // zero once logged in
@@ -98,7 +99,9 @@ func (s socket) Read(p []byte) (int, error) {
 	if err := c.Flush(); err != nil {
 		return 0, err
 	}
-	if c.loggedIn() {
+	if c.idling { // some clients never renew IDLE; TCP's keep-alive finds those that are gone
+		c.setDeadline(c.raw.SetReadDeadline, time.Time{})
+	} else if c.loggedIn() {
 		c.setDeadline(c.raw.SetReadDeadline, time.Now().Add(readTimeout))
 	}
 	return c.stream.Read(p)

@@ -8,6 +8,7 @@ import (
 	"io"
 	"math"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -18,6 +19,8 @@ const (
 	maxEarlyErrors  = 5
 	maxReply        = 4000 // under the size of imapserver's read buffer
 )
+
+var crlf = []byte("\r\n")
 
 // refusal is a tagged response that ends a command in the shim.
 type refusal string
@@ -158,8 +161,9 @@ func (c *Conn) readRequest(req *request) (line, error) {
 
 // readReply reads the line that AUTHENTICATE or IDLE waits for.
 func (c *Conn) readReply() {
-	c.awaiting = aCommand
+	c.awaiting, c.idling = aCommand, c.command.Name == "IDLE"
 	l, err := c.readLine(maxReply)
+	c.idling = false
 	if err == nil {
 		err = c.discard(l)
 	}
@@ -171,7 +175,7 @@ func (c *Conn) readReply() {
 		c.command.Interrupted = !plain || !strings.EqualFold(string(l.text), "DONE")
 		c.pending = []byte("DONE\r\n")
 	case plain:
-		c.pending = append(l.text, "\r\n"...)
+		c.pending = slices.Concat(l.text, crlf)
 	default:
 		c.pending = []byte("*\r\n")
 	}

@@ -46,12 +46,17 @@ func (c *Conn) amendFailure(response []byte) []byte {
 	tag, text, _ := bytes.Cut(response, []byte(" "))
 	// Sessions return only IMAP errors, so this stands for a bad date, pattern or base64.
 	undecoded := bytes.HasPrefix(text, []byte("NO [SERVERBUG]"))
+	badName := bytes.HasPrefix(text, []byte("BAD [CLIENTBUG] Syntax error: invalid mailbox name"))
 	switch name := c.command.Name; {
 	case undecoded && (name == "LIST" || name == "LSUB"):
 		return fmt.Appendf(nil, "%s OK No folder matches: the pattern is not in modified UTF-7\r\n", tag)
 	case undecoded:
 		return fmt.Appendf(nil, "%s BAD [CLIENTBUG] Invalid argument\r\n", tag)
-	case bytes.HasPrefix(text, []byte("BAD [CLIENTBUG] Syntax error: invalid mailbox name")):
+	case badName && (name == "SELECT" || name == "EXAMINE"):
+		// RFC 3501 §6.3.1: the failure must close the open folder, so fail again with a name that gets that far.
+		c.pending = fmt.Appendf(nil, "%s %s \"\"\r\n", tag, name)
+		return nil
+	case badName:
 		return fmt.Appendf(nil, "%s NO [CANNOT] The folder's name is not in modified UTF-7\r\n", tag)
 	}
 	return response

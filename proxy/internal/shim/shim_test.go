@@ -7,6 +7,7 @@ import (
 	"io"
 	"log"
 	"net"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -78,7 +79,13 @@ func (r *recorder) Search(_ imapserver.NumKind, c *imap.SearchCriteria, _ *imap.
 
 // play runs the real imapserver on the shim, and returns the lines it sent and the calls it made.
 func play(input string) (lines, calls []string) {
-	client, done := &script{in: strings.NewReader(input)}, make(chan struct{}, 2)
+	client := &script{in: strings.NewReader(input)}
+	calls = serve(client)
+	return strings.Split(strings.TrimSuffix(client.out.String(), "\r\n"), "\r\n"), calls
+}
+
+func serve(client net.Conn) (calls []string) {
+	done := make(chan struct{}, 2)
 	conn := New(client, Config{}, func() { done <- struct{}{} })
 	user, backend := imapmemserver.NewUser("u", "p"), imapmemserver.New()
 	_ = user.Create("INBOX", nil)
@@ -94,7 +101,7 @@ func play(input string) (lines, calls []string) {
 	})
 	_ = server.Serve(&oneConn{conn: conn})
 	<-done
-	return strings.Split(strings.TrimSuffix(client.out.String(), "\r\n"), "\r\n"), session.calls
+	return session.calls
 }
 
 const (
@@ -158,6 +165,37 @@ func TestCutUploadIsNotStored(t *testing.T) {
 		if _, calls := play(login + command[:n]); calls != nil {
 			t.Errorf("%q led to %q", command[:n], calls)
 		}
+	}
+}
+
+// paced is a client that sends a line at a time, and notes how long the server would wait for each.
+type paced struct {
+	script
+	lines    []string
+	deadline time.Time
+	patience []time.Duration
+}
+
+func (p *paced) SetReadDeadline(t time.Time) error { p.deadline = t; return nil }
+
+func (p *paced) Read(buf []byte) (int, error) {
+	if len(p.patience) == len(p.lines) {
+		return 0, os.ErrDeadlineExceeded
+	}
+	p.patience = append(p.patience, max(time.Until(p.deadline), 0))
+	return copy(buf, p.lines[len(p.patience)-1]), nil
+}
+
+func TestSilenceIsBoundedExceptInIdle(t *testing.T) {
+	client := &paced{lines: []string{login, "i IDLE\r\n", "DONE\r\n", "n NOOP\r\n"}}
+	serve(client)
+	for i, want := range []time.Duration{loginTimeout, readTimeout, 0, readTimeout} {
+		if got := client.patience[i]; got > want || got < want/2 {
+			t.Errorf("waits %v for %q, want %v", got, client.lines[i], want)
+		}
+	}
+	if !strings.HasSuffix(client.out.String(), "* BYE Disconnected for inactivity\r\n") {
+		t.Errorf("got %q", client.out.String())
 	}
 }
 
