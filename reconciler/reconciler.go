@@ -85,6 +85,7 @@ func New(store *rmfstore.Store, opts Options) *Reconciler {
 		opts: opts, mirror: &mirror.Mirror{Store: store, Log: opts.Logger}, status: Status{State: Idle},
 		wake: make(chan struct{}, 1), turn: make(chan struct{}, 1), demand: make(chan struct{}, 1),
 	}
+	r.status.LastSync = r.savedTime(lastSyncSetting)
 	r.filler = cache.Filler{Mirror: r.mirror, Limits: cache.Limits(opts.Cache), Progress: func(done, total int) {
 		r.note(func(s *Status) { s.Done, s.Total = done, total })
 	}}

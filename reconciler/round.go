@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"time"
 
 	"rmf/actions"
 	"rmf/internal/upstream"
@@ -69,12 +68,11 @@ func (rd *round) run(ctx context.Context) error {
 			return failure
 		}
 		rd.report.Problems = append(rd.report.Problems, rd.filler.Problems...)
-		rd.note(func(s *Status) {
-			if s.Problems, s.Held = rd.report.Problems, rd.report.Held; err == nil && !rd.more {
-				s.LastSync = time.Now()
-			}
-		})
-		return err
+		rd.note(func(s *Status) { s.Problems, s.Held = rd.report.Problems, rd.report.Held })
+		if err != nil || rd.more {
+			return err
+		}
+		return rd.noteSync()
 	})
 	rd.report.Done, rd.report.Adjusted, rd.report.Dropped = rd.tally.Done, rd.tally.Adjusted, rd.tally.Dropped
 	pending, failure := rd.mirror.Store.CountPending()

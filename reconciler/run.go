@@ -194,13 +194,11 @@ func (l *loop) tidy() {
 // prune prunes the store, unless that was done within a day.
 func (r *Reconciler) prune() error {
 	const setting = "pruned"
-	store, now := r.mirror.Store, time.Now()
-	text, err := store.Setting(setting)
-	last, _ := time.Parse(time.RFC3339, text) // The zero time stands for never.
-	if err != nil || now.Sub(last).Abs() < pruneInterval {
-		return err
+	store, now, last := r.mirror.Store, time.Now(), r.savedTime(setting)
+	if now.Sub(last).Abs() < pruneInterval {
+		return nil
 	}
-	if err := store.SetSetting(setting, now.Format(time.RFC3339)); err != nil || text == "" {
+	if err := store.SetSetting(setting, now.Format(time.RFC3339)); err != nil || last.IsZero() {
 		return err
 	}
 	return store.Prune(now)

@@ -56,6 +56,26 @@ func (r *Reconciler) note(change func(*Status)) {
 	change(&r.status)
 }
 
+const lastSyncSetting = "last-sync"
+
+// noteSync records that a round has ended well. The store's record may lag, to spare the disk.
+func (r *Reconciler) noteSync() error {
+	const lag = time.Minute
+	now := time.Now()
+	r.note(func(s *Status) { s.LastSync = now })
+	if now.Sub(r.savedTime(lastSyncSetting)).Abs() < lag {
+		return nil
+	}
+	return r.mirror.Store.SetSetting(lastSyncSetting, now.Format(time.RFC3339))
+}
+
+// savedTime returns a time from the store's settings, or the zero time.
+func (r *Reconciler) savedTime(setting string) time.Time {
+	text, _ := r.mirror.Store.Setting(setting) // A store that cannot be read fails the next round.
+	saved, _ := time.Parse(time.RFC3339, text)
+	return saved
+}
+
 // conclude records how a use of the main connection ended.
 func (r *Reconciler) conclude(err error) {
 	r.note(func(s *Status) {

@@ -40,6 +40,6 @@ func (s *Store) Footprint() (Footprint, error) {
 
 // CountPending returns Counts.Pending, without counting the messages.
 func (s *Store) CountPending() (n int, err error) {
-	err = s.reader.row(`SELECT coalesce(nullif(sum(NOT implied), 0), count(*)) FROM log WHERE outcome = 'pending'`).Scan(&n)
+	err = s.reader.row(`SELECT coalesce(nullif(sum(NOT implied), 0), count(*)) FROM log WHERE outcome = 'pending' AND settled = 0`).Scan(&n)
 	return n, explain(err)
 }

@@ -51,7 +51,14 @@ func (a *attempt) match(ctx context.Context) error {
 		return err
 	}
 	promised := func(s *seeker) bool { return s.promise != nil }
-	vanished := func(s *seeker) bool { return s.promise == nil }
+	// A message that our MOVE has taken is not looked for elsewhere too.
+	movers := map[actions.MessageKey]*seeker{}
+	for _, s := range a.seekers {
+		if promised(s) && !s.promise.Keep && a.conn.Traits().Move {
+			movers[s.promise.Replaces] = s
+		}
+	}
+	vanished := func(s *seeker) bool { return s.promise == nil && (movers[s.Key] == nil || movers[s.Key].found == nil) }
 	// A promise is kept in its target, by a UID that was not given out before.
 	inTarget := func(s *seeker, r *arrival) bool {
 		return r.box.key == s.promise.Folder && (r.box.scan.reordered() || r.UID >= upstream.UID(s.promise.MinUID))
@@ -216,6 +223,9 @@ func (a *attempt) fetchHeaders(ctx context.Context) error {
 
 // hashLookalikes compares bodies where equal headers, dates and sizes leave a choice that matters.
 func (a *attempt) hashLookalikes(ctx context.Context) error {
+	if a.conn.Traits().Labels { // There they are one message.
+		return nil
+	}
 	seekers, arrivals := map[clue][]*seeker{}, map[clue][]*arrival{}
 	for _, s := range a.seekers {
 		if s.found == nil && s.Cached == rmfstore.Whole {
