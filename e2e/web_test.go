@@ -80,7 +80,7 @@ func TestThePageAppliesEachRemedy(t *testing.T) {
 	holds(t, w.remote, want...)
 	w.agree(client)
 	b.submit("Activity", "Activity")
-	b.see("main", "The server has all of your changes.")
+	b.see("main", "Nothing is waiting for the server.")
 	b.see("main li", "Save “restore” in INBOX")
 }
 

@@ -50,7 +50,7 @@ func (s *Store) Unnoticed() ([]ItemID, error) {
 }
 
 // PostNotice puts a message of exactly size bytes in the review folder, in place of the case's earlier one.
-// It returns ErrNoItem if the item has been closed meanwhile.
+// It returns ErrNoItem if the item has been closed meanwhile, or been given the same notice.
 func (s *Store) PostNotice(c Case, r io.Reader, size int64) error {
 	body, err := s.stage(r, size, Whole)
 	if err != nil {
@@ -58,7 +58,7 @@ func (s *Store) PostNotice(c Case, r io.Reader, size int64) error {
 	}
 	return s.keep([]*staged{body}, func(tx *Tx) error {
 		var earlier actions.MessageKey
-		err := tx.db.row(`SELECT notice FROM review WHERE id = ? AND closed = 0`, c.ID).Scan(&earlier)
+		err := tx.db.row(`SELECT notice FROM review WHERE id = ? AND closed = 0 AND noticed <> ?`, c.ID, c.Entries).Scan(&earlier)
 		if errors.Is(err, sql.ErrNoRows) {
 			return ErrNoItem
 		} else if err != nil {
@@ -69,6 +69,7 @@ func (s *Store) PostNotice(c Case, r io.Reader, size int64) error {
 			tx.addRecord(ReviewFolder, 0, reviewFolderName)
 		}
 		m := messageRow{ServerMessage: ServerMessage{Date: tx.now.Truncate(time.Second), Size: size, Content: body.content, Cached: Whole}}
+		m.flags = actions.NewFlags("$NotJunk", "NonJunk") // A junk filter that moved the notice would dismiss its item.
 		tx.insert(&m, ReviewFolder)
 		tx.exec(`UPDATE review SET notice = ?, noticed = ? WHERE id = ?`, m.Key, c.Entries, c.ID)
 		tx.treeStale = true

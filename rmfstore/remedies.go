@@ -26,10 +26,11 @@ const (
 	OtherFolder Remedy = "folder"
 )
 
-// Offer is a remedy that can be applied, and the number of intents that it covers.
+// Offer is a remedy that can be applied.
 type Offer struct {
 	Remedy Remedy
-	Count  int
+	// Misses counts the item's messages that it can do nothing for, as when they were never cached.
+	Misses int
 }
 
 // Errors of Resolve and Dismiss. Nothing has changed when one is returned.
@@ -61,14 +62,14 @@ func (s *Store) Resolve(id ItemID, how Resolution) error {
 		if len(steps) == 0 {
 			return ErrNoRemedy
 		}
-		r.tx, r.holdings = tx, map[actions.FolderKey]map[ContentKey]*messageRow{}
+		r.tx, r.holdings = tx, map[actions.FolderKey]map[ContentKey]actions.MessageKey{}
 		if how.Remedy == OtherFolder {
 			if r.path = strings.TrimSuffix(how.Path, tx.server.Delimiter); r.path == "" {
 				return fmt.Errorf("%w: it is empty", ErrBadName)
 			}
 		}
 		for _, step := range steps {
-			if err := step(); err != nil {
+			if err := step.run(); err != nil {
 				return err
 			}
 		}
@@ -80,18 +81,40 @@ func (s *Store) Resolve(id ItemID, how Resolution) error {
 type remedier struct {
 	Case
 	view *snapshot
-	// rows holds the messages that are present.
-	rows map[actions.MessageKey]*messageRow
+	// lies gives the folder of each of the item's messages that is present, before any step.
+	lies map[actions.MessageKey]actions.FolderKey
+	// deletes holds the folders that the item deletes.
+	deletes map[actions.FolderKey]bool
 	// adds says that there are copies or appends, which have no place to go back to.
 	adds bool
 
 	tx   *Tx
 	path string
-	// holdings caches, by folder, the messages that have the content of an intent.
-	holdings map[actions.FolderKey]map[ContentKey]*messageRow
+	// holdings caches, by folder, the other messages that have the content of an intent.
+	holdings map[actions.FolderKey]map[ContentKey]actions.MessageKey
 }
 
-type step func() error
+// step is what a remedy does for one intent.
+type step struct {
+	intent *Intent
+	run    work
+}
+
+type work func() error
+
+// misses counts the messages that a remedy is about, and has no step for.
+func (r *remedier) misses(steps []step) (n int) {
+	covered := map[*Intent]bool{}
+	for _, s := range steps {
+		covered[s.intent] = true
+	}
+	for i := range r.Intents {
+		if in := &r.Intents[i]; !covered[in] && in.Message != 0 && (in.Kind == r.Intents[0].Kind || in.places()) {
+			n++
+		}
+	}
+	return n
+}
 
 // plan returns a step for each intent that a remedy covers, or none if it does not apply.
 func (r *remedier) plan(remedy Remedy) []step {
@@ -99,13 +122,13 @@ func (r *remedier) plan(remedy Remedy) []step {
 	case len(r.Intents) == 0:
 		return nil
 	case r.Outcome == actions.Adjusted:
-		return r.each(func(in *Intent) step { return r.revise(in, remedy) })
+		return r.each(func(in *Intent) work { return r.revise(in, remedy) })
 	case remedy == OtherFolder && r.Intents[0].Message != 0:
 		return r.each(r.redirect)
 	case !r.repeats(remedy):
 		return nil
 	}
-	steps := r.each(func(in *Intent) step { return r.repeat(in, remedy) })
+	steps := r.each(func(in *Intent) work { return r.repeat(in, remedy) })
 	// A deletion may rely on any of the others: an old draft goes only if the new one is saved.
 	if !slices.ContainsFunc(r.Intents, func(in Intent) bool { return in.places() && r.repeat(&in, remedy) == nil }) {
 		steps = append(steps, r.each(r.repeatExpunge)...)
@@ -114,10 +137,10 @@ func (r *remedier) plan(remedy Remedy) []step {
 	return steps
 }
 
-func (r *remedier) each(plan func(*Intent) step) (steps []step) {
+func (r *remedier) each(plan func(*Intent) work) (steps []step) {
 	for i := range r.Intents {
-		if step := plan(&r.Intents[i]); step != nil {
-			steps = append(steps, step)
+		if run := plan(&r.Intents[i]); run != nil {
+			steps = append(steps, step{&r.Intents[i], run})
 		}
 	}
 	return steps
@@ -151,7 +174,7 @@ func (r *remedier) repeats(remedy Remedy) bool {
 }
 
 // repeat plans a dropped intent again, unless it deletes something.
-func (r *remedier) repeat(in *Intent, remedy Remedy) step {
+func (r *remedier) repeat(in *Intent, remedy Remedy) work {
 	lead := in == &r.Intents[0]
 	switch {
 	case in.Kind == actions.Expunge, in.Kind == actions.DeleteFolder, in.Placeholder:
@@ -193,36 +216,32 @@ func (in *Intent) target() actions.FolderKey {
 }
 
 // redirect plans a dropped intent again with the person's folder as its target. Deletions stay dropped.
-func (r *remedier) redirect(in *Intent) step {
+func (r *remedier) redirect(in *Intent) work {
 	if in.places() && in.Present || in.restorable() && in.Kind != actions.Expunge {
 		return func() error { return r.putAt(in, r.path) }
 	}
 	return nil
 }
 
-func (r *remedier) repeatExpunge(in *Intent) step {
-	if in.Kind != actions.Expunge || !in.Present || in.WithFolder && r.deletes(r.rows[in.Message].folder) {
+func (r *remedier) repeatExpunge(in *Intent) work {
+	if in.Kind != actions.Expunge || !in.Present || in.WithFolder && r.deletes[r.lies[in.Message]] {
 		return nil
 	}
-	if in.WithFolder && r.rows[in.Message].folder != in.Expect.Folder {
-		return nil // It has left the folder, which is all that was asked.
+	if (in.WithFolder || r.Intents[0].Kind != actions.Expunge) && r.lies[in.Message] != in.Expect.Folder {
+		return nil // Its deletion only followed from another change, and someone has filed it since.
 	}
 	return func() error { return r.expunge(in, 0) }
 }
 
-func (r *remedier) deletes(key actions.FolderKey) bool {
-	return slices.ContainsFunc(r.Intents, func(in Intent) bool { return in.Kind == actions.DeleteFolder && in.Folder == key })
-}
-
 // repeatDelete deletes mail that the item does not list only where that mail is the conflict being overruled.
-func (r *remedier) repeatDelete(in *Intent) step {
+func (r *remedier) repeatDelete(in *Intent) work {
 	if in.Kind != actions.DeleteFolder || !in.Present || in.Placeholder {
 		return nil
 	}
 	return func() error {
 		if r.Cause != actions.FolderChanged || in != &r.Intents[0] {
 			for _, m := range r.tx.messages(`folder = ?`, in.Folder) {
-				if r.rows[m.Key] == nil {
+				if r.lies[m.Key] == 0 {
 					return fmt.Errorf("%w: the folder %q has received mail since; look at it in your mail client", ErrNotAllowed, r.tx.tree.paths[in.Folder])
 				}
 			}
@@ -232,7 +251,7 @@ func (r *remedier) repeatDelete(in *Intent) step {
 }
 
 // revise plans another ending for an intent that was carried out.
-func (r *remedier) revise(in *Intent, remedy Remedy) step {
+func (r *remedier) revise(in *Intent, remedy Remedy) work {
 	theirs := in.Progress.Theirs
 	switch {
 	case in.Kind == actions.Expunge:
@@ -254,7 +273,7 @@ func (r *remedier) revise(in *Intent, remedy Remedy) step {
 }
 
 // unexpunge brings back a message that was deleted although the other side had flagged or filed it.
-func (r *remedier) unexpunge(in *Intent, remedy Remedy) step {
+func (r *remedier) unexpunge(in *Intent, remedy Remedy) work {
 	if !in.restorable() || remedy != Restore && remedy != OtherFolder {
 		return nil
 	}
@@ -271,7 +290,7 @@ func (r *remedier) unexpunge(in *Intent, remedy Remedy) step {
 }
 
 // yield gives a message the fate that the other side chose for it.
-func (r *remedier) yield(in *Intent) step {
+func (r *remedier) yield(in *Intent) work {
 	theirs := in.Progress.Theirs.Folder
 	switch {
 	case r.Cause == actions.MessageGone:
@@ -284,8 +303,8 @@ func (r *remedier) yield(in *Intent) step {
 		return nil
 	}
 	return func() error {
-		if twin := r.holding(theirs, in); twin != nil && twin.Key != in.Message && slices.Contains(in.Progress.Causes, actions.KeptBoth) {
-			return r.expunge(in, twin.Key)
+		if twin := r.holding(theirs, in); twin != 0 && slices.Contains(in.Progress.Causes, actions.KeptBoth) {
+			return r.expunge(in, twin)
 		}
 		return r.relocate(in, r.pathOf(theirs))
 	}

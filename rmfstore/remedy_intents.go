@@ -34,7 +34,7 @@ func (s *Store) Case(id ItemID) (Case, error) {
 	}
 	for _, remedy := range []Remedy{Retry, Restore, Merge, Theirs, OtherFolder} {
 		if steps := r.plan(remedy); len(steps) > 0 && r.Closed.IsZero() {
-			r.Offers = append(r.Offers, Offer{remedy, len(steps)})
+			r.Offers = append(r.Offers, Offer{remedy, r.misses(steps)})
 		}
 	}
 	return r.Case, nil
@@ -46,18 +46,21 @@ func (s *Store) readCase(id ItemID) (*remedier, error) {
 		return nil, err
 	}
 	r := &remedier{Case: Case{Item: item, Intents: netIntents(records), Entries: len(records)},
-		view: s.current.Load(), rows: map[actions.MessageKey]*messageRow{}}
+		view: s.current.Load(), lies: map[actions.MessageKey]actions.FolderKey{}, deletes: map[actions.FolderKey]bool{}}
 	var keys []actions.MessageKey
 	for i := range r.Intents {
 		keys = append(keys, r.Intents[i].subject())
 	}
 	rows, err := readMessages(&s.reader, `+folder > 0 AND key`+inList, jsonList(keys))
-	for i := range rows {
-		r.rows[rows[i].Key] = &rows[i]
+	for _, m := range rows {
+		r.lies[m.Key] = m.folder
 	}
 	for i := range r.Intents {
 		in := &r.Intents[i]
-		in.Present = r.rows[in.subject()] != nil || in.Message == 0 && r.view.tree.shown[in.Folder]
+		in.Present = r.lies[in.subject()] != 0 || in.Message == 0 && r.view.tree.shown[in.Folder]
+		if in.Kind == actions.DeleteFolder {
+			r.deletes[in.Folder] = true
+		}
 		r.adds = r.adds || in.Kind == actions.Copy || in.Kind == actions.Append
 	}
 	if i := slices.IndexFunc(r.Intents, func(in Intent) bool { return in.Kind == item.Kind && !in.Implied }); i > 0 {

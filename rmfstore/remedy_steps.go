@@ -72,10 +72,16 @@ func (r *remedier) ensurePath(path string) (key actions.FolderKey, err error) {
 	return key, nil
 }
 
+// message reads a message afresh, since an earlier step may have moved it.
+func (r *remedier) message(key actions.MessageKey) *messageRow {
+	m, _ := r.tx.message(key)
+	return &m
+}
+
 // putIn carries out an intent on a message, in or into a folder. With 0 it only changes flags.
 func (r *remedier) putIn(in *Intent, folder actions.FolderKey) error {
 	if folder == 0 {
-		r.reflag(r.rows[in.subject()], in)
+		r.reflag(r.message(in.subject()), in)
 		return nil
 	}
 	return r.putAt(in, r.pathOf(folder))
@@ -86,9 +92,9 @@ func (r *remedier) putAt(in *Intent, path string) error {
 	if err != nil {
 		return err
 	}
-	m := r.rows[in.subject()]
+	m := r.message(in.subject())
 	switch {
-	case m == nil:
+	case !in.Present:
 		m = r.upload(in, target)
 	case in.Kind == actions.Copy:
 		copied := r.tx.copy(*m, target)
@@ -117,7 +123,7 @@ func (r *remedier) relocate(in *Intent, path string) error {
 	if err != nil {
 		return err
 	}
-	if err := r.move(r.rows[in.Message], target); err != nil {
+	if err := r.move(r.message(in.Message), target); err != nil {
 		return err
 	}
 	t := r.tx.tree
@@ -130,8 +136,8 @@ func (r *remedier) relocate(in *Intent, path string) error {
 
 // upload appends an intent's cached content, unless the folder has those very bytes already.
 func (r *remedier) upload(in *Intent, target actions.FolderKey) *messageRow {
-	if m := r.holding(target, in); m != nil && !m.flags.Has(actions.Deleted) {
-		return m
+	if key := r.holding(target, in); key != 0 {
+		return r.message(key)
 	}
 	m := &messageRow{flags: in.Expect.Flags.Without(in.Remove).With(in.Add).Without(actions.Deleted), ServerMessage: ServerMessage{
 		Date: in.Ref.Date, Size: in.Content.at.Length, Digest: in.Ref.Digest, Content: in.Content.Key, Cached: Whole, Ours: true}}
@@ -141,20 +147,20 @@ func (r *remedier) upload(in *Intent, target actions.FolderKey) *messageRow {
 	return m
 }
 
-// holding returns a message that had an intent's content, and lay in folder, when first asked.
-func (r *remedier) holding(folder actions.FolderKey, in *Intent) *messageRow {
+// holding returns a message of folder that has an intent's content and is there to stay, or 0. The item's own
+// messages do not count, since the remedy may delete them.
+func (r *remedier) holding(folder actions.FolderKey, in *Intent) actions.MessageKey {
 	if r.holdings[folder] == nil {
 		contents := make([]ContentKey, len(r.Intents))
 		for i := range r.Intents {
 			contents[i] = r.Intents[i].Content.Key
 		}
-		found := map[ContentKey]*messageRow{}
+		r.holdings[folder] = map[ContentKey]actions.MessageKey{}
 		for _, m := range r.tx.messages(`folder = ? AND content <> 0 AND content`+inList, folder, jsonList(contents)) {
-			if found[m.Content] = r.rows[m.Key]; found[m.Content] == nil {
-				found[m.Content] = &m
+			if r.lies[m.Key] == 0 && !m.flags.Has(actions.Deleted) {
+				r.holdings[folder][m.Content] = m.Key
 			}
 		}
-		r.holdings[folder] = found
 	}
 	return r.holdings[folder][in.Content.Key]
 }
@@ -172,7 +178,7 @@ func (r *remedier) reflag(m *messageRow, in *Intent) {
 
 // expunge deletes an intent's message. With a replacement, the server loses it only while that exists.
 func (r *remedier) expunge(in *Intent, replacement actions.MessageKey) error {
-	m := r.rows[in.Message]
+	m := r.message(in.Message)
 	err := r.tx.removable(m.folder)
 	if err == nil {
 		r.tx.act(m, actions.Action{Kind: actions.Expunge, Source: replacement})

@@ -49,7 +49,7 @@ func (a *app) ruling(verb review.Verb, usage, short string) *cobra.Command {
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ruling.ID = args[0]
-		p, err := ask(cmd.Context(), a, daemon.Rule, ruling)
+		p, err := a.rule(cmd.Context(), ruling)
 		switch {
 		case err != nil:
 			return err
@@ -63,6 +63,21 @@ func (a *app) ruling(verb review.Verb, usage, short string) *cobra.Command {
 		return nil
 	}
 	return cmd
+}
+
+// rule asks for the account's password if accepting needs it.
+func (a *app) rule(ctx context.Context, ruling review.Ruling) (review.Proposal, error) {
+	p, err := daemon.Rule.Call(ctx, a.client, ruling)
+	if daemon.NeedsPassword(err) {
+		name, _ := review.SplitID(ruling.ID)
+		if all, _ := a.accounts(nil); len(all) == 1 {
+			name = all[0].Name
+		}
+		if _, err = askingPassword(newProgress(), daemon.DryRun)(ctx, a.client, name); err == nil {
+			p, err = daemon.Rule.Call(ctx, a.client, ruling)
+		}
+	}
+	return p, errors.Join(err, a.client.Close())
 }
 
 // dryRun is `rmf sync --dry-run`.

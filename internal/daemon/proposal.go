@@ -76,6 +76,8 @@ func (a *Account) rule(ctx context.Context, ruling review.Ruling) (review.Propos
 			return r.Another(ctx, id)
 		case !forcing || step < 0:
 			return fmt.Errorf("the proposal has no step %d; `rmf proposal` lists them", ruling.Step)
+		case ruling.Verb == review.Include && current.Steps[step].Final:
+			return fmt.Errorf("step %d cannot be forced in: %s", ruling.Step, current.Steps[step].Reason)
 		}
 		return r.Force(ctx, id, force, current.Steps[step].Seqs...)
 	})

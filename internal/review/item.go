@@ -122,7 +122,7 @@ func (a Account) describe(c rmfstore.Case, limit int) Item {
 	object := either(len(alike) == 1, first.name(), Count(len(alike), "message"))
 	item.Title = capital(deed(what.action, object, false))
 	if len(alike) == 1 && first.From != "" && lead.Kind != actions.Append {
-		object += " (from " + first.sender() + ")"
+		object += " (sent by " + first.sender() + ")"
 	}
 	item.Did = either(len(alike) == 1, "On ", "Starting on ") + first.Time.Local().Format("Monday 2 January at 15:04") +
 		" you " + deed(what.action, object, true) + first.device() + "."

@@ -55,24 +55,21 @@ func (a Account) PostNotices() error {
 	if err != nil {
 		return err
 	}
+	folder, _ := a.Store.Folder(rmfstore.ReviewFolder)
+	if len(ids) > 0 { // First, so that a client which opens the new folder at once is told.
+		a.Store.SetAlert(fmt.Sprintf("rmf could not apply all of your changes as you made them. See the folder %s.", folder.Path))
+	}
 	var errs []error
 	for _, id := range ids {
 		if err := a.postNotice(id); err != nil && !errors.Is(err, rmfstore.ErrNoItem) {
 			errs = append(errs, fmt.Errorf("review item %s: %w", a.itemID(id), err))
 		}
 	}
-	return errors.Join(append(errs, a.alert(len(ids) > len(errs)))...)
-}
-
-// alert leaves an alert about fresh notices, and withdraws one that has nothing left to tell of.
-func (a Account) alert(fresh bool) error {
 	n, _, err := a.Store.Count(rmfstore.ReviewFolder)
-	if folder, _ := a.Store.Folder(rmfstore.ReviewFolder); n == 0 {
+	if err == nil && n == 0 { // An alert that still waits has nothing left to tell of.
 		a.Store.TakeAlert()
-	} else if fresh {
-		a.Store.SetAlert(fmt.Sprintf("rmf could not apply all of your changes as you made them. See the folder %s.", folder.Path))
 	}
-	return err
+	return errors.Join(append(errs, err)...)
 }
 
 func (a Account) postNotice(id rmfstore.ItemID) error {

@@ -148,7 +148,7 @@ func TestTheReviewFolderLiesInThePersonalNamespace(t *testing.T) {
 		tx.OpenItem(rmfstore.Item{}, "")
 		return nil
 	}))
-	check(t, store.PostNotice(rmfstore.Case{Item: rmfstore.Item{ID: 1}}, strings.NewReader("\r\n"), 2))
+	check(t, store.PostNotice(rmfstore.Case{Item: rmfstore.Item{ID: 1}, Entries: 1}, strings.NewReader("\r\n"), 2))
 	if folders := store.Folders(); len(folders) != 2 || !folders[0].HasChildren || folders[1].Path != "INBOX.RMF Review" {
 		t.Errorf("folders = %+v", folders)
 	}

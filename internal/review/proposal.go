@@ -30,6 +30,8 @@ type Step struct {
 	Text    string          `json:"text"`
 	// Reason says what stands in the way, and what rmf will do about it.
 	Reason string `json:"reason,omitempty"`
+	// Final marks a drop that forcing cannot undo.
+	Final bool `json:"final,omitempty"`
 	// Forced is "in" or "out" once a person has ruled on the step.
 	Forced string `json:"forced,omitempty"`
 }
@@ -107,6 +109,8 @@ func (a Account) step(group []*actions.Decision, followers map[*actions.Decision
 	d := group[0]
 	s := Step{Seq: d.Intent.Seq, Kind: d.Intent.Kind, Outcome: d.Outcome, Cause: firstCause(d),
 		Forced: map[actions.Force]string{actions.ForceIn: "in", actions.ForceOut: "out"}[d.Intent.Progress.Force]}
+	s.Final = d.Outcome == actions.Dropped && (slices.Contains([]actions.Cause{actions.NotCached, actions.Cycle, actions.Refused}, s.Cause) ||
+		s.Cause == actions.FolderGone && s.Kind == actions.RenameFolder && !a.Store.ServerFolders()[d.Intent.Folder].Exists)
 	var intents []*actions.Action
 	var others int
 	for _, member := range group {

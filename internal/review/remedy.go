@@ -43,13 +43,16 @@ func remedies(c rmfstore.Case, what conflict) []Remedy {
 		case rmfstore.Retry:
 			r.Text, r.Deletes = what.retry()
 		case rmfstore.Restore:
-			r.Text = "Restore " + either(len(rescued(c)) == 1, "it", "them") + " from the cache"
+			r.Text = "Restore " + what.it() + " from the cache"
 		case rmfstore.Merge:
 			r.Text = "Merge the two folders"
 		case rmfstore.Theirs:
 			r.Text, r.Deletes = what.yield()
 		case rmfstore.OtherFolder:
 			r.Text = either(what.action.Message == 0, "Give it another name", "Put "+what.it()+" in another folder")
+		}
+		if offer.Misses > 0 {
+			r.Text += fmt.Sprintf(" (all but %d)", offer.Misses)
 		}
 		list = append(list, r)
 	}

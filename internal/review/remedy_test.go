@@ -26,17 +26,17 @@ var conflicts = []struct {
 	remedies map[rmfstore.Remedy]string
 }{
 	{name: "flag, deleted", here: flagA, there: "expunge 1",
-		story: "you flagged “a” (from Billing) in INBOX. It was deleted on the server in the meantime. rmf let it stay deleted. It still has a copy.",
+		story: "you flagged “a” (sent by Billing) in INBOX. It was deleted on the server in the meantime. rmf let it stay deleted. It still has a copy.",
 		remedies: map[rmfstore.Remedy]string{
 			"restore": `A | B | INBOX: a \Flagged, b`, "folder": `A | B | INBOX: b | N: a \Flagged`, "dismiss": "A | B | INBOX: b"}},
 	{name: "flag, moved", preference: "relocated drop", here: flagA, there: "UID MOVE 1 A",
 		story:    "was moved or renamed on the server",
 		remedies: map[rmfstore.Remedy]string{"retry": `A: a \Flagged | B | INBOX: b`}},
 	{name: "move, moved", here: "UID MOVE 1 A", there: "UID MOVE 1 B",
-		story:    "you moved “a” (from Billing) from INBOX to A. It was moved to B on the server in the meantime. rmf put it where you chose.",
+		story:    "you moved “a” (sent by Billing) from INBOX to A. It was moved to B on the server in the meantime. rmf put it where you chose.",
 		remedies: map[rmfstore.Remedy]string{"theirs": "A | B: a | INBOX: b", "folder": "A | B | INBOX: b | N: a"}},
 	{name: "move by copy, moved", here: "UID COPY 1 A; expunge 1", there: "UID MOVE 1 B",
-		story:    "you moved “a” (from Billing) from INBOX to A. It was moved to B",
+		story:    "you moved “a” (sent by Billing) from INBOX to A. It was moved to B",
 		remedies: map[rmfstore.Remedy]string{"theirs": "A | B: a | INBOX: b", "folder": "A | B | INBOX: b | N: a"}},
 	{name: "move by copy, moved, theirs", preference: "move_moved theirs", here: "UID COPY 1 A; expunge 1", there: "UID MOVE 1 B",
 		story:    "rmf left it where the server has it.",
@@ -60,7 +60,7 @@ var conflicts = []struct {
 		story:    "This item may hold the only copy of a message",
 		remedies: map[rmfstore.Remedy]string{"retry": "A: a, c | B | INBOX: b", "folder": "B | INBOX: b | N: a, c"}},
 	{name: "delete, flagged", here: "expunge 1", there: flagA,
-		story:    "you deleted “a” (from Billing) from INBOX. It was flagged on the server in the meantime. rmf kept it.",
+		story:    "you deleted “a” (sent by Billing) from INBOX. It was flagged on the server in the meantime. rmf kept it.",
 		remedies: map[rmfstore.Remedy]string{"retry": "A | B | INBOX: b"}},
 	{name: "delete, tagged, anyway", preference: "expunge_changed expunge", here: "expunge 1", there: "UID STORE 1 +FLAGS (todo)",
 		story:    "It was given the tag “todo” on the server in the meantime. rmf deleted it anyway. It still has a copy.",
@@ -69,7 +69,7 @@ var conflicts = []struct {
 		story:    "you renamed the folder A to Ours. It was renamed to B/Theirs",
 		remedies: map[rmfstore.Remedy]string{"theirs": "B | B/Theirs: c | INBOX: a, b", "folder": "B | INBOX: a, b | N: c"}},
 	{name: "rename, renamed, theirs", preference: "rename_renamed theirs", setup: "save A c", here: "RENAME A Ours", there: "RENAME A Theirs",
-		story:    "rmf left the folder under the name that it has on the server.",
+		story:    "rmf kept that name.",
 		remedies: map[rmfstore.Remedy]string{"retry": "B | INBOX: a, b | Ours: c", "folder": "B | INBOX: a, b | N: c"}},
 	{name: "rename, name taken", setup: "save A c", here: "RENAME A X", there: "CREATE X; save X d",
 		story:    "Another folder took that name",
@@ -88,6 +88,15 @@ var conflicts = []struct {
 		story: "1 more change that relied on this was dropped too.",
 		remedies: map[rmfstore.Remedy]string{
 			"retry": "A | B | Drafts: new | INBOX: a, b", "folder": "A | B | Drafts: old | INBOX: a, b | N: new"}},
+	{name: "same draft again, refused", setup: "CREATE Drafts; save Drafts same",
+		here: "save Drafts same; SELECT Drafts; expunge 1", there: "quota 3", mend: "quota 0",
+		story: "Quota exceeded",
+		remedies: map[rmfstore.Remedy]string{
+			"retry": "A | B | Drafts: same | INBOX: a, b", "folder": "A | B | Drafts: same | INBOX: a, b | N: same"}},
+	{name: "move out and delete folder, refused", setup: "save A c", here: "SELECT A; MOVE 1 B; SELECT INBOX; DELETE A",
+		there: "rights B lr", mend: "rights B lrwstipekxa",
+		story:    "you moved “c” (sent by Billing) from A to B. The server refused",
+		remedies: map[rmfstore.Remedy]string{"retry": "B: c | INBOX: a, b", "folder": "A | B | INBOX: a, b | N: c"}},
 	{name: "create, refused", here: "CREATE A/X; UID MOVE 1 A/X", there: "rights A lrwstie", mend: "rights A lrwstipekxa",
 		story:    "you created the folder A/X. The server refused: “",
 		remedies: map[rmfstore.Remedy]string{"retry": "A | A/X: a | B | INBOX: b", "folder": "A | B | INBOX: b | N: a"}},
@@ -170,6 +179,28 @@ func TestAMessageThatWasNeverCachedCanOnlyBeDismissed(t *testing.T) {
 	if _, err := r.Files(id); err == nil || len(item.Remedies) != 1 || item.Remedies[0].Name != review.Dismiss {
 		t.Errorf("remedies = %+v, export: %v", item.Remedies, err)
 	}
+}
+
+func TestRestoringMakesNoSecondCopy(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, newServer(t), reconciler.Options{}, "")
+	id, _ := r.conflict(flagA, "expunge 1")
+	r.conflict("", "save INBOX a")
+	_, err := r.Resolve(id, rmfstore.Resolution{Remedy: rmfstore.Restore})
+	check(t, err)
+	r.sync()
+	r.holds(r.there, `A | B | INBOX: a \Flagged, b`)
+}
+
+func TestARemedySaysWhatItMisses(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, newServer(t), reconciler.Options{}, "")
+	id, _ := r.conflict("UID MOVE 1:2 A", "rights A lr")
+	r.play(r.here, `STORE 1 +FLAGS (\Deleted); EXPUNGE`)
+	r.sync()
+	item, err := r.Item(id, 0)
+	check(t, err)
+	contains(t, fmt.Sprint(item.Remedies), "{retry Try again (all but 1) ", "{restore Restore them from the cache ")
 }
 
 func TestAThousandDropsReadAsOne(t *testing.T) {

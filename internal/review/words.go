@@ -152,7 +152,7 @@ func (c conflict) elsewhere() string {
 	case actions.Cycle:
 		return "Folders were moved on the server in the meantime, so that it would now lie inside itself."
 	case actions.Refused:
-		return "The server refused" + either(c.detail == "", ".", ": "+quote(c.detail)+".")
+		return "The server refused" + either(c.detail == "", ".", ": "+quote(strings.TrimSuffix(c.detail, "."))+".")
 	case actions.Declined:
 		return "You chose to leave this out."
 	case actions.KeptLocal:
@@ -193,8 +193,10 @@ func (c conflict) result(past bool) string {
 		return rmf("kept", "keep", "the folder")
 	case kind == actions.Move:
 		return rmf("left", "leave", c.it()+" where the server has "+c.it())
-	case kind == actions.RenameFolder && c.cause != actions.FolderGone:
-		return rmf("left", "leave", "the folder under the name that it has on the server")
+	case c.cause == actions.RenamedElsewhere:
+		return rmf("kept", "keep", "that name")
+	case kind == actions.RenameFolder && (c.cause == actions.NameTaken || c.cause == actions.Refused):
+		return rmf("kept", "keep", "the old name")
 	}
 	return rmf("dropped", "drop", either(c.count == 1, "the change", "the changes"))
 }
