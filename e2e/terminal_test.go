@@ -1,8 +1,10 @@
 package e2e
 
 import (
+	"os"
 	"os/exec"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"rmf/fixtures/dovecot"
@@ -24,10 +26,12 @@ func (h *home) onTerminal(line string) (screen *process, typeLine func(string)) 
 func TestProgressBarOnATerminalOnly(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
-	fill(t, w.remote, "INBOX", mail("one"), mail("two"))
+	fill(t, w.remote, "Earlier", mail("one"))
+	fill(t, w.remote, "Later", mail("two"))
+	var downloads atomic.Int32
 	release := make(chan struct{})
-	w.link.RewriteReplies(func(line string) string {
-		if strings.Contains(line, "BODY[] {") && strings.HasPrefix(line, "* 2 ") {
+	w.link.RewriteCommands(func(line string) string {
+		if strings.Contains(line, "BODY.PEEK[]") && downloads.Add(1) == 2 {
 			select {
 			case <-release:
 			case <-t.Context().Done():
@@ -60,4 +64,13 @@ func TestPasswordPrompt(t *testing.T) {
 	typeLine(dovecot.Password)
 	p.await("Added work")
 	w.nowhere(dovecot.Password, p.output())
+}
+
+func TestClosingTheTerminalStopsTheDaemon(t *testing.T) {
+	t.Parallel()
+	h := newHome(t)
+	p, _ := h.onTerminal(`exec "$RMF" serve`)
+	p.await("Serving IMAP")
+	p.signal(os.Kill)
+	eventually(t, "the daemon to stop", func() bool { return h.run("", "web", "--print").code != 0 })
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"net"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -28,11 +30,13 @@ func (a *app) demo() *cobra.Command {
 			opts.Listen = demoAddress(config.DefaultListen, *once)
 		}
 		opts.Web = anyPort
-		d, err := demo.Start(cmd.Context(), opts, say)
+		ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGHUP) // so that closing the terminal tidies up too
+		defer stop()
+		d, err := demo.Start(ctx, opts, say)
 		if err != nil {
 			return err
 		}
-		return errors.Join(a.runDemo(cmd.Context(), d, *once), d.Close())
+		return errors.Join(a.runDemo(ctx, d, *once), d.Close())
 	}
 	return cmd
 }

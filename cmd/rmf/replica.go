@@ -12,8 +12,6 @@ import (
 	"rmf/internal/daemon"
 )
 
-func init() { commands = append(commands, (*app).replica) }
-
 // replicaCommands is what the subcommands of `rmf replica` share.
 type replicaCommands struct {
 	*app

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"log/slog"
 	"os"
 	"runtime/debug"
@@ -19,10 +20,19 @@ import (
 var version string
 
 func buildVersion() string {
-	if info, ok := debug.ReadBuildInfo(); ok && version == "" && strings.HasPrefix(info.Main.Version, "v") {
-		return info.Main.Version[1:]
+	info, ok := debug.ReadBuildInfo()
+	if version != "" || !ok {
+		return cmp.Or(version, "0.0.0")
 	}
-	return cmp.Or(version, "0.0.0+devel")
+	if tagged, ok := strings.CutPrefix(info.Main.Version, "v"); ok {
+		return tagged
+	}
+	for _, setting := range info.Settings {
+		if setting.Key == "vcs.revision" {
+			return fmt.Sprintf("0.0.0+git.%.12s", setting.Value)
+		}
+	}
+	return "0.0.0"
 }
 
 // app is what the subcommands share.
@@ -35,9 +45,6 @@ type app struct {
 	// client is nil until the command line has been accepted.
 	client *daemon.Client
 }
-
-// commands holds the subcommands that register themselves.
-var commands []func(*app) *cobra.Command
 
 func (a *app) root() *cobra.Command {
 	root := &cobra.Command{
@@ -59,11 +66,8 @@ func (a *app) root() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root.AddCommand(
 		a.demo(), a.add(), a.login(), a.remove(), a.serve(), a.sync(), a.offline(), a.online(),
-		a.status(), a.log(), a.review(), a.proposal(), a.web(), a.check(), a.doctor(),
+		a.status(), a.log(), a.review(), a.proposal(), a.web(), a.replica(), a.check(), a.doctor(),
 	)
-	for _, command := range commands {
-		root.AddCommand(command(a))
-	}
 	return root
 }
 

@@ -25,6 +25,7 @@ func (a *app) serve() *cobra.Command {
 		hangups := make(chan os.Signal, 1)
 		signal.Notify(hangups, syscall.SIGHUP)
 		defer signal.Stop(hangups)
+		hadTerminal := isTerminal(os.Stderr)
 
 		opts.Options = a.opts
 		d, err := daemon.Start(cmd.Context(), opts)
@@ -45,6 +46,9 @@ func (a *app) serve() *cobra.Command {
 		for {
 			select {
 			case <-hangups:
+				if hadTerminal && !isTerminal(os.Stderr) { // Its window was closed.
+					return d.Close()
+				}
 				if err := d.Reload(); err != nil {
 					a.opts.Logger.Error("keeping the settings as they were", "error", err)
 				}

@@ -12,11 +12,6 @@ import (
 	"rmf/rmfstore"
 )
 
-func init() {
-	services = append(services, (*Daemon).serveDevices)
-	accountTasks = append(accountTasks, contactPeers)
-}
-
 // serveDevices needs no certificate on any address: the family's key secures each connection.
 func (d *Daemon) serveDevices() error {
 	address := d.Config().ReplicaListen

@@ -11,8 +11,6 @@ import (
 	"rmf/rmfstore"
 )
 
-func init() { accountTasks = append(accountTasks, keepNotices) }
-
 func keepNotices(ctx context.Context, a *Account, store *rmfstore.Store) {
 	review.Account{Name: a.Name, Store: store}.KeepNotices(ctx, func(err error) {
 		a.log.Error("cannot write to the review folder", "error", err)

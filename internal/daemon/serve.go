@@ -80,10 +80,8 @@ func (d *Daemon) listen(given Addresses) error {
 			return err
 		}
 	}
-	for _, start := range services {
-		if err := start(d); err != nil {
-			return err
-		}
+	if err := d.serveDevices(); err != nil {
+		return err
 	}
 	d.serveIMAP(bound.plain, proxy.Options{TLS: bound.certificate})
 	if bound.implicitTLS != nil {

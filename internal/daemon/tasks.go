@@ -3,23 +3,15 @@ package daemon
 import (
 	"context"
 	"sync"
-
-	"rmf/rmfstore"
 )
 
-// accountTasks run in the daemon for each account, from the opening of its store until their context ends,
-// just before it closes. They may call any method of the Account.
-var accountTasks []func(context.Context, *Account, *rmfstore.Store)
-
-// services start with the daemon, and leave their goroutines to Daemon.background. An error stops the start.
-var services []func(*Daemon) error
-
+// startTasks starts what the daemon does for an account beside reconciling. A task runs from the opening of
+// the store until just before it closes, and may call any method of the Account.
 func (a *Account) startTasks() *crew {
 	tasks, store := newCrew(a.host.ctx), a.store
 	if a.host.serving {
-		for _, task := range accountTasks {
-			tasks.start(func(ctx context.Context) { task(ctx, a, store) })
-		}
+		tasks.start(func(ctx context.Context) { keepNotices(ctx, a, store) })
+		tasks.start(func(ctx context.Context) { contactPeers(ctx, a, store) })
 	}
 	return tasks
 }
