@@ -142,6 +142,11 @@ func (m *messageLog) netFlags() (add, remove Flags) {
 	return add.Without(firstRemoved.Without(firm)), remove.Without(firstAdded.Without(firm))
 }
 
+// restoresFlags reports whether the flag changes only undo what rmf itself had to do on the server.
+func (m *messageLog) restoresFlags() bool {
+	return !slices.ContainsFunc(m.flags, func(a *Action) bool { return !a.Implied || !a.Progress.Sent })
+}
+
 // gained returns the flags that someone else gave the message before its expunge, other than those that
 // reading or deleting it sets.
 func (m *messageLog) gained(now Flags) Flags {

@@ -23,6 +23,9 @@ func (p *planner) judgeMessages() {
 		if m.expunge == nil && len(m.flags) > 0 {
 			p.judgeFlags(m)
 		}
+		if m.flagging.open() && len(m.moves) > 0 && !m.place.open() && m.place.Outcome != Cleaned {
+			m.place.deferred = true // Its entries show that the message is where it was wanted.
+		}
 	}
 }
 
@@ -192,6 +195,8 @@ func (p *planner) judgeExpunge(m *messageLog) {
 		in.void() // It has left the folder, which is all that was asked.
 	case e.WithFolder && p.deletes(e.Expect.Folder) && now.Folder == e.Expect.Folder:
 		in.Step.WithFolder = true
+	case filed != 0 && e.Progress.Sent && filed != e.Progress.Theirs.Folder && e.Progress.Force != ForceIn:
+		in.bar(FiledElsewhere, Expectation{Folder: filed}) // The expunge may have worked, and this be a copy.
 	case filed != 0 && (filed == now.Folder || p.discards(now.Folder)):
 		p.ask(in, prefExpungeChanged, FiledElsewhere, Expectation{Folder: filed})
 	case gained != "":

@@ -23,10 +23,13 @@ func (p *planner) constrainMessages() {
 				}
 				m.place.follows(copied.place)
 			} else {
-				for _, later := range []*intent{m.place, m.flagging} {
-					if later.open() {
-						later.waitsFor(copied.place)
-					}
+				if m.place.open() {
+					m.place.waitsFor(copied.place)
+				}
+				if m.flagging.open() && m.restoresFlags() {
+					copied.place.waitsFor(m.flagging)
+				} else if m.flagging.open() {
+					m.flagging.waitsFor(copied.place)
 				}
 			}
 		}

@@ -30,6 +30,8 @@ type Doubt struct {
 	Flags bool
 	// Removed lists UIDs that we have asked the server to move or expunge.
 	Removed []upstream.UID
+	// Expunged lists those that it has said it expunged. A message like one of them elsewhere is a copy.
+	Expunged []upstream.UID
 }
 
 // Commit makes one durable change to the store.
@@ -49,7 +51,7 @@ func (m *Mirror) Doubt(folder actions.FolderKey, d Doubt) {
 		m.doubts = map[actions.FolderKey]Doubt{}
 	}
 	old := m.doubts[folder]
-	m.doubts[folder] = Doubt{old.Identity || d.Identity, old.Flags || d.Flags, append(old.Removed, d.Removed...)}
+	m.doubts[folder] = Doubt{old.Identity || d.Identity, old.Flags || d.Flags, append(old.Removed, d.Removed...), append(old.Expunged, d.Expunged...)}
 }
 
 // TakeDoubts returns the doubts, and forgets them.

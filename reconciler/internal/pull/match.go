@@ -25,6 +25,8 @@ type seeker struct {
 	promise *rmfstore.Promise
 	hash    [sha256.Size]byte // only where headers do not tell it from another
 	found   *arrival
+	// spent says that we have expunged it ourselves.
+	spent bool
 }
 
 // arrival is a fresh row that may be a known message.
@@ -58,7 +60,9 @@ func (a *attempt) match(ctx context.Context) error {
 			movers[s.promise.Replaces] = s
 		}
 	}
-	vanished := func(s *seeker) bool { return s.promise == nil && (movers[s.Key] == nil || movers[s.Key].found == nil) }
+	vanished := func(s *seeker) bool {
+		return s.promise == nil && !s.spent && (movers[s.Key] == nil || movers[s.Key].found == nil)
+	}
 	// A promise is kept in its target, by a UID that was not given out before.
 	inTarget := func(s *seeker, r *arrival) bool {
 		return r.box.key == s.promise.Folder && (r.box.scan.reordered() || r.UID >= upstream.UID(s.promise.MinUID))
@@ -133,8 +137,13 @@ func (a *attempt) gatherSeekers() (err error) {
 	slices.SortFunc(gone, func(x, y rmfstore.ServerMessage) int {
 		return cmp.Or(rank(x)*min(counts[stampOf(x)], 1)-rank(y)*min(counts[stampOf(y)], 1), cmp.Compare(x.Folder, y.Folder), cmp.Compare(x.UID, y.UID))
 	})
+	for _, doubt := range a.doubts {
+		slices.Sort(doubt.Expunged)
+	}
 	for _, m := range gone {
-		a.seekers = append(a.seekers, &seeker{ServerMessage: m})
+		_, spent := slices.BinarySearch(a.doubts[m.Folder].Expunged, upstream.UID(m.UID))
+		b := a.boxOf[m.Folder]
+		a.seekers = append(a.seekers, &seeker{ServerMessage: m, spent: spent && b != nil && b.scan != nil && !b.scan.reordered()})
 	}
 	return nil
 }

@@ -89,6 +89,7 @@ func (b *batch) send(ctx context.Context) error {
 	b.Doubt(b.folder.Key, doubt)
 	replies, broken := b.conn.Write(ctx, commands)
 	var answered []rmfstore.Promise
+	var expunged []upstream.UID
 	errs, blamed := []error{}, false
 	for i, steps := range owners {
 		if i >= len(replies) || !replies[i].Answered {
@@ -101,6 +102,8 @@ func (b *batch) send(ctx context.Context) error {
 			if p, ok := b.promises[d]; ok {
 				p.Answered, p.Hint = true, rmfstore.ServerUID(replies[i].NewUIDs[b.uid(d)])
 				answered = append(answered, p)
+			} else if verb := commands[i].Verb; replies[i].Err == nil && (verb == upstream.Expunge || verb == upstream.ExpungeAll) {
+				expunged = append(expunged, b.uid(d))
 			}
 		}
 		if steps = slices.DeleteFunc(steps, func(d *actions.Decision) bool { return b.failed[d] }); replies[i].Err != nil {
@@ -110,7 +113,7 @@ func (b *batch) send(ctx context.Context) error {
 		}
 		errs = append(errs, b.judge(replies[i].Err, steps...))
 	}
-	if !blamed {
+	if b.Doubt(b.folder.Key, mirror.Doubt{Expunged: expunged}); !blamed {
 		errs = append(errs, b.judge(broken))
 	}
 	if len(answered) > 0 {
@@ -151,7 +154,7 @@ func (b *batch) expungeAround(ctx context.Context, steps []*actions.Decision) er
 	ours := map[upstream.UID]bool{}
 	for _, d := range steps {
 		ours[b.uid(d)] = true
-		delete(b.accepted, attemptOf(d))
+		delete(b.accepted, b.attemptOf(d))
 	}
 	others, ok, err := b.othersMarked(ctx, ours, steps)
 	if !ok {

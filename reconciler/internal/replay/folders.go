@@ -231,8 +231,8 @@ func (r *Replayer) park(ctx context.Context, steps []*actions.Decision) (Effect,
 			f := tree.Folders[holder]
 			aside := actions.Action{Kind: actions.RenameFolder, Folder: holder, Parent: f.Parent, Name: actions.ParkedName(f.Name, holder)}
 			parking := &actions.Decision{Step: &aside, Blame: d.Blame}
-			if r.accepted[attemptOf(parking)] {
-				delete(r.accepted, attemptOf(parking))
+			if r.accepted[r.attemptOf(parking)] {
+				delete(r.accepted, r.attemptOf(parking))
 				r.strike(d, strikeStale, "the server did not free the folder's name")
 				return Local, nil
 			}

@@ -46,12 +46,12 @@ type Replayer struct {
 type attempt struct {
 	seq         actions.Seq
 	kind        actions.Kind
-	folder      actions.FolderKey
+	from, to    actions.FolderKey
 	add, remove actions.Flags
 }
 
-func attemptOf(d *actions.Decision) attempt {
-	return attempt{d.Intent.Seq, d.Step.Kind, d.Step.Folder, d.Step.Add, d.Step.Remove}
+func (r *Replayer) attemptOf(d *actions.Decision) attempt {
+	return attempt{d.Intent.Seq, d.Step.Kind, r.source(d).Folder, d.Step.Folder, d.Step.Add, d.Step.Remove}
 }
 
 // verdict is a failure that is yet to be written to the log.
@@ -96,8 +96,8 @@ func (r *Replayer) Run(ctx context.Context, plan []*actions.Decision, messages m
 		case d.Waits:
 			r.waiting = append(r.waiting, d)
 		case slices.ContainsFunc(d.Blame, func(seq actions.Seq) bool { return r.postponed[seq] }):
-		case r.accepted[attemptOf(d)]:
-			delete(r.accepted, attemptOf(d))
+		case r.accepted[r.attemptOf(d)]:
+			delete(r.accepted, r.attemptOf(d))
 			r.strike(d, strikeStale, "the server accepted the change, but did not make it")
 		case d.Intent.Progress.Strikes > 0:
 			struck = append(struck, d)
@@ -133,7 +133,7 @@ func (r *Replayer) judge(err error, steps ...*actions.Decision) error {
 	for _, d := range steps {
 		switch {
 		case err == nil:
-			r.accepted[attemptOf(d)] = true
+			r.accepted[r.attemptOf(d)] = true
 			continue
 		case errors.Is(err, upstream.ErrGarbled):
 			r.strike(d, strikeGarbled, err.Error())
@@ -151,7 +151,7 @@ func (r *Replayer) judge(err error, steps ...*actions.Decision) error {
 		default:
 			r.strike(d, strikeRefused, refusal.Error())
 		}
-		delete(r.accepted, attemptOf(d))
+		delete(r.accepted, r.attemptOf(d))
 	}
 	if refusal != nil && refusal.RetryAfter == 0 {
 		return nil
