@@ -27,9 +27,9 @@ var (
 )
 
 // expect syncs, and compares both sides with the expectation. It dismisses the review items.
-func (st *stage) expect(want scenario.Expectation, disturbed bool) {
+func (st *stage) expect(want scenario.Expectation) {
 	report := st.settle(want)
-	st.checkTraffic(want, disturbed)
+	st.checkTraffic(want)
 	for _, words := range want.Problems {
 		if !strings.Contains(strings.Join(report.Problems, "\n"), words) {
 			st.t.Errorf("the problems %q do not mention %q", report.Problems, words)
@@ -80,7 +80,7 @@ func (st *stage) syncDespiteTheLink() {
 	}
 }
 
-func (st *stage) checkTraffic(want scenario.Expectation, disturbed bool) {
+func (st *stage) checkTraffic(want scenario.Expectation) {
 	bare := dovecotOptions[st.server].Bare
 	for _, command := range st.link.Commands() {
 		if forbidden.MatchString(command) || bare && beyondRev1.MatchString(command) || want.Silent && writing.MatchString(command) {
@@ -88,11 +88,11 @@ func (st *stage) checkTraffic(want scenario.Expectation, disturbed bool) {
 		}
 	}
 	// An upload whose reply was lost is not counted, and a download may have to be repeated.
-	if got := int(st.uploads.Load()); want.Uploads != scenario.Any && (got > want.Uploads || got < want.Uploads && !disturbed) {
+	if got := int(st.uploads.Load()); want.Uploads != scenario.Any && (got > want.Uploads || got < want.Uploads && !st.interrupted) {
 		st.t.Errorf("%d uploads, want %d", got, want.Uploads)
 	}
 	switch got := int(st.downloads.Load()); {
-	case disturbed || want.Downloads == scenario.Any:
+	case st.interrupted || want.Downloads == scenario.Any:
 	case want.Downloads == scenario.OnlyNew && got > st.arrivals:
 		st.t.Errorf("%d downloads, but only %d messages arrived", got, st.arrivals)
 	case want.Downloads != scenario.OnlyNew && got != want.Downloads:
@@ -115,8 +115,9 @@ func (st *stage) snapshot(p scenario.Player) imaptalk.Account {
 }
 
 func (st *stage) checkViews(want scenario.Expectation) {
-	if got := st.there.State(st.snapshot(st.there)); !got.Fits(want.Server) {
-		st.t.Errorf("the server has\n%vwant\n%v", got, want.Server)
+	there := st.there.State(st.snapshot(st.there))
+	if !there.Fits(want.Server) || slices.ContainsFunc(want.Survives, func(name string) bool { return there.Count(name) != 1 }) {
+		st.t.Errorf("the server has\n%vwant, with %q once,\n%v", there, want.Survives, want.Server)
 	}
 	shown := st.snapshot(st.here)
 	if got := st.here.State(shown); !got.Fits(want.Proxy) {

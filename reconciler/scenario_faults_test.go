@@ -22,6 +22,10 @@ func (st *stage) stepThere(step scenario.Step) error {
 	switch step.Verb {
 	case "answer", "answer-once", "misreport-once", "hide", "inject":
 		return st.faults.add(st.link, step)
+	case "lose-command":
+		return st.lose(link.BeforeCommand, args[0])
+	case "lose-reply":
+		return st.lose(link.BeforeReply, args[0])
 	case "mend":
 		st.faults.clear()
 		return nil
@@ -87,10 +91,30 @@ func (st *stage) administer(verb string, args []string) error {
 	return os.Chmod(st.faults.unreadable, 0)
 }
 
+// lose syncs, and cuts the link at the first command that matches.
+func (st *stage) lose(phase link.Phase, command string) error {
+	pattern, err := regexp.Compile(command)
+	if err != nil {
+		return err
+	}
+	var met atomic.Bool
+	st.link.OnBoundary(func(b link.Boundary) {
+		if b.Phase == phase && pattern.MatchString(b.Command) && !met.Swap(true) {
+			st.link.Cut()
+		}
+	})
+	st.syncDespiteTheLink()
+	if !met.Swap(true) {
+		return fmt.Errorf("no command matched %s", command)
+	}
+	st.link.Restore()
+	st.interrupted = true
+	return nil
+}
+
 // stepsBefore takes the steps of an Anytime block before the sync's nth command.
 func stepsBefore(n int) disturbance {
 	return func(st *stage) bool {
-		st.t.Logf("the steps come before command %d", n)
 		return st.race(func(b link.Boundary) bool { return b.N == 4*n })
 	}
 }
@@ -106,7 +130,11 @@ func (st *stage) raceTheCommand() {
 // race syncs, and takes the waiting steps before the first command that is due, or else afterwards.
 // That sync may fail, since a server hangs up when a folder is taken from under a client.
 func (st *stage) race(due func(link.Boundary) bool) bool {
-	steps, taken := st.racing.Steps, make(chan struct{})
+	var steps []scenario.Step
+	if st.racing != nil {
+		steps = st.racing.Steps
+	}
+	taken := make(chan struct{})
 	take := func() {
 		defer close(taken)
 		for _, step := range steps {

@@ -45,6 +45,8 @@ type stage struct {
 	onCommit           atomic.Pointer[func()]
 	// arrivals counts the messages that the other client has added since the last Expect.
 	arrivals int
+	// interrupted says that a sync was cut short since the last Expect.
+	interrupted bool
 	// racing is the Before or Anytime block that waits for the next sync.
 	racing *scenario.Block
 	// uids remembers which message each UID of the proxy has stood for.
@@ -54,27 +56,23 @@ type stage struct {
 // disturbance runs a sync ahead of the first Expect, and reports whether it met its fault.
 type disturbance func(*stage) bool
 
-// play runs a scenario, and reports whether it was disturbed and passed.
+// play runs a scenario, and reports whether the disturbance, if any, met its fault.
 func play(t *testing.T, s *scenario.Scenario, server string, disturb disturbance) (disturbed bool) {
-	t.Helper()
-	// A subtest, so that each run of a sweep gives back what it took.
-	return t.Run("run", func(t *testing.T) {
-		st := newStage(t, s, server)
-		for _, block := range s.Blocks {
-			if block.Kind != scenario.Expect {
-				st.act(block)
-				continue
-			}
-			met := false
-			if disturb != nil {
-				met = disturb(st)
-				disturbed, disturb = met, nil
-			} else if st.racing != nil {
-				st.raceTheCommand()
-			}
-			st.expect(block.Expectation, met)
+	st := newStage(t, s, server)
+	for _, block := range s.Blocks {
+		if block.Kind != scenario.Expect {
+			st.act(block)
+			continue
 		}
-	}) && disturbed
+		if disturb != nil {
+			disturbed, disturb = disturb(st), nil
+			st.interrupted = st.interrupted || disturbed
+		} else if st.racing != nil {
+			st.raceTheCommand()
+		}
+		st.expect(block.Expectation)
+	}
+	return disturbed
 }
 
 func newStage(t *testing.T, s *scenario.Scenario, server string) *stage {
@@ -196,7 +194,7 @@ func (st *stage) resetCounts() {
 	st.link.Reset()
 	st.uploads.Store(0)
 	st.downloads.Store(0)
-	st.arrivals = 0
+	st.arrivals, st.interrupted = 0, false
 }
 
 func (st *stage) dial(ctx context.Context) (upstream.Conn, error) {

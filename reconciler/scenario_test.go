@@ -1,6 +1,7 @@
 package reconciler_test
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -52,8 +53,9 @@ func TestScenarios(t *testing.T) {
 			play(t, s, server, nil)
 			return
 		}
-		for n := 0; play(t, s, server, stepsBefore(n)); n++ {
-			continue
+		commands, _ := rehearse(t, s, server)
+		for n := range commands {
+			repeat(t, fmt.Sprint("before-", n), s, server, stepsBefore(n))
 		}
 	})
 }

@@ -1,12 +1,15 @@
 package reconciler_test
 
 import (
+	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
 
 	"rmf/fixtures/link"
 	"rmf/fixtures/scenario"
+	"rmf/reconciler"
 )
 
 // swept returns the servers on which a scenario is repeated with faults.
@@ -23,56 +26,67 @@ func repeatable(s *scenario.Scenario) bool {
 		!slices.ContainsFunc(s.Blocks, func(b scenario.Block) bool { return b.Pending || b.Tries > 1 })
 }
 
-// TestSweepCuts cuts the link before and after each command, and before and after each reply. The shorter
-// scenarios are only cut around the commands that write.
-func TestSweepCuts(t *testing.T) {
-	eachScenario(t, swept, func(t *testing.T, s *scenario.Scenario, server string) {
-		var commands []string
+// rehearse runs a scenario undisturbed, and returns the commands and the number of commits of its first Expect.
+func rehearse(t *testing.T, s *scenario.Scenario, server string) (commands []string, commits int) {
+	passed := t.Run("undisturbed", func(t *testing.T) {
 		play(t, s, server, func(st *stage) bool {
 			st.link.Reset()
-			st.syncDespiteTheLink()
+			st.onCommit.Store(new(func() { commits++ }))
+			st.race(func(link.Boundary) bool { return false })
+			st.onCommit.Store(nil)
 			commands = st.link.Commands()
 			return false
 		})
-		cuts, everywhere := 0, strings.HasPrefix(s.Name, "sweeps/")
-		for n := 0; n < 4*len(commands) && !t.Failed(); n++ {
-			command, phase := commands[n/4], link.Phase(n%4)
-			if !everywhere && (!writing.MatchString(command) || phase == link.AfterCommand) {
-				continue
-			}
-			met := play(t, s, server, func(st *stage) bool {
-				st.t.Logf("cut in phase %d of command %d, %s", phase, n/4, command)
-				st.link.CutAt(n)
-				defer st.link.Restore()
-				st.syncDespiteTheLink()
-				return st.link.IsCut()
-			})
-			if met {
-				cuts++
-			}
-		}
-		if t.Logf("%d cuts in %d commands", cuts, len(commands)); s.Sweep && cuts == 0 {
-			t.Error("the link was never cut")
+	})
+	if !passed {
+		t.FailNow()
+	}
+	return commands, commits
+}
+
+// repeat plays a scenario beside others. A fault that is not met would test nothing.
+func repeat(t *testing.T, name string, s *scenario.Scenario, server string, disturb disturbance) {
+	t.Run(name, func(t *testing.T) {
+		t.Parallel()
+		if !play(t, s, server, disturb) && s.Sweep {
+			t.Error("the sync ended before the fault")
 		}
 	})
 }
 
-// TestSweepCrashes goes on from the files as they were just before each commit, as after a power cut.
-func TestSweepCrashes(t *testing.T) {
+// TestSweep loses each command, and each reply, of the mixed replay; in the shorter scenarios, only those that
+// write. It also goes on from the files as they were just before each commit, as after a power cut.
+func TestSweep(t *testing.T) {
 	eachScenario(t, swept, func(t *testing.T, s *scenario.Scenario, server string) {
-		crashes := 0
-		for play(t, s, server, crashAt(crashes)) {
-			crashes++
+		commands, commits := rehearse(t, s, server)
+		mixed := strings.HasPrefix(s.Name, "sweeps/")
+		for n := range 4 * len(commands) {
+			writes, phase := writing.MatchString(commands[n/4]), link.Phase(n%4)
+			lost := phase == link.BeforeCommand || phase == link.BeforeReply
+			if lost && (writes || mixed) || mixed && (writes || thorough) {
+				repeat(t, fmt.Sprint("cut-", n), s, server, cutAt(n))
+			}
 		}
-		if t.Logf("%d crashes", crashes); s.Sweep && crashes == 0 {
-			t.Error("no commit was seen")
+		for n := range commits {
+			if mixed || thorough {
+				repeat(t, fmt.Sprint("crash-", n), s, server, crashAt(n))
+			}
 		}
 	})
+}
+
+func cutAt(n int) disturbance {
+	return func(st *stage) bool {
+		st.link.CutAt(n)
+		defer st.link.Restore()
+		st.syncDespiteTheLink()
+		st.reconciler.Close()
+		return st.link.Boundaries() > n
+	}
 }
 
 func crashAt(n int) disturbance {
 	return func(st *stage) bool {
-		st.t.Logf("crash before commit %d", n)
 		commits := 0
 		st.onCommit.Store(new(func() {
 			if commits++; commits == n+1 {
@@ -91,4 +105,46 @@ func crashAt(n int) disturbance {
 		st.link.Restore()
 		return true
 	}
+}
+
+// TestADeadSocketHoldsUpNoClient lets the link fall silent in the middle of the mixed replay.
+func TestADeadSocketHoldsUpNoClient(t *testing.T) {
+	on := func(s *scenario.Scenario) []string {
+		if strings.HasPrefix(s.Name, "sweeps/") {
+			return swept(s)
+		}
+		return nil
+	}
+	eachScenario(t, on, func(t *testing.T, s *scenario.Scenario, server string) {
+		play(t, s, server, func(st *stage) bool {
+			dead, ended := make(chan struct{}), make(chan error, 1)
+			st.link.OnBoundary(func(b link.Boundary) {
+				if b.Phase == link.BeforeReply && strings.HasPrefix(b.Command, "UID COPY") {
+					st.link.OnBoundary(nil)
+					st.link.Stall()
+					close(dead)
+				}
+			})
+			go func() {
+				_, err := st.sync()
+				ended <- err
+			}()
+			select {
+			case <-dead:
+			case err := <-ended:
+				t.Fatalf("the sync copied nothing, and gave %v", err)
+			}
+			st.snapshot(st.here)
+			for _, step := range []scenario.Step{{Verb: "move", Args: []string{"New", "b,c", "Older"}}, {Verb: "move", Args: []string{"Older", "b,c", "New"}}} {
+				st.stepHere(step)
+			}
+			st.reconciler.SetOffline(true)
+			if err := <-ended; !errors.Is(err, reconciler.ErrOffline) {
+				t.Errorf("the sync should have been waiting all along, but gave %v", err)
+			}
+			st.link.Cut()
+			st.link.Restore()
+			return true
+		})
+	})
 }
