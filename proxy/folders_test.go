@@ -69,13 +69,14 @@ func TestNamespace(t *testing.T) {
 
 func TestOddFolderNames(t *testing.T) {
 	r := start(t, 0)
-	c, other := r.login(), r.login()
+	c := r.login()
 	c.do("ENABLE UTF8=ACCEPT IMAP4rev2", "ENABLED", "OK")
 	for _, name := range []string{"R&D", "Entwürfe 🎉", "v1.2", "NIL", "a]b {1}"} {
 		wire := imaptalk.Mailbox(name)
 		c.do("CREATE "+wire, "OK")
 		c.do(`LIST "" `+wire, `LIST (\HasNoChildren) "/" `+wire, "OK")
-		other.do("NOOP", `LIST (\HasNoChildren) "/" `+wire, "OK")
+		r.folder(name + "!")
+		c.do("NOOP", `LIST (\HasNoChildren) "/" `+imaptalk.Mailbox(name+"!"), "OK")
 		if _, ok := r.Store.Lookup(name); !ok {
 			t.Errorf("the store has no folder %q", name)
 		}

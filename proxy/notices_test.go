@@ -23,6 +23,21 @@ func TestNewFoldersAreAnnounced(t *testing.T) {
 	r.login().do("NOOP", review, "OK") // Thunderbird does not list again when it reconnects
 }
 
+func TestClientsOwnFoldersAreNotAnnounced(t *testing.T) {
+	r := start(t, 0)
+	c, other := r.open("INBOX"), r.open("INBOX")
+	other.send("i IDLE\r\n")
+	other.hear("+ …")
+	for _, command := range []string{"CREATE a/x", "RENAME a b", "SUBSCRIBE b/x", "SUBSCRIBE Archive"} {
+		c.do(command, "OK")
+	}
+	other.send("DONE\r\n")
+	other.hear("i OK…")
+	other.do("NOOP", "OK")
+	check(t, r.Store.RenameFolder("b/x", "y")) // not through a client
+	c.do("NOOP", `LIST (…) "/" "y"`, "OK")
+}
+
 func TestFoldersFromBeforeARestartAreAnnounced(t *testing.T) {
 	r := start(t, 0)
 	r.folder("RMF Review", subscribed)

@@ -33,20 +33,24 @@ func (s *session) Unsubscribe(path string) error {
 	return s.changeFolders(func() error { return s.store.Subscribe(path, false) })
 }
 
-// changeFolders runs a change, whose results this client then need not be told of.
+// changeFolders runs a change, whose results no connection is then told of: Thunderbird keeps the old
+// folder of a rename if another of its connections hears of the new one first.
 func (s *session) changeFolders(change func() error) error {
+	s.shared.changing.Lock()
+	defer s.shared.changing.Unlock()
 	before := listingOf(s.store.Folders())
 	if err := change(); err != nil {
 		return s.explain(err)
 	}
 	for _, f := range s.store.Folders() {
 		if subscribed, existed := before[f.Path]; !existed || subscribed != f.Subscribed {
-			s.listed[f.Path] = f.Subscribed
+			s.listed[f.Path], s.shared.made[f.Path] = f.Subscribed, f.Subscribed
 		}
 		delete(before, f.Path)
 	}
 	for path := range before {
 		delete(s.listed, path)
+		delete(s.shared.made, path)
 	}
 	s.shared.setListing(s.listed)
 	return nil

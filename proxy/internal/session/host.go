@@ -96,6 +96,10 @@ func isClosed(store *rmfstore.Store) bool {
 type shared struct {
 	connections atomic.Int32
 
+	// changing guards made, and is held from before a client's change to folders until it is in there.
+	changing sync.Mutex
+	made     listing // what clients themselves named or subscribed to
+
 	mu sync.Mutex
 	// polled holds the folders that STATUS was asked about since they were last opened.
 	polled map[actions.FolderKey]bool
@@ -108,6 +112,11 @@ type shared struct {
 // listing maps the paths that a client knows to whether it knows them as subscribed.
 type listing map[string]bool
 
+func (l listing) covers(f rmfstore.Folder) bool {
+	subscribed, known := l[f.Path]
+	return known && (subscribed || !f.Subscribed)
+}
+
 func listingOf(folders []rmfstore.Folder) listing {
 	l := make(listing, len(folders))
 	for _, f := range folders {
@@ -118,7 +127,10 @@ func listingOf(folders []rmfstore.Folder) listing {
 
 func newShared(store *rmfstore.Store) *shared {
 	folders := store.Folders()
-	sh := &shared{recentFrom: map[actions.FolderKey]rmfstore.UID{}, listed: listing{}, polled: map[actions.FolderKey]bool{}}
+	sh := &shared{
+		made: listing{}, listed: listing{},
+		polled: map[actions.FolderKey]bool{}, recentFrom: map[actions.FolderKey]rmfstore.UID{},
+	}
 	for _, f := range folders {
 		sh.recentFrom[f.Key] = f.UIDNext
 		sh.listed[f.Path] = false // a client that outlived the last daemon may have missed a subscription

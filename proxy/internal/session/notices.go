@@ -2,6 +2,7 @@ package session
 
 import (
 	"fmt"
+	"maps"
 
 	"rmf/internal/mime"
 	"rmf/proxy/internal/names"
@@ -26,9 +27,8 @@ func (s *session) alert() {
 
 // noticesOnNoop serves a NOOP, which is what a click on a folder that is still open sends.
 func (s *session) noticesOnNoop() {
-	folders := s.store.Folders()
-	s.listNew(folders)
-	s.listed, s.hinted = listingOf(folders), false
+	s.listed, _ = s.listNew()
+	s.hinted = false
 	s.shared.setListing(s.listed)
 	// In INBOX, the timed check for new mail looks just like a click.
 	if sel := s.selected; sel != nil && sel.folder.Key != rmfstore.Inbox && !s.unattended {
@@ -39,21 +39,26 @@ func (s *session) noticesOnNoop() {
 // hintFolders names new folders during IDLE. Thunderbird discards that, but wakes up and sends NOOP.
 func (s *session) hintFolders() {
 	if !s.hinted {
-		s.hinted = s.listNew(s.store.Folders())
+		_, s.hinted = s.listNew()
 	}
 }
 
 // listNew adds a LIST for each folder that is new to the client, or newly subscribed.
-func (s *session) listNew(folders []rmfstore.Folder) (found bool) {
+func (s *session) listNew() (current listing, found bool) {
+	s.shared.changing.Lock()
+	defer s.shared.changing.Unlock()
+	folders := s.store.Folders()
+	current = listingOf(folders)
+	maps.DeleteFunc(s.shared.made, func(path string, _ bool) bool { _, exists := current[path]; return !exists })
 	delimiter := "NIL"
 	if r := s.delimiter(); r != 0 {
 		delimiter = fmt.Sprintf("%q", string(r))
 	}
 	for _, f := range folders {
-		if subscribed, known := s.listed[f.Path]; !known || f.Subscribed && !subscribed {
+		if !s.listed.covers(f) && !s.shared.made.covers(f) {
 			s.out = fmt.Appendf(s.out, "* LIST (%s) %s ", join(attributes(f, true)), delimiter)
 			s.out, found = append(mime.AppendString(s.out, names.Encode(f.Path)), "\r\n"...), true
 		}
 	}
-	return found
+	return current, found
 }
