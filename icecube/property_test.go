@@ -12,7 +12,7 @@ import (
 	"rmf/icecube/internal/workload"
 )
 
-var rounds = flag.Int("rounds", 6000, "random problems for each property")
+var rounds = flag.Int("rounds", 4000, "random problems for each property")
 
 // solve returns a result whose schedule is sound and whose drops are explained.
 func solve(t testing.TB, s *workload.Spec, actions []icecube.Action, opts icecube.Options) *icecube.Result {

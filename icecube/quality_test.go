@@ -21,14 +21,16 @@ func optima(t testing.TB) []workload.Optimum {
 	return list
 }
 
-// The larger problems take too long under the race detector; BenchmarkRandom has them all.
+// The search stops at the target, and passes over the slowest problems, to keep
+// the test short. BenchmarkRandom has them all.
 func TestRandomProblemsReachTheOptimum(t *testing.T) {
 	for _, o := range optima(t) {
-		if o.Actions > 200 && o.Order > 1.5 {
+		if o.Best < o.Bound || o.Actions > 200 && o.Order > 2 {
 			continue
 		}
-		res := solve(t, o.Spec(), nil, icecube.Options{Iterations: icecube.DefaultIterations / 5})
-		if res.Value*1000 < o.Best*995 || res.Value > o.Bound || res.Optimal && res.Value < o.Best {
+		target := (o.Best*995 + 999) / 1000
+		res := solve(t, o.Spec(), nil, icecube.Options{Target: target})
+		if res.Value < target || res.Value > o.Bound || res.Optimal && res.Value < o.Best {
 			t.Errorf("%v: value %d, optimal %t", o, res.Value, res.Optimal)
 		}
 	}

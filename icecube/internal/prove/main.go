@@ -23,21 +23,25 @@ import (
 func main() {
 	seconds := flag.Float64("seconds", 10, "CPU time that cbc gets for each problem")
 	seed := flag.Uint64("seed", 2001, "seed of the first problem; the others count on from it")
+	skip := flag.Uint("skip", 0, "rows already written, to resume a table")
 	flag.Parse()
-	if err := run(*seed, *seconds); err != nil {
+	if *skip == 0 {
+		fmt.Println("# Written by icecube/internal/prove. The optimum is proven where best = bound.")
+		fmt.Println("# actions, Order density, MustHave density, highest value, seed, best, bound")
+	}
+	problems := grid(*seed)
+	if err := run(problems[min(*skip, uint(len(problems))):], *seconds); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run(seed uint64, seconds float64) error {
+func run(problems []workload.Random, seconds float64) error {
 	dir, err := os.MkdirTemp("", "prove")
 	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	fmt.Println("# Written by icecube/internal/prove. The optimum is proven where best = bound.")
-	fmt.Println("# actions, Order density, MustHave density, highest value, seed, best, bound")
-	for _, r := range grid(seed) {
+	for _, r := range problems {
 		o := workload.Optimum{Random: r}
 		err := search(&o, icecube.DefaultIterations)
 		if err == nil {

@@ -6,6 +6,7 @@ import "slices"
 // order, or to a node that has been dropped since. It keeps only strict gains.
 func (p *planner) retry(best *Outcome) error {
 	limit := p.passes + 6 + 100_000/p.m.Size()
+	mayGoOn := func() bool { return p.passes < limit && p.ctx.Err() == nil }
 	enough := p.static.Value
 	if p.limits.Target > 0 {
 		enough = min(enough, p.limits.Target)
@@ -13,7 +14,7 @@ func (p *planner) retry(best *Outcome) error {
 	for improved := true; improved && best.Value < enough; {
 		improved = false
 		for _, c := range p.chances(best) {
-			if p.passes >= limit || p.ctx.Err() != nil {
+			if !mayGoOn() {
 				return nil
 			}
 			o, err := p.attempt(c.stillFailed(p, best.Failed), c.after(best.moves))
