@@ -14,7 +14,13 @@ func TestDoctorSaysWhatToDoNext(t *testing.T) {
 		contains(t, r.stdout, wants...)
 	}
 	contains(t, w.ok("doctor"), "rmf serve", "rmf sync", "password command", "MOVE", "not encrypted")
+	fill(t, w.remote, "INBOX", mail("one"))
+	w.appendConfig("[folders]\nexclude = ['Spam']\ntrash = 'Bin'")
 	w.ok("sync")
+	contains(t, w.ok("doctor"), "exclude matched nothing", `"Bin"`)
+	fill(t, w.remote, "Spam")
+	w.ok("sync")
+	contains(t, w.ok("doctor"), "left out: 1")
 
 	writeFile(t, w.passwordFile, "wrong")
 	sick("refused the login")

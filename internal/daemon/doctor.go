@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"strings"
 
+	"rmf/internal/config"
 	"rmf/internal/credentials"
 	"rmf/internal/upstream"
 	"rmf/reconciler"
+	"rmf/rmfstore"
 )
 
 // Level grades a Finding.
@@ -138,12 +140,35 @@ func (a *Account) diagnoseStore(ctx context.Context) []Finding {
 	}
 	if status.Messages == 0 {
 		found = append(found, Finding{Note, "store", "it has no mail yet; run `rmf sync`"})
+	} else if store, err := a.Store(); err == nil {
+		found = append(found, diagnoseFolders(store, a.Settings())...)
 	}
 	if status.Pending > 0 {
 		found = append(found, Finding{Note, "store", fmt.Sprintf("pending actions: %d; see `rmf log`, and run `rmf sync`", status.Pending)})
 	}
 	if status.Review > 0 {
 		found = append(found, Finding{Note, "store", fmt.Sprintf("open review items: %d; see `rmf review`", status.Review)})
+	}
+	return found
+}
+
+// diagnoseFolders looks for settings that name no folder, which would otherwise go unnoticed.
+func diagnoseFolders(store *rmfstore.Store, s config.Account) (found []Finding) {
+	excluded := 0
+	for _, f := range store.ServerFolders() {
+		if f.Exists && f.Excluded {
+			excluded++
+		}
+	}
+	if excluded > 0 {
+		found = append(found, Finding{OK, "folders", fmt.Sprintf("left out: %d", excluded)})
+	} else if len(s.Exclude) > 0 {
+		found = append(found, Finding{Note, "folders", "folders.exclude matched nothing at the last sync; use the full names that the server has"})
+	}
+	for _, path := range []string{s.Roles.Trash, s.Roles.Junk, s.Roles.Drafts, s.Roles.Sent} {
+		if _, exists := store.Lookup(path); path != "" && !exists {
+			found = append(found, Finding{Note, "folders", fmt.Sprintf("the settings name %q, but clients see no such folder", path)})
+		}
 	}
 	return found
 }
