@@ -261,7 +261,7 @@ func (x *exchange) takeOutcome(o *ledger.Outcome) bool {
 	x.exec(`UPDATE log SET item = ?, settled = ?, (content, cached) = (SELECT coalesce(max(content), 0), coalesce(max(cached), 0)
 		FROM messages WHERE key = message) WHERE seq = ?`, item, x.now.Unix(), int64(s.seq))
 	if row, ok := x.message(a.Message); ok && row.Folder == 0 && o.Message != nil {
-		if key, _ := x.findMessage(o.Message, false); key != 0 { // A pull has shown it already.
+		if key := x.atPlace(o.Message); key != 0 { // A pull has shown it already.
 			x.uniteMessages(&row, key)
 		}
 	}

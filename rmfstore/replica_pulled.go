@@ -1,8 +1,7 @@
 package rmfstore
 
 import (
-	"database/sql"
-	"slices"
+	"cmp"
 
 	"rmf/actions"
 	"rmf/internal/replica/ledger"
@@ -56,7 +55,7 @@ func (x *exchange) obscure(m *ledger.Message, unread map[actions.FolderKey]bool)
 			return false
 		}
 	}
-	if _, exact := x.findMessage(m, false); exact {
+	if x.atPlace(m) != 0 {
 		return false
 	}
 	_, unknown := x.lookalikes(m)
@@ -97,11 +96,12 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 	x.decode(s.result, &o)
 	a, item := x.logged(s.seq)
 	if row, ok := x.message(a.Message); ok && o.Message != nil {
-		if row.Folder == 0 && x.obscure(o.Message, unread) {
-			return
-		}
-		if key, _ := x.findMessage(o.Message, true); row.Folder == 0 && key != 0 {
-			a.Message = x.uniteMessages(&row, key)
+		if row.Folder == 0 {
+			if x.obscure(o.Message, unread) {
+				return
+			} else if key := cmp.Or(x.atPlace(o.Message), x.elsewhere(o.Message, 0)); key != 0 {
+				a.Message = x.uniteMessages(&row, key)
+			}
 		}
 		x.KeepLocal(a.Message, o.Local, a.Remove)
 	} else if o.Folder != nil && !x.records[a.Folder].Exists {
@@ -113,45 +113,40 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 	x.settle([]actions.Seq{s.seq}, s.outcome, item)
 }
 
-// making is an undecided upload or copy.
-type making struct {
-	message, horizon actions.MessageKey
-	device           string
-	upload           bool
-	ledger.Mastery
-}
-
 // adoptTwins recognises the messages that another device has made before it has told us so, which clients would
 // otherwise see twice; and those that two devices have asked for, which are made once.
 func (x *exchange) adoptTwins() {
-	for _, made := range query(x.Tx, func(rows *sql.Rows, m *making) error {
-		return rows.Scan(&m.message, &m.horizon, &m.device, &m.upload, &m.Master, &m.Hop)
-	}, `SELECT message, horizon, device, kind = 'append', master, hop FROM shared INDEXED BY shared_undecided CROSS JOIN log USING (seq)
-		WHERE shared.outcome = 'pending' AND unpulled = 0 AND kind IN ('append', 'copy') ORDER BY seq`) {
-		row, ok := x.message(made.message)
-		if !ok || row.UID != 0 {
+	for _, s := range x.shared(`outcome = 'pending' AND +unpulled = 0 AND EXISTS (SELECT 1 FROM log JOIN messages ON key = message
+		WHERE log.seq = shared.seq AND kind IN ('append', 'copy') AND server_uid = 0)`) {
+		a, _ := x.logged(s.seq)
+		row, ok := x.message(a.Message)
+		d := x.actionOf(s)
+		if !ok || row.UID != 0 || x.err != nil {
 			continue
 		}
-		twins, _ := x.lookalikes(&ledger.Message{Digest: digestValue(row.Digest), Date: row.Date.Unix(), Size: row.Size})
-		if i := slices.IndexFunc(twins, func(t messageRow) bool { return x.fulfils(&t, &row, made) }); i >= 0 {
-			x.uniteMessages(&row, twins[i].Key)
+		_, others, missing := x.sortOut(d.Message, func(p ledger.Place) bool { return !p.Later })
+		for _, twin := range others {
+			if (twin.Key >= a.Expect.Horizon || len(others) > missing) && twin.Key != a.Source && x.fulfils(&twin, &row, &a, s.Inherited()) {
+				x.uniteMessages(&row, twin.Key)
+				break
+			}
 		}
 	}
 }
 
-func (x *exchange) fulfils(twin, row *messageRow, made making) bool {
-	logged := func(key actions.MessageKey, where string, args ...any) bool {
-		return len(query(x.Tx, scanOne[int], `SELECT 1 FROM log WHERE message = ? AND `+where, append([]any{int64(key)}, args...)...)) > 0
-	}
+// fulfils reports whether a twin that the author of an upload or copy did not know is what that was to make.
+func (x *exchange) fulfils(twin, row *messageRow, making *actions.Action, inherited bool) bool {
 	switch {
-	case twin.Key < made.horizon, twin.Size != row.Size, twin.flags.Without(row.flags).Has(actions.Deleted),
-		logged(twin.Key, `outcome = 'pending' AND kind IN ('move', 'expunge')`):
+	case twin.Size != row.Size, twin.flags.Without(row.flags).Has(actions.Deleted),
+		x.logs(twin.Key, `outcome = 'pending' AND kind IN ('move', 'expunge')`):
 		return false
 	case twin.Ours:
-		const makings = placingKinds + ` AND kind <> 'move' AND device`
-		return twin.Folder == row.folder && logged(twin.Key, makings+` <> ?`, made.device) && !logged(twin.Key, makings+` = ?`, made.device)
-	case made.Inherited() && made.upload: // It may have been moved since its old master uploaded it.
+		const madeBy = placingKinds + ` AND +kind <> 'move' AND device`
+		return twin.Folder == row.folder && x.logs(twin.Key, madeBy+` <> ?`, making.Replica) && !x.logs(twin.Key, madeBy+` = ?`, making.Replica)
+	case inherited && making.Kind == actions.Append: // It may have been moved since its old master uploaded it.
 		return true
 	}
-	return (made.Master != x.Self || made.Inherited()) && logged(row.Key, `outcome = 'pending' AND folder = ?`, int64(twin.Folder))
+	// Unless another device may have begun on it, only the last of its folders counts.
+	begun := inherited || !x.logs(row.Key, `outcome = 'pending' AND seq = ? AND`+masteredHere, int64(making.Seq))
+	return twin.Folder == row.folder || begun && x.logs(row.Key, `outcome = 'pending' AND folder = ?`, int64(twin.Folder))
 }

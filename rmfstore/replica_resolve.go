@@ -20,10 +20,10 @@ func (x *exchange) resolveAction(d *ledger.Action) actions.Action {
 	a.Expect = x.resolveExpectation(d.Expect)
 	a.Expect.Horizon = x.lastMessage + 1
 	if d.Source != nil {
-		a.Source = x.resolveMessage(d.Source, false)
+		a.Source = x.resolveMessage(d.Source, false, a.Folder)
 	}
 	if m := d.Message; m != nil {
-		a.Message = x.resolveMessage(m, d.Makes())
+		a.Message = x.resolveMessage(m, d.Makes(), 0)
 		a.Ref.Date, a.Ref.Size = joinDate(m.Date, m.Zone), m.Size
 		if copy(a.Ref.Digest[:], m.Digest) > 0 {
 			a.Expect.Horizon = x.horizon(m, a.Source)
@@ -49,15 +49,19 @@ func (x *exchange) horizon(m *ledger.Message, source actions.MessageKey) actions
 	return last + 1
 }
 
-func (x *exchange) resolveMessage(m *ledger.Message, made bool) actions.MessageKey {
+// resolveMessage takes no lookalike in the folder that m is being copied to: that may be the copy, made already.
+func (x *exchange) resolveMessage(m *ledger.Message, made bool, copiedTo actions.FolderKey) actions.MessageKey {
 	was := x.alias(m.ID)
 	row, exists := x.message(actions.MessageKey(was.key))
 	if exists && (!x.pulled || was.firm && row.Folder != 0) {
 		x.furnish(&row, m)
 		return row.Key
 	}
-	// A firm alias outlives its message, as a tombstone: no lookalike is taken for that.
-	found, exact := x.findMessage(m, !made && !was.firm)
+	found := x.atPlace(m)
+	exact := found != 0
+	if !exact && !made && !was.firm { // A firm alias outlives its message, as a tombstone.
+		found = x.elsewhere(m, copiedTo)
+	}
 	switch {
 	case found != 0 && exists && row.Folder == 0:
 		found = x.uniteMessages(&row, found)
@@ -74,45 +78,47 @@ func (x *exchange) resolveMessage(m *ledger.Message, made bool) actions.MessageK
 	return found
 }
 
-// findMessage returns the message at m's place or, if it may look about, the one that m has most likely become.
-func (x *exchange) findMessage(m *ledger.Message, lookAbout bool) (key actions.MessageKey, exact bool) {
-	if m.At != nil {
-		if row, ok := x.at(*m.At, m); ok {
-			return row.Key, true
+// atPlace returns the message that the server has at m's place, if it looks like m, or 0.
+func (x *exchange) atPlace(m *ledger.Message) actions.MessageKey {
+	if m.At == nil {
+		return 0
+	}
+	folder := x.resolveFolder(m.At.Folder, false)
+	if x.records[folder].UIDValidity != m.At.Folder.Validity {
+		return 0
+	}
+	for _, row := range x.messages(`server_folder = ? AND server_uid = ?`, int64(folder), int64(m.At.UID)) {
+		digest := digestValue(row.Digest)
+		if row.Date.Unix() == m.Date && (digest == nil || len(m.Digest) == 0 || string(digest) == string(m.Digest)) {
+			return row.Key
 		}
 	}
-	if !lookAbout {
-		return 0, false
-	}
+	return 0
+}
+
+// elsewhere returns the message that m has most likely become, outside the folder barred, or 0.
+func (x *exchange) elsewhere(m *ledger.Message, barred actions.FolderKey) actions.MessageKey {
 	_, others, missing := x.sortOut(m, func(ledger.Place) bool { return true })
 	if m.At != nil {
 		folder := x.resolveFolder(m.At.Folder, false)
 		here := func(row messageRow) bool { return row.Folder == folder }
-		if x.records[folder].UIDValidity == m.At.Folder.Validity {
-			others = slices.DeleteFunc(others, here) // More likely a copy than a move there and back.
-		} else if i := slices.IndexFunc(others, here); i >= 0 {
-			return others[i].Key, false
+		if i := slices.IndexFunc(others, here); i >= 0 && x.records[folder].UIDValidity != m.At.Folder.Validity {
+			return others[i].Key
 		}
+		// A lookalike in the same folder is more likely a copy than a move there and back. The log knows other copies.
+		others = slices.DeleteFunc(others, func(row messageRow) bool {
+			return here(row) || x.logs(row.Key, placingKinds+` AND +kind = 'copy' AND expect_folder = ?1 AND folder <> ?1`, int64(folder))
+		})
 	}
-	if len(others) > missing {
-		return others[0].Key, false
+	if others = slices.DeleteFunc(others, func(row messageRow) bool { return row.Folder == barred }); len(others) > missing {
+		return others[0].Key
 	}
-	return 0, false
+	return 0
 }
 
-// at returns the message that the server has at a place, if it looks like m.
-func (x *exchange) at(p ledger.Place, m *ledger.Message) (messageRow, bool) {
-	folder := x.resolveFolder(p.Folder, false)
-	if x.records[folder].UIDValidity != p.Folder.Validity {
-		return messageRow{}, false
-	}
-	for _, row := range x.messages(`server_folder = ? AND server_uid = ?`, int64(folder), int64(p.UID)) {
-		digest := digestValue(row.Digest)
-		if row.Date.Unix() == m.Date && (digest == nil || len(m.Digest) == 0 || string(digest) == string(m.Digest)) {
-			return row, true
-		}
-	}
-	return messageRow{}, false
+// logs reports whether the log has an entry on a message that meets a condition.
+func (tx *Tx) logs(key actions.MessageKey, where string, args ...any) bool {
+	return len(query(tx, scanOne[int], `SELECT 1 FROM log WHERE `+where+` AND message = ? LIMIT 1`, append(args, int64(key))...)) > 0
 }
 
 // sortOut divides m's lookalikes into the twins that its author names, and the others. It also counts the

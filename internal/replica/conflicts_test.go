@@ -211,6 +211,20 @@ func TestAnActionFindsItsMessageInAViewThatIsOlderOrNewer(t *testing.T) {
 	}
 }
 
+func TestACopyIsNotTakenForItsVanishedOriginal(t *testing.T) {
+	w := newWorld(t, modern, "INBOX: m", "Trash:")
+	family := w.pair("a", "b")
+	a, b := family[0], family[1]
+	a.copy("INBOX/m", "Trash")
+	a.sync()
+	ok(w.server.Expunge("INBOX", 1))
+	a.sync()
+	b.expunge("INBOX/m")
+	b.handOver(a)
+	w.settle()
+	w.holds("INBOX:", "Trash: m")
+}
+
 func TestARefusedUploadReachesItsAuthorWithItsText(t *testing.T) {
 	w := newWorld(t, modern, "Drafts: old")
 	family := w.pair("laptop", "desktop", "other")
