@@ -11,7 +11,7 @@ import (
 	"rmf/fixtures/scenario"
 )
 
-// thorough widens the scenario tests to every pairing of scenario, server and fault, which takes about an hour.
+// thorough widens the scenario tests to every pairing of scenario, server and fault, which takes far longer.
 var thorough = os.Getenv("RMF_THOROUGH") != ""
 
 // eachScenario runs test in parallel for every scenario, on each of the servers that on names for it.
@@ -25,6 +25,10 @@ func eachScenario(t *testing.T, on func(*scenario.Scenario) []string, test func(
 			})
 		}
 	}
+}
+
+func withoutEmbedded(s *scenario.Scenario) []string {
+	return slices.DeleteFunc(slices.Clone(s.Servers), func(server string) bool { return server == "embedded" })
 }
 
 func allScenarios(t *testing.T) []*scenario.Scenario {
@@ -43,8 +47,12 @@ func succeed(t *testing.T, err error) {
 
 func TestScenarios(t *testing.T) {
 	on := func(s *scenario.Scenario) []string {
-		if thorough && slices.Contains(s.Servers, "embedded") {
+		switch {
+		case !slices.Contains(s.Servers, "embedded"):
+		case thorough:
 			return append(slices.Clone(s.Servers), "netease", "icloud")
+		case !strings.HasPrefix(s.Name, "conflicts/") && !strings.HasPrefix(s.Name, "preferences/"):
+			return withoutEmbedded(s)
 		}
 		return s.Servers
 	}
@@ -54,8 +62,10 @@ func TestScenarios(t *testing.T) {
 			return
 		}
 		commands, _ := rehearse(t, s, server)
-		for n := range commands {
-			repeat(t, fmt.Sprint("before-", n), s, server, stepsBefore(n))
+		for n, command := range commands {
+			if thorough || writing.MatchString(command) || n > 0 && writing.MatchString(commands[n-1]) || strings.HasPrefix(command, "SELECT") {
+				repeat(t, fmt.Sprint("before-", n), s, server, stepsBefore(n))
+			}
 		}
 	})
 }

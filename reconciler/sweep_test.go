@@ -17,7 +17,7 @@ func swept(s *scenario.Scenario) []string {
 	if !s.Sweep && (!thorough || !repeatable(s)) {
 		return nil
 	}
-	return slices.DeleteFunc(slices.Clone(s.Servers), func(server string) bool { return server == "embedded" })
+	return withoutEmbedded(s)
 }
 
 // repeatable reports whether a scenario has no faults of its own.
@@ -63,7 +63,7 @@ func TestSweep(t *testing.T) {
 		for n := range 4 * len(commands) {
 			writes, phase := writing.MatchString(commands[n/4]), link.Phase(n%4)
 			lost := phase == link.BeforeCommand || phase == link.BeforeReply
-			if lost && (writes || mixed) || mixed && (writes || thorough) {
+			if lost && (writes || mixed) || mixed && (writes && phase == link.AfterReply || thorough) {
 				repeat(t, fmt.Sprint("cut-", n), s, server, cutAt(n))
 			}
 		}

@@ -128,7 +128,7 @@ func TestChangedSince(t *testing.T) {
 func TestDownload(t *testing.T) {
 	everywhere(t, func(t *testing.T, w *world) {
 		w.fill(inbox, 3)
-		got, err := w.download(inbox, 1, 3, 8)
+		got, err := w.download(1, 3, 8)
 		must(t, err)
 		equal(t, "bodies", got, map[UID]string{1: body(1), 3: body(3)})
 
@@ -191,7 +191,7 @@ func TestRoundTrips(t *testing.T) {
 		t.Errorf("2,000 flags and 1,000 moves took %d bytes", up)
 	}
 	equal(t, "Read and Download", w.trips(func() {
-		got, err := w.download(inbox, span(1001, 2000, 2)...)
+		got, err := w.download(span(1001, 2000, 2)...)
 		must(t, err)
 		equal(t, "messages", len(got), 500)
 	}), 2)

@@ -17,10 +17,10 @@ import (
 
 func TestParseURL(t *testing.T) {
 	for raw, want := range map[string]Endpoint{
-		"imaps://me@example.org":                      {ImplicitTLS, "me", "example.org", 993},
-		" IMAP://me@example.org@imap.example.org/ ":   {StartTLS, "me@example.org", "imap.example.org", 143},
-		"imap+insecure://a+b%40c%3A%25@[::1]:1143":    {Insecure, "a+b@c:%", "::1", 1143},
-		`imaps://DOMAIN\jörg/shared@example.org:1993`: {ImplicitTLS, `DOMAIN\jörg/shared`, "example.org", 1993},
+		"imaps://me@example.org":                        {ImplicitTLS, "me", "example.org", 993},
+		"\t IMAP://me@example.org@imap.example.org/ \n": {StartTLS, "me@example.org", "imap.example.org", 143},
+		"imap+insecure://a+b%40c%3A%25@[::1]:1143":      {Insecure, "a+b@c:%", "::1", 1143},
+		`imaps://DOMAIN\jörg/shared@example.org:1993`:   {ImplicitTLS, `DOMAIN\jörg/shared`, "example.org", 1993},
 	} {
 		got, err := ParseURL(raw)
 		must(t, err)
@@ -62,7 +62,7 @@ func TestTLS(t *testing.T) {
 		text := body(1) + strings.Repeat("x", 1<<20)
 		_, err := w.Append(t.Context(), inbox, message(text))
 		must(t, err)
-		got, err := w.download(inbox, 1)
+		got, err := w.download(1)
 		must(t, err)
 		equal(t, "body", got[1], text)
 	}
@@ -112,7 +112,7 @@ func TestLoginAndTrace(t *testing.T) {
 		_, err := w.Append(t.Context(), inbox, message(body(1)))
 		must(t, err)
 		w.read(Query{Mailbox: inbox, Fetches: []Fetch{{From: 1, Header: digest}}})
-		_, err = w.download(inbox, 1)
+		_, err = w.download(1)
 		must(t, err)
 		opts.Password = "wrong"
 		wantError(t, dialError(t, opts), ErrLogin, "check the user name and password")
@@ -181,7 +181,7 @@ func TestLoginReplies(t *testing.T) {
 	} {
 		err := dialError(t, offering("", map[string]string{"LOGIN": reply}).options(t, "imap+insecure"))
 		wantError(t, err, want, "")
-		if want != ErrLogin && errors.Is(err, ErrLogin) || strings.Contains(err.Error(), dovecot.Password) || strings.Contains(err.Error(), "\x1b") {
+		if !errors.Is(want, ErrLogin) && errors.Is(err, ErrLogin) || strings.Contains(err.Error(), dovecot.Password) || strings.Contains(err.Error(), "\x1b") {
 			t.Errorf("%q: got %q", reply, err)
 		}
 	}

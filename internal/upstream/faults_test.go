@@ -240,7 +240,7 @@ func TestUnreadableMessagesAreSkipped(t *testing.T) {
 			}
 			want := append([]UID{2}, span(7, 29, 1)...)
 
-			got, err := w.download(inbox, span(1, 30, 1)...)
+			got, err := w.download(span(1, 30, 1)...)
 			must(t, err)
 			equal(t, "downloaded", slices.Sorted(maps.Keys(got)), want)
 			for uid, text := range got {
@@ -264,10 +264,10 @@ func TestAFetchThatEndsAtOneMessage(t *testing.T) {
 		w := offering("IMAP4rev1", map[string]string{
 			"UID FETCH 1:4": row(1) + failure, "UID FETCH 2": failure, "UID FETCH 3:4": row(3) + row(4) + "$ OK\n",
 		}).world(t)
-		got, err := w.download(inbox, 1, 2, 3, 4)
+		got, err := w.download(1, 2, 3, 4)
 		must(t, err)
 		equal(t, "bodies", got, map[UID]string{1: "1", 3: "3", 4: "4"})
 	}
-	_, err := offering("IMAP4rev1", map[string]string{"UID FETCH": "$ NO [UNAVAILABLE] Down\n"}).world(t).download(inbox, span(1, 500, 1)...)
+	_, err := offering("IMAP4rev1", map[string]string{"UID FETCH": "$ NO [UNAVAILABLE] Down\n"}).world(t).download(span(1, 500, 1)...)
 	wantRefusal(t, err, "UNAVAILABLE")
 }

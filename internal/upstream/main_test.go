@@ -193,10 +193,10 @@ func (w *world) list() map[string]Mailbox {
 	return byName
 }
 
-// download returns what the sink was given in full.
-func (w *world) download(mailbox string, uids ...UID) (map[UID]string, error) {
+// download returns what the sink was given in full, from INBOX.
+func (w *world) download(uids ...UID) (map[UID]string, error) {
 	got := map[UID]string{}
-	req := Download{Mailbox: mailbox, UIDValidity: w.read(Query{Mailbox: mailbox})[0].Status.UIDValidity, UIDs: uids}
+	req := Download{Mailbox: inbox, UIDValidity: w.read(Query{Mailbox: inbox})[0].Status.UIDValidity, UIDs: uids}
 	return got, w.Download(w.t.Context(), req, func(msg Message, size int64, r io.Reader) error {
 		var data bytes.Buffer
 		if _, err := io.Copy(&data, r); err != nil {
@@ -253,13 +253,13 @@ func equal[T any](tb testing.TB, what string, got, want T) {
 	}
 }
 
-func wantRefusal(tb testing.TB, err error, code string) *Refusal {
+func wantRefusal(tb testing.TB, err error, code string) Refusal {
 	tb.Helper()
 	var refusal *Refusal
 	if !errors.As(err, &refusal) || code != "*" && refusal.Code != code {
 		tb.Fatalf("got %v, want a refusal with code %q", err, code)
 	}
-	return refusal
+	return *refusal
 }
 
 func wantError(tb testing.TB, err, kind error, words string) {

@@ -43,7 +43,7 @@ func TestRefusalsAreClassified(t *testing.T) {
 		w := offering("IMAP4rev1", map[string]string{"CREATE": "$ " + reply + "\n"}).world(t)
 		got := wantRefusal(t, w.Create(t.Context(), "New"), "*")
 		if got.Passing != want.Passing || got.RetryAfter != want.RetryAfter || got.Error() == "" {
-			t.Errorf("%s: got %+v", reply, *got)
+			t.Errorf("%s: got %+v", reply, got)
 		}
 		must(t, w.Delete(t.Context(), "Old"))
 	}
@@ -52,7 +52,7 @@ func TestRefusalsAreClassified(t *testing.T) {
 func TestByeOnTokenExpiry(t *testing.T) {
 	s := offering("IMAP4rev1", map[string]string{"UID FETCH": "* BYE Session invalidated - AccessTokenExpired\n" + hangUp})
 	w := s.world(t)
-	_, err := w.download(inbox, 1)
+	_, err := w.download(1)
 	wantError(t, err, ErrUnreachable, "AccessTokenExpired")
 	if refusal := (*Refusal)(nil); errors.As(err, &refusal) {
 		t.Error("a refusal, though the connection has ended")
@@ -200,14 +200,14 @@ again)
 unasked)
 $ OK
 `, len(large), large)}).world(t)
-	got, err := w.download(inbox, span(1, 7, 1)...)
+	got, err := w.download(span(1, 7, 1)...)
 	must(t, err)
 	equal(t, "bodies", got, map[UID]string{1: "one", 2: large, 3: "three", 6: ""})
 }
 
 func TestThrottledDownloadStops(t *testing.T) {
 	s := offering("IMAP4rev1", map[string]string{"UID FETCH": "$ NO Request is throttled. Suggested Backoff Time: 5 seconds\n"})
-	_, err := s.world(t).download(inbox, 1, 2, 3)
+	_, err := s.world(t).download(1, 2, 3)
 	equal(t, "back-off and fetches", []any{wantRefusal(t, err, "").RetryAfter, strings.Count(s.commands(), "FETCH")}, []any{5 * time.Second, 1})
 }
 
