@@ -95,15 +95,15 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 	var o ledger.Outcome
 	x.decode(s.result, &o)
 	a, item := x.logged(s.seq)
-	if row, ok := x.message(a.Message); ok && o.Message != nil {
-		if row.Folder == 0 {
-			if x.obscure(o.Message, unread) {
-				return
-			} else if key := cmp.Or(x.atPlace(o.Message), x.elsewhere(o.Message, 0)); key != 0 {
-				a.Message = x.uniteMessages(&row, key)
-			}
+	if row, ok := x.message(a.Message); ok {
+		if row.Folder == 0 && x.obscure(o.Message, unread) {
+			return
+		} else if key := x.result(&row, &a, &o); key != 0 {
+			a.Message = x.uniteMessages(&row, key)
 		}
-		x.KeepLocal(a.Message, o.Local, a.Remove)
+		if o.Message != nil {
+			x.KeepLocal(a.Message, o.Local, a.Remove)
+		}
 	} else if o.Folder != nil && !x.records[a.Folder].Exists {
 		if key, _ := x.findFolder(o.Folder, x.resolveFolder(o.Folder.Parent, false), false); x.records[key].Exists {
 			x.uniteFolders(a.Folder, key)
@@ -111,6 +111,27 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 	}
 	x.exec(`UPDATE shared SET unpulled = 0, result = NULL WHERE id = ?`, s.id)
 	x.settle([]actions.Seq{s.seq}, s.outcome, item)
+}
+
+// result returns the server's message that another device has made of one which is not there in our view, or 0.
+// Whether one that we have seen vanish was merely moved is for the pull to say.
+func (x *exchange) result(row *messageRow, a *actions.Action, o *ledger.Outcome) actions.MessageKey {
+	switch {
+	case row.Folder != 0:
+	case o.Message != nil && row.standsIn():
+		return cmp.Or(x.atPlace(o.Message), x.elsewhere(o.Message, 0))
+	case o.Message != nil:
+		return x.atPlace(o.Message)
+	case row.UID == 0 && o.Outcome != actions.Cleaned && (a.Kind == actions.Append || a.Kind == actions.Copy):
+		// Its master has forgotten where it went.
+		twins, _ := x.lookalikes(&ledger.Message{Digest: digestValue(row.Digest), Date: row.Date.Unix(), Size: row.Size})
+		for _, twin := range twins {
+			if twin.Key >= a.Expect.Horizon && !twin.Ours && (twin.Folder == a.Folder || a.Kind == actions.Append) {
+				return twin.Key
+			}
+		}
+	}
+	return 0
 }
 
 // adoptTwins recognises the messages that another device has made before it has told us so, which clients would

@@ -1,7 +1,9 @@
 package rmfstore
 
 import (
+	"cmp"
 	"crypto/sha256"
+	"math"
 	"slices"
 
 	"rmf/actions"
@@ -23,7 +25,11 @@ func (x *exchange) resolveAction(d *ledger.Action) actions.Action {
 		a.Source = x.resolveMessage(d.Source, false, a.Folder)
 	}
 	if m := d.Message; m != nil {
-		a.Message = x.resolveMessage(m, d.Makes(), 0)
+		if d.Makes() {
+			a.Message = x.resolveMessage(m, true, a.Folder)
+		} else {
+			a.Message = x.resolveMessage(m, false, 0)
+		}
 		a.Ref.Date, a.Ref.Size = joinDate(m.Date, m.Zone), m.Size
 		if copy(a.Ref.Digest[:], m.Digest) > 0 {
 			a.Expect.Horizon = x.horizon(m, a.Source)
@@ -49,8 +55,9 @@ func (x *exchange) horizon(m *ledger.Message, source actions.MessageKey) actions
 	return last + 1
 }
 
-// resolveMessage takes no lookalike in the folder that m is being copied to: that may be the copy, made already.
-func (x *exchange) resolveMessage(m *ledger.Message, made bool, copiedTo actions.FolderKey) actions.MessageKey {
+// resolveMessage returns the key of m. If made is set, m is to be made in the folder target. Otherwise a target
+// is where m is being copied to, so that a lookalike there may be the copy, and is not taken for m.
+func (x *exchange) resolveMessage(m *ledger.Message, made bool, target actions.FolderKey) actions.MessageKey {
 	was := x.alias(m.ID)
 	row, exists := x.message(actions.MessageKey(was.key))
 	if exists && (!x.pulled || was.firm && row.Folder != 0) {
@@ -58,24 +65,41 @@ func (x *exchange) resolveMessage(m *ledger.Message, made bool, copiedTo actions
 		return row.Key
 	}
 	found := x.atPlace(m)
-	exact := found != 0
-	if !exact && !made && !was.firm { // A firm alias outlives its message, as a tombstone.
-		found = x.elsewhere(m, copiedTo)
-	}
+	firm := found != 0 || was.firm || x.pulled
 	switch {
-	case found != 0 && exists && row.Folder == 0:
+	case found != 0 || was.firm: // A firm alias outlives its message, as a tombstone.
+	case !made:
+		found = x.elsewhere(m, target)
+	case !x.pulled:
+		found = x.madeAlready(m, target)
+	}
+	switch absent := exists && row.Folder == 0; {
+	case found != 0 && absent && (was.firm || row.standsIn()):
 		found = x.uniteMessages(&row, found)
-	case found == 0 && exists && row.Folder == 0:
+	case found == 0 && absent && (was.firm || !made):
 		found = row.Key
 	case found == 0:
-		found = x.standIn(m, made)
-		if was.key != 0 && !exists {
+		if found, firm = x.standIn(m, made), firm || made; was.key != 0 && !exists {
 			x.Succeed(actions.MessageKey(was.key), found)
 			x.renamed(false, was.key, int64(found))
 		}
 	}
-	x.setAlias(m.ID, false, alias{int64(found), exact || made || was.firm || x.pulled})
+	x.setAlias(m.ID, false, alias{int64(found), firm})
 	return found
+}
+
+// madeAlready returns a message that we have pulled and that is probably m, or 0. Were both shown, a person
+// might delete one.
+func (x *exchange) madeAlready(m *ledger.Message, target actions.FolderKey) actions.MessageKey {
+	_, others, _ := x.sortOut(m, func(p ledger.Place) bool { return !p.Later })
+	for _, row := range others {
+		// It must have the very bytes, since it keeps them in the cache for m if the guess is wrong.
+		if row.folder == target && !row.Ours && row.Cached == Whole && row.Content == x.contentOf(m) &&
+			!x.logs(row.Key, `outcome = 'pending' AND kind <> 'flags'`) {
+			return row.Key
+		}
+	}
+	return 0
 }
 
 // atPlace returns the message that the server has at m's place, if it looks like m, or 0.
@@ -90,10 +114,15 @@ func (x *exchange) atPlace(m *ledger.Message) actions.MessageKey {
 	for _, row := range x.messages(`server_folder = ? AND server_uid = ?`, int64(folder), int64(m.At.UID)) {
 		digest := digestValue(row.Digest)
 		if row.Date.Unix() == m.Date && (digest == nil || len(m.Digest) == 0 || string(digest) == string(m.Digest)) {
-			return row.Key
+			return cmp.Or(x.replacement(row.Key), row.Key)
 		}
 	}
 	return 0
+}
+
+// replacement returns the message that has taken the place of the original of a half-done move, or 0.
+func (tx *Tx) replacement(key actions.MessageKey) actions.MessageKey {
+	return cmp.Or(query(tx, scanOne[actions.MessageKey], `SELECT source FROM log WHERE outcome = 'pending' AND message = ? AND +kind = 'expunge'`, int64(key))...)
 }
 
 // elsewhere returns the message that m has most likely become, outside the folder barred, or 0.
@@ -152,11 +181,17 @@ func (x *exchange) sortOut(m *ledger.Message, counts func(ledger.Place) bool) (t
 	return twins, others, missing
 }
 
+// standInUID is the server UID of a stand-in that counts as gone from the server.
+const standInUID = math.MaxUint32
+
+// standsIn reports whether no pull has ever seen the message.
+func (m *messageRow) standsIn() bool { return m.Folder == 0 && (m.UID == 0 || m.UID == standInUID) }
+
 // standIn adds a message that is yet to be made, or else one that counts as gone from the server.
 func (x *exchange) standIn(m *ledger.Message, made bool) actions.MessageKey {
 	row := messageRow{ServerMessage: ServerMessage{Flags: actions.NewFlags(m.Flags.List()...), Date: joinDate(m.Date, m.Zone), Size: m.Size, Ours: made}}
 	if copy(row.Digest[:], m.Digest); !made {
-		row.UID = 1
+		row.UID = standInUID
 	}
 	row.flags = row.Flags
 	x.insert(&row, 0)
@@ -173,12 +208,18 @@ func (x *exchange) furnish(row *messageRow, m *ledger.Message) {
 	if body := x.arrived[m.ID]; body != nil {
 		x.upgrade(row.Key, body.content, body.level)
 	}
-	if len(m.Hash) == sha256.Size {
-		for _, content := range query(x.Tx, scanOne[ContentKey], `SELECT key FROM contents WHERE short_hash = ? AND hash = ? ORDER BY key DESC LIMIT 1`,
-			shortHash([sha256.Size]byte(m.Hash)), m.Hash) {
-			x.upgrade(row.Key, content, Whole)
-		}
+	if content := x.contentOf(m); content != 0 {
+		x.upgrade(row.Key, content, Whole)
 	}
+}
+
+// contentOf returns the key of the whole of m in the cache, or 0.
+func (tx *Tx) contentOf(m *ledger.Message) ContentKey {
+	if len(m.Hash) != sha256.Size {
+		return 0
+	}
+	return cmp.Or(query(tx, scanOne[ContentKey], `SELECT key FROM contents WHERE short_hash = ? AND hash = ? ORDER BY key DESC`,
+		shortHash([sha256.Size]byte(m.Hash)), m.Hash)...)
 }
 
 func (tx *Tx) upgrade(key actions.MessageKey, content ContentKey, level Level) {
@@ -186,9 +227,10 @@ func (tx *Tx) upgrade(key actions.MessageKey, content ContentKey, level Level) {
 }
 
 // uniteMessages lets a message of the server take the place of one that is not there, and returns the key that
-// remains. One that the journal names is left for the pull to find.
+// remains. One that the journal names is left for the pull to find, and one that a move has left behind is only
+// waiting to be expunged.
 func (x *exchange) uniteMessages(row *messageRow, key actions.MessageKey) actions.MessageKey {
-	if len(query(x.Tx, scanOne[int], `SELECT 1 FROM journal WHERE message = ?`, int64(row.Key))) > 0 {
+	if len(query(x.Tx, scanOne[int], `SELECT 1 FROM journal WHERE message = ?`, int64(row.Key))) > 0 || x.replacement(row.Key) != 0 {
 		return row.Key
 	}
 	if real, _ := x.message(key); real.Size == row.Size && real.Digest == row.Digest {
@@ -196,56 +238,4 @@ func (x *exchange) uniteMessages(row *messageRow, key actions.MessageKey) action
 	}
 	x.Join(actions.Join{Message: row.Key, Twin: key})
 	return key
-}
-
-func (x *exchange) resolveFolder(f *ledger.Folder, creating bool) actions.FolderKey {
-	if f == nil {
-		return 0
-	}
-	was := x.alias(f.ID)
-	key := actions.FolderKey(was.key)
-	r, exists := x.records[key]
-	if exists && (was.firm || !x.pulled) {
-		return key
-	}
-	parent := x.resolveFolder(f.Parent, false)
-	found, exact := x.findFolder(f, parent, creating)
-	switch {
-	case found != 0 && found != key && exists && !r.Exists && x.records[found].Exists:
-		x.uniteFolders(key, found)
-	case found != 0:
-		key = found
-	case !exists || r.Exists && (r.Parent != parent || r.Name != f.Name):
-		key, exact = x.newFolder(parent, f.Name), creating
-		x.treeStale = true
-	}
-	x.setAlias(f.ID, true, alias{int64(key), exact || x.pulled})
-	return key
-}
-
-// findFolder goes by UIDVALIDITY where that tells folders apart, and else by name. A folder that two devices
-// create is one folder.
-func (x *exchange) findFolder(f *ledger.Folder, parent actions.FolderKey, creating bool) (key actions.FolderKey, exact bool) {
-	if parent == 0 && f.Name == "INBOX" {
-		return Inbox, true
-	}
-	if creating {
-		x.refreshTree()
-	}
-	for other, r := range x.records {
-		shown := x.tree.Folders[other]
-		if other < 0 || r.Parent != parent || r.Name != f.Name || creating && (!shown.Exists || shown.Parent != parent || shown.Name != f.Name) {
-			continue
-		}
-		if r.Exists || !x.records[key].Exists && other > key {
-			key = other
-		}
-	}
-	if f.Validity == 0 || x.records[key].UIDValidity == f.Validity {
-		return key, key != 0 && (f.Validity != 0 || creating && !x.records[key].Exists)
-	}
-	if same := x.withValidity(f.Validity); len(same) == 1 && same[0] != Inbox && !f.Common {
-		return same[0], false
-	}
-	return key, false
 }
