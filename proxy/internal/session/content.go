@@ -19,9 +19,9 @@ func (s *session) lookUp(indexes []int) ([]rmfstore.Message, error) {
 	if err := s.ctx.Err(); err != nil {
 		return nil, err
 	}
-	entries, keys := s.selected.Entries(), make([]actions.MessageKey, len(indexes))
+	keys := make([]actions.MessageKey, len(indexes))
 	for n, i := range indexes {
-		keys[n] = entries[i].Key
+		keys[n] = s.selected.At(i).Key
 	}
 	return s.store.Messages(keys)
 }

@@ -107,12 +107,12 @@ func (s *session) viewTests(criteria *imap.SearchCriteria) (tests []test, err er
 }
 
 func (s *session) inSet(set numset.Set, ofUIDs bool) test {
-	entries := s.selected.Entries()
+	sel := s.selected
 	if ofUIDs {
-		set = set.Resolve(s.selected.LastUID())
-		return func(c *candidate) verdict { return verdictOf(set.Contains(uint32(entries[c.index].UID))) }
+		set = set.Resolve(sel.LastUID())
+		return func(c *candidate) verdict { return verdictOf(set.Contains(uint32(sel.At(c.index).UID))) }
 	}
-	set = set.Resolve(uint32(len(entries)))
+	set = set.Resolve(uint32(sel.Len()))
 	return func(c *candidate) verdict { return verdictOf(set.Contains(uint32(c.index + 1))) }
 }
 
@@ -121,7 +121,7 @@ func (s *session) hasFlag(flag imap.Flag) test {
 	if strings.EqualFold(string(flag), `\Recent`) {
 		return func(c *candidate) verdict { return verdictOf(sel.Recent(c.index)) }
 	}
-	return func(c *candidate) verdict { return verdictOf(sel.Entries()[c.index].Flags.Has(actions.Flags(flag))) }
+	return func(c *candidate) verdict { return verdictOf(sel.At(c.index).Flags.Has(actions.Flags(flag))) }
 }
 
 func metadataTests(criteria *imap.SearchCriteria) []test {

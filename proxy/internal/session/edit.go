@@ -35,14 +35,14 @@ func (s *session) Store(_ *imapserver.FetchWriter, _ imap.NumSet, request *imap.
 	expected := map[int]actions.Flags{}
 	for _, i := range indexes {
 		if request.Silent && !sel.Unheard(i) {
-			expected[i] = afterChange(sel.Entries()[i].Flags, change)
+			expected[i] = afterChange(sel.At(i).Flags, change)
 		}
 	}
 	if err := s.changeFlags(indexes, change); err != nil {
 		return s.explain(err)
 	}
 	for _, i := range indexes {
-		if flags, ok := expected[i]; ok && flags == sel.Entries()[i].Flags {
+		if flags, ok := expected[i]; ok && flags == sel.At(i).Flags {
 			sel.Heard(i)
 		} else if !request.Silent && !sel.Gone(i) {
 			s.out = sel.AppendUpdate(s.out, i, s.conn.Command().SetOfUIDs)

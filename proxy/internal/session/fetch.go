@@ -80,7 +80,7 @@ func (f *fetcher) markSeen(indexes []int, messages []rmfstore.Message) {
 	}
 	var unseen []int
 	for n, i := range indexes {
-		if messages[n].Content.Level >= f.level && !f.selected.Entries()[i].Flags.Has(actions.Seen) {
+		if messages[n].Content.Level >= f.level && !f.selected.At(i).Flags.Has(actions.Seen) {
 			unseen = append(unseen, i)
 		}
 	}
@@ -126,7 +126,7 @@ func (f *fetcher) respond(i int, m *rmfstore.Message) (err error) {
 	for _, kind := range f.items {
 		switch kind {
 		case uidItem:
-			f.out = strconv.AppendUint(append(f.out, "UID "...), uint64(sel.Entries()[i].UID), 10)
+			f.out = strconv.AppendUint(append(f.out, "UID "...), uint64(sel.At(i).UID), 10)
 		case flagsItem:
 			f.out = sel.AppendFlags(f.out, i)
 		case dateItem:

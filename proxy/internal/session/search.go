@@ -32,7 +32,7 @@ func (s *session) Search(kind imapserver.NumKind, criteria *imap.SearchCriteria,
 	defer sel.content.use(rmfstore.Content{})
 	var undecided []int
 	var c candidate
-	for c.index = range sel.Entries() {
+	for c.index = range sel.Len() {
 		if kind == imapserver.NumKindUID && sel.Gone(c.index) {
 			continue
 		}
@@ -96,7 +96,7 @@ func (se *searcher) result(kind imapserver.NumKind) *imap.SearchData {
 	var set imap.SeqSet // UIDs are written the same way
 	for n, i := range se.found {
 		if data.Max = uint32(i + 1); kind == imapserver.NumKindUID {
-			data.Max = uint32(se.selected.Entries()[i].UID)
+			data.Max = uint32(se.selected.At(i).UID)
 		}
 		if n == 0 {
 			data.Min = data.Max

@@ -110,7 +110,7 @@ func (s *session) targets(write bool) ([]int, error) {
 	if !command.SetOfUIDs {
 		// RFC 3501 §9, seq-number; but clients do send 1:* to an empty folder, and n:* to ask what is new.
 		if slices.ContainsFunc(command.Set, func(r numset.Range) bool {
-			return min(r.First, r.Last) != numset.Star && int64(max(r.First, r.Last)) > int64(len(sel.Entries()))
+			return min(r.First, r.Last) != numset.Star && int64(max(r.First, r.Last)) > int64(sel.Len())
 		}) {
 			return nil, bad("No message has that sequence number")
 		}
@@ -126,9 +126,9 @@ func (s *session) targets(write bool) ([]int, error) {
 }
 
 func (sel *selection) uids(indexes []int) []rmfstore.UID {
-	entries, uids := sel.Entries(), make([]rmfstore.UID, len(indexes))
+	uids := make([]rmfstore.UID, len(indexes))
 	for n, i := range indexes {
-		uids[n] = entries[i].UID
+		uids[n] = sel.At(i).UID
 	}
 	return uids
 }

@@ -78,7 +78,7 @@ func (s *session) absorb() {
 
 func (s *session) announceMessages() {
 	if sel := s.selected; sel.Announce(s.claimRecent) {
-		s.count(len(sel.Entries()), "EXISTS")
+		s.count(sel.Len(), "EXISTS")
 		s.count(sel.CountRecent(), "RECENT")
 	}
 }

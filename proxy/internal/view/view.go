@@ -5,7 +5,6 @@
 package view
 
 import (
-	"cmp"
 	"slices"
 	"strconv"
 
@@ -16,8 +15,8 @@ import (
 
 // View is a folder's messages by ascending UID. An index is a sequence number less one.
 type View struct {
-	entries []rmfstore.Entry
-	told    int          // the client knows of entries[:told]
+	entries list
+	told    int          // the client knows of so many entries
 	highest rmfstore.UID // ever seen
 	gone    map[rmfstore.UID]struct{}
 	changed map[rmfstore.UID]struct{} // flags that the client has not heard
@@ -29,7 +28,7 @@ type View struct {
 
 // New returns a view in which nothing is announced yet. It keeps entries.
 func New(entries []rmfstore.Entry) *View {
-	v := &View{entries: entries, gone: map[rmfstore.UID]struct{}{}, changed: map[rmfstore.UID]struct{}{}}
+	v := &View{entries: list{slots: entries}, gone: map[rmfstore.UID]struct{}{}, changed: map[rmfstore.UID]struct{}{}}
 	seen := map[actions.Flags]bool{}
 	var keywords []string
 	for i, e := range entries {
@@ -47,18 +46,18 @@ func New(entries []rmfstore.Entry) *View {
 func (v *View) Apply(changes []rmfstore.Change) {
 	seen := map[actions.Flags]bool{}
 	for _, c := range changes {
-		i, known := v.find(c.UID)
+		i, known := v.entries.find(c.UID)
 		switch {
 		case known && c.Removed:
 			v.gone[c.UID] = struct{}{}
 			continue
-		case known && v.entries[i].Flags != c.Flags:
-			v.entries[i].Flags = c.Flags
+		case known && v.entries.at(i).Flags != c.Flags:
+			v.entries.at(i).Flags = c.Flags
 			if i < v.told {
 				v.changed[c.UID] = struct{}{}
 			}
 		case c.UID > v.highest && !c.Removed:
-			v.entries, v.highest = append(v.entries, c.Entry), c.UID
+			v.entries.slots, v.highest = append(v.entries.slots, c.Entry), c.UID
 		default:
 			continue
 		}
@@ -71,24 +70,26 @@ func (v *View) Apply(changes []rmfstore.Change) {
 	}
 }
 
-func (v *View) find(uid rmfstore.UID) (int, bool) {
-	return slices.BinarySearchFunc(v.entries, uid, func(e rmfstore.Entry, uid rmfstore.UID) int { return cmp.Compare(e.UID, uid) })
-}
+// Len returns how many messages the client knows of.
+func (v *View) Len() int { return v.told }
 
-// Entries returns the messages that the client knows of. The slice is valid until the view changes.
-func (v *View) Entries() []rmfstore.Entry { return v.entries[:v.told] }
+// At returns one of them.
+func (v *View) At(i int) rmfstore.Entry { return *v.entries.at(i) }
 
 // LastUID returns the highest UID that the client knows of, or 0.
 func (v *View) LastUID() uint32 {
 	if v.told == 0 {
 		return 0
 	}
-	return uint32(v.entries[v.told-1].UID)
+	return uint32(v.entries.at(v.told - 1).UID)
 }
 
 // Gone reports whether a message has left the folder, though the client has not been told.
 func (v *View) Gone(i int) bool {
-	_, gone := v.gone[v.entries[i].UID]
+	if len(v.gone) == 0 {
+		return false
+	}
+	_, gone := v.gone[v.entries.at(i).UID]
 	return gone
 }
 
@@ -100,8 +101,8 @@ func (v *View) Keywords() (keywords actions.Flags, grown bool) {
 
 // span returns the indexes from and to which the known messages have a UID in r.
 func (v *View) span(r numset.Range) (from, to int) {
-	from, _ = v.find(rmfstore.UID(r.First))
-	to, found := v.find(rmfstore.UID(r.Last))
+	from, _ = v.entries.find(rmfstore.UID(r.First))
+	to, found := v.entries.find(rmfstore.UID(r.Last))
 	if found {
 		to++
 	}
@@ -135,23 +136,23 @@ func (v *View) BySequence(set numset.Set) (indexes []int) {
 // Announce makes the new messages known, and reports whether there were any. claim is given the
 // highest UID, and returns the lowest that is \Recent for this connection.
 func (v *View) Announce(claim func(highest rmfstore.UID) rmfstore.UID) bool {
-	if v.told == len(v.entries) {
+	if v.told == v.entries.len() {
 		return false
 	}
-	if first := max(claim(v.highest), v.entries[v.told].UID); first <= v.highest {
+	if first := max(claim(v.highest), v.entries.at(v.told).UID); first <= v.highest {
 		if n := len(v.recent); n > 0 && v.recent[n-1].Last+1 == uint32(first) {
 			v.recent[n-1].Last = uint32(v.highest)
 		} else {
 			v.recent = append(v.recent, numset.Range{First: uint32(first), Last: uint32(v.highest)})
 		}
 	}
-	v.told = len(v.entries)
+	v.told = v.entries.len()
 	return true
 }
 
 // Recent reports whether a message is \Recent.
 func (v *View) Recent(i int) bool {
-	return len(v.recent) > 0 && v.recent.Contains(uint32(v.entries[i].UID))
+	return len(v.recent) > 0 && v.recent.Contains(uint32(v.entries.at(i).UID))
 }
 
 // CountRecent returns how many known messages are \Recent.
@@ -168,20 +169,16 @@ func (v *View) Expunge() (numbers []int) {
 	if len(v.gone) == 0 {
 		return nil
 	}
-	places := make([]int, 0, len(v.gone)+1)
+	indexes := make([]int, 0, len(v.gone))
 	for uid := range v.gone {
-		i, _ := v.find(uid)
-		places = append(places, i)
-	}
-	places = append(places, len(v.entries))
-	slices.Sort(places)
-	kept := places[0]
-	for n, i := range places[:len(v.gone)] {
-		if kept += copy(v.entries[kept:], v.entries[i+1:places[n+1]]); i < v.told {
+		i, _ := v.entries.find(uid)
+		if indexes = append(indexes, i); i < v.told {
 			numbers = append(numbers, i+1)
 		}
 	}
-	v.entries, v.told, v.gone = v.entries[:kept], v.told-len(numbers), map[rmfstore.UID]struct{}{}
+	v.entries.remove(indexes)
+	v.told, v.gone = v.told-len(numbers), map[rmfstore.UID]struct{}{}
+	slices.Sort(numbers)
 	slices.Reverse(numbers) // from the end, which is the cheaper order for clients
 	return numbers
 }
@@ -192,7 +189,7 @@ func (v *View) Changed() (indexes []int) {
 		return nil
 	}
 	for uid := range v.changed {
-		if i, known := v.find(uid); known && !v.Gone(i) {
+		if i, known := v.entries.find(uid); known && !v.Gone(i) {
 			indexes = append(indexes, i)
 		}
 	}
@@ -203,21 +200,21 @@ func (v *View) Changed() (indexes []int) {
 
 // Unheard reports whether a message's flags have changed since the client last heard them.
 func (v *View) Unheard(i int) bool {
-	_, changed := v.changed[v.entries[i].UID]
+	_, changed := v.changed[v.entries.at(i).UID]
 	return changed
 }
 
 // Heard notes that the client knows a message's flags.
 func (v *View) Heard(i int) {
 	if len(v.changed) > 0 {
-		delete(v.changed, v.entries[i].UID)
+		delete(v.changed, v.entries.at(i).UID)
 	}
 }
 
 // AppendFlags appends a message's FLAGS item, and takes it for heard.
 func (v *View) AppendFlags(out []byte, i int) []byte {
 	v.Heard(i)
-	flags := v.entries[i].Flags
+	flags := v.entries.at(i).Flags
 	out = append(append(out, "FLAGS ("...), flags...)
 	if v.Recent(i) {
 		if flags != "" {
@@ -232,7 +229,7 @@ func (v *View) AppendFlags(out []byte, i int) []byte {
 func (v *View) AppendUpdate(out []byte, i int, withUID bool) []byte {
 	out = append(strconv.AppendInt(append(out, "* "...), int64(i+1), 10), " FETCH ("...)
 	if withUID {
-		out = append(strconv.AppendUint(append(out, "UID "...), uint64(v.entries[i].UID), 10), ' ')
+		out = append(strconv.AppendUint(append(out, "UID "...), uint64(v.entries.at(i).UID), 10), ' ')
 	}
 	return append(v.AppendFlags(out, i), ")\r\n"...)
 }
