@@ -190,7 +190,7 @@ func (p *planner) judgeExpunge(m *messageLog) {
 	gained, filed := m.gained(now.Flags), p.filed(m)
 	switch {
 	case e.Source != 0:
-		p.planLeftover(in, m, gained)
+		p.planLeftover(in, m)
 	case !m.expects(now.Folder) && (e.WithFolder || p.Labels && filed == 0):
 		in.void() // It has left the folder, which is all that was asked.
 	case e.WithFolder && p.deletes(e.Expect.Folder) && now.Folder == e.Expect.Folder:
@@ -208,13 +208,17 @@ func (p *planner) judgeExpunge(m *messageLog) {
 }
 
 // planLeftover finishes a move that was carried out as a copy. The original goes only while the copy exists.
-func (p *planner) planLeftover(in *intent, m *messageLog, gained Flags) {
-	replacement := m.expunge.Source
-	if p.Messages[replacement].Folder == 0 {
+func (p *planner) planLeftover(in *intent, m *messageLog) {
+	e, now := m.expunge, p.Messages[m.key]
+	add, remove := now.Flags.Without(e.Expect.Flags).Without(Deleted), e.Expect.Flags.Without(now.Flags).Without(Deleted)
+	if p.Messages[e.Source].Folder == 0 {
 		in.void()
 		in.Then = []Action{unmark(m.key)}
-	} else if gained != "" {
-		in.Then = []Action{{Kind: ChangeFlags, Message: replacement, Add: gained}}
+	} else if add != "" || remove != "" { // Someone has changed the original meanwhile. That goes over to the copy first.
+		in.void()
+		again := Action{Kind: Expunge, Message: m.key, Source: e.Source, Expect: e.Expect}
+		again.Expect.Flags = now.Flags
+		in.Seqs, in.Then = []Seq{e.Seq}, []Action{{Kind: ChangeFlags, Message: e.Source, Add: add, Remove: remove}, again}
 	}
 }
 

@@ -74,19 +74,21 @@ func (f *Filler) Fill(ctx context.Context, conn upstream.Conn, yield func() bool
 			f.Progress(0, 0)
 		}
 	}()
-	if err := f.fillInbox(ctx, d); err != nil {
-		return count, false, err
-	}
-	for {
+	for first := true; ; first = false {
 		page, err := f.Store.ServerMessagesBelow(rmfstore.Whole, cmp.Or(f.cursor, math.MaxInt64), pageMessages)
 		if err != nil {
 			return count, false, err
 		}
-		last := len(page) < pageMessages
 		page = slices.DeleteFunc(page, func(m rmfstore.ServerMessage) bool { return m.Key <= f.floor })
+		last := len(page) < pageMessages
 		if f.cursor == 0 && len(page) > 0 {
 			f.top = page[0].Key
 			if err := f.estimate(len(page), last); err != nil {
+				return count, false, err
+			}
+		}
+		if first && len(page) > firstPage {
+			if err := f.fillInbox(ctx, d, page); err != nil {
 				return count, false, err
 			}
 		}
@@ -99,9 +101,12 @@ func (f *Filler) Fill(ctx context.Context, conn upstream.Conn, yield func() bool
 		if err := f.get(ctx, d, page[:n]); err != nil {
 			return count, false, err
 		}
-		if n == len(page) && (last || n < pageMessages) {
+		if n == len(page) && last {
 			if resumed := f.cursor != 0; resumed && f.top > f.floor {
 				f.floor, f.cursor = f.top, 0
+				if err := d.Flush(); err != nil {
+					return count, false, err
+				}
 				continue // with what has arrived since the pass began
 			}
 			f.floor, f.cursor = max(f.floor, f.top), 0
@@ -122,16 +127,18 @@ func (f *Filler) estimate(page int, last bool) error {
 	return err
 }
 
-// fillInbox goes ahead with the newest mail, when there is much else to do.
-func (f *Filler) fillInbox(ctx context.Context, d *Downloader) error {
-	if f.cursor == 0 && f.floor != 0 {
-		return nil
-	}
+// fillInbox goes ahead of a long page with the newest mail, and marks that as cached in the page.
+func (f *Filler) fillInbox(ctx context.Context, d *Downloader, page []rmfstore.ServerMessage) error {
 	newest, err := f.Store.ServerMessagesIn(rmfstore.Inbox, firstPage)
 	if err != nil {
 		return err
 	}
-	newest = slices.DeleteFunc(newest, func(m rmfstore.ServerMessage) bool { return f.cursor != 0 && m.Key <= f.top })
+	newest = slices.DeleteFunc(newest, func(m rmfstore.ServerMessage) bool { return m.Key <= f.floor || f.cursor != 0 && m.Key <= f.top })
+	for i, m := range page {
+		if m.Folder == rmfstore.Inbox && slices.ContainsFunc(newest, func(n rmfstore.ServerMessage) bool { return n.Key == m.Key }) {
+			page[i].Cached = rmfstore.Whole
+		}
+	}
 	return errors.Join(f.get(ctx, d, newest), d.Flush())
 }
 

@@ -3,7 +3,6 @@ package outcome
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 
 	"rmf/actions"
@@ -89,9 +88,6 @@ func (t *Tally) count(outcome actions.Outcome) {
 	}
 }
 
-// timing is what Dovecot appends to its replies, and would keep equal refusals apart.
-var timing = regexp.MustCompile(` ?\([0-9.+ ]+ secs\)`)
-
 // describe returns the review item for the decision that a conflict started from.
 func describe(root *actions.Decision, tree mirror.Tree) rmfstore.Item {
 	item := rmfstore.Item{Outcome: root.Outcome, Kind: root.Intent.Kind}
@@ -103,7 +99,7 @@ func describe(root *actions.Decision, tree mirror.Tree) rmfstore.Item {
 	}
 	switch theirs := root.Theirs; {
 	case item.Cause == actions.Refused:
-		item.Detail = timing.ReplaceAllString(root.Intent.Progress.Refusal, "")
+		item.Detail = root.Intent.Progress.Refusal
 	case theirs.Name != "":
 		item.Detail = tree.Join(theirs.Folder, theirs.Name)
 	case theirs.Folder != 0:

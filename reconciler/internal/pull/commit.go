@@ -69,7 +69,10 @@ func (a *attempt) commit() error {
 func (a *attempt) putTree(tx *rmfstore.Tx) {
 	traits := a.conn.Traits()
 	tx.SetServer(rmfstore.Server{Delimiter: a.delimiter, Prefix: traits.Prefix, Labels: traits.Labels, AppendLimit: traits.AppendLimit})
-	for _, key := range a.lost() {
+	for key := range a.tree.Folders {
+		if a.boxOf[key] != nil {
+			continue
+		}
 		f := tx.ServerFolder(key)
 		f.Exists, f.RenamingTo, f.UIDValidity, f.UIDNext, f.ModSeq = false, "", 0, 0, 0
 		tx.PutFolder(f)
@@ -185,7 +188,7 @@ func (a *attempt) putKnown(tx *rmfstore.Tx) (rows int) {
 		}
 		made := a.now(s)
 		put(made)
-		leftovers = append(leftovers, func() { keepPromise(tx, *s.promise, made, original) })
+		leftovers = append(leftovers, func() { keepPromise(tx, *s.promise, made, original, a.originals[s.promise.Replaces].Flags) })
 	}
 	for _, key := range order {
 		if tx.PutMessage(latest[key]); latest[key].Folder == 0 {
@@ -199,8 +202,9 @@ func (a *attempt) putKnown(tx *rmfstore.Tx) (rows int) {
 	return len(order)
 }
 
-// keepPromise logs what remains to be done now that a promised message has arrived.
-func keepPromise(tx *rmfstore.Tx, p rmfstore.Promise, made, original rmfstore.ServerMessage) {
+// keepPromise logs what remains to be done now that a promised message has arrived. Original is the
+// message that it replaces, and before the flags which that had at the last pull.
+func keepPromise(tx *rmfstore.Tx, p rmfstore.Promise, made, original rmfstore.ServerMessage, before actions.Flags) {
 	if p.Replaces != made.Key && !p.Upload && made.Flags.Has(actions.Deleted) && !tx.ShownFlags(made.Key).Has(actions.Deleted) {
 		tx.Imply(actions.Action{Kind: actions.ChangeFlags, Message: made.Key, Remove: actions.Deleted})
 	}
@@ -215,8 +219,13 @@ func keepPromise(tx *rmfstore.Tx, p rmfstore.Promise, made, original rmfstore.Se
 		original.Key = tx.AddMessage(original)
 	}
 	if !p.Keep {
+		add := original.Flags.Without(before).Without(made.Flags).Without(actions.Deleted)
+		remove := before.Without(original.Flags).Without(before.Without(made.Flags))
+		if add != "" || remove != "" { // Someone has changed the original since it was copied.
+			tx.Imply(actions.Action{Kind: actions.ChangeFlags, Message: made.Key, Add: add, Remove: remove})
+		}
 		tx.Imply(actions.Action{Kind: actions.Expunge, Message: original.Key, Source: made.Key,
-			Expect: actions.Expectation{Folder: original.Folder, Flags: made.Flags, Horizon: original.Key + 1}})
+			Expect: actions.Expectation{Folder: original.Folder, Flags: original.Flags, Horizon: original.Key + 1}})
 	}
 }
 

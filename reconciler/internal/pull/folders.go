@@ -178,6 +178,11 @@ func (a *attempt) recogniseByPlace() {
 			a.pair(key, b.parent)
 		}
 	}
+	for key, f := range a.tree.Folders {
+		if b := a.byName[f.RenamingTo]; !f.Exists && b != nil && !b.NoSelect { // We created it, and lost the reply.
+			a.pair(key, b)
+		}
+	}
 	lost := a.lost()
 	for _, b := range a.boxes {
 		for i := 0; i < len(lost) && b.key == 0; i++ {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
-	"io"
 	"slices"
 
 	"rmf/actions"
@@ -228,66 +227,6 @@ func (a *attempt) fetchHeaders(ctx context.Context) error {
 		}
 	}
 	return err
-}
-
-// hashLookalikes compares bodies where equal headers, dates and sizes leave a choice that matters.
-func (a *attempt) hashLookalikes(ctx context.Context) error {
-	if a.conn.Traits().Labels { // There they are one message.
-		return nil
-	}
-	seekers, arrivals := map[clue][]*seeker{}, map[clue][]*arrival{}
-	for _, s := range a.seekers {
-		if s.found == nil && s.Cached == rmfstore.Whole {
-			c := s.clue(byHeader | byStamp)
-			seekers[c] = append(seekers[c], s)
-		}
-	}
-	for _, r := range a.arrivals {
-		if r.owner == nil {
-			c := r.clue(byHeader|byStamp, &a.flags)
-			arrivals[c] = append(arrivals[c], r)
-		}
-	}
-	wanted := map[*box][]*arrival{}
-	for c, group := range seekers {
-		differ := slices.ContainsFunc(group, func(s *seeker) bool { return s.Content != group[0].Content })
-		if len(arrivals[c]) == 0 || !differ && len(arrivals[c]) <= len(group) {
-			continue
-		}
-		for _, s := range group {
-			var err error
-			if s.hash, err = a.Store.Hash(s.Content); err != nil {
-				return err
-			}
-		}
-		for _, r := range arrivals[c] {
-			wanted[r.box] = append(wanted[r.box], r)
-		}
-	}
-	for _, b := range a.boxes {
-		if err := a.hashBodies(ctx, b, wanted[b]); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (a *attempt) hashBodies(ctx context.Context, b *box, arrivals []*arrival) error {
-	if len(arrivals) == 0 {
-		return nil
-	}
-	req := upstream.Download{Mailbox: b.Name, UIDValidity: b.Status.UIDValidity}
-	byUID := map[upstream.UID]*arrival{}
-	for _, r := range arrivals {
-		req.UIDs, byUID[r.UID] = append(req.UIDs, r.UID), r
-	}
-	slices.Sort(req.UIDs)
-	return a.conn.Download(ctx, req, func(row upstream.Message, _ int64, body io.Reader) error {
-		hash := sha256.New()
-		_, err := io.Copy(hash, body)
-		hash.Sum(byUID[row.UID].hash[:0])
-		return err
-	})
 }
 
 // mayHaveLeft reports whether a promise can have been kept, and the message taken out of its target since.

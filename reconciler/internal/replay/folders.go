@@ -30,7 +30,8 @@ func (r *Replayer) folders(ctx context.Context, steps []*actions.Decision) (effe
 		case step.Kind == actions.CreateFolder && step.Placeholder: // The server makes it along with its first child.
 			did, err = Local, r.assume(d, nil)
 		case step.Kind == actions.CreateFolder:
-			did, err = r.send(d, nil, func() error { return r.conn.Create(ctx, tree.Join(step.Parent, step.Name)) })
+			path := tree.Join(step.Parent, step.Name)
+			did, err = r.send(d, func(tx *rmfstore.Tx) { journalName(tx, step.Folder, path) }, func() error { return r.conn.Create(ctx, path) })
 		case step.Kind == actions.RenameFolder:
 			did, err = r.rename(ctx, tree, d)
 		case step.Kind == actions.DeleteFolder:
@@ -54,6 +55,13 @@ func blocker(tree mirror.Tree, step *actions.Action) actions.FolderKey {
 		return holder
 	}
 	return 0
+}
+
+// journalName records the name under which a pull is to look for a folder if the reply is lost.
+func journalName(tx *rmfstore.Tx, key actions.FolderKey, path string) {
+	f := tx.ServerFolder(key)
+	f.RenamingTo = path
+	tx.PutFolder(f)
 }
 
 // send journals a step, sends its command, and assumes its effect if the server accepts it.
@@ -143,9 +151,7 @@ func (r *Replayer) rename(ctx context.Context, tree mirror.Tree, d *actions.Deci
 			below.Subscribed = false
 			tx.PutFolder(below)
 		}
-		f = tx.ServerFolder(f.Key)
-		f.RenamingTo = to
-		tx.PutFolder(f)
+		journalName(tx, f.Key, to)
 	}, func() error {
 		for _, key := range subscribed {
 			if err := r.unsubscribe(ctx, tree.Path(key)); err != nil {

@@ -5,6 +5,7 @@ package replay
 import (
 	"context"
 	"errors"
+	"regexp"
 	"slices"
 
 	"rmf/actions"
@@ -147,9 +148,9 @@ func (r *Replayer) judge(err error, steps ...*actions.Decision) error {
 				r.postponed[seq] = true
 			}
 		case slices.Contains([]string{"TRYCREATE", "NONEXISTENT", "ALREADYEXISTS"}, refusal.Code):
-			r.strike(d, strikeStale, refusal.Error())
+			r.strike(d, strikeStale, words(refusal))
 		default:
-			r.strike(d, strikeRefused, refusal.Error())
+			r.strike(d, strikeRefused, words(refusal))
 		}
 		delete(r.accepted, r.attemptOf(d))
 	}
@@ -158,6 +159,11 @@ func (r *Replayer) judge(err error, steps ...*actions.Decision) error {
 	}
 	return err
 }
+
+// timing is what Dovecot appends to its replies. It would keep equal refusals apart.
+var timing = regexp.MustCompile(` ?\([0-9.+ ]+ secs\)`)
+
+func words(refusal *upstream.Refusal) string { return timing.ReplaceAllString(refusal.Error(), "") }
 
 // flush commits the verdicts so far, with another change.
 func (r *Replayer) flush(change func(*rmfstore.Tx)) error {
