@@ -2,8 +2,8 @@ VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null | s
 LINTER_VERSION := v2.15.0
 NFPM_VERSION := v2.48.0
 MD2MAN_VERSION := v2.0.7
-TEST_PACKAGES := gcc libc6-dev dovecot-imapd thunderbird mutt isync interimap chromium iproute2 \
-	dbus-daemon gnome-keyring coinor-cbc
+TEST_PACKAGES := gcc libc6-dev dovecot-imapd thunderbird iproute2 mutt isync chromium dbus-daemon gnome-keyring
+BENCH_PACKAGES := gcc libc6-dev dovecot-imapd isync interimap
 
 LINTER := bin/golangci-lint
 DIST_TOOLS := bin/nfpm bin/go-md2man
@@ -31,6 +31,7 @@ packages:
 	packaging/install-debian-packages $(TEST_PACKAGES)
 
 bench:
+	packaging/install-debian-packages $(BENCH_PACKAGES)
 	go run ./bench
 
 dist: $(DIST_TOOLS)

@@ -108,9 +108,9 @@ type daemon struct {
 }
 
 // serve returns once the daemon listens.
-func (h *home) serve(args ...string) *daemon {
+func (h *home) serve() *daemon {
 	h.t.Helper()
-	p := h.start(append([]string{"serve"}, args...)...)
+	p := h.start("serve")
 	return &daemon{p, p.await(`Serving IMAP on (\S+:\d+)\s`)}
 }
 

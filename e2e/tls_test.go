@@ -71,6 +71,10 @@ func TestListenersWithTLS(t *testing.T) {
 	c.Must(t, "LOGIN %s %s", account, dovecot.Password)
 	contains(t, startTLS(t, d.addr, trust, "LOGIN "+account+" "+dovecot.Password), "a OK")
 
+	if !d.admits(strings.ToUpper(account), dovecot.Password) || d.admits("other", dovecot.Password) {
+		t.Error("on loopback, without TLS, the account's name in any case must log in, and no other")
+	}
+
 	d.stop()
 	check(t, os.Remove(keyFile))
 	w.fails(1, "tls_key", "serve")

@@ -27,7 +27,7 @@ const (
 	DefaultWeb    = "127.0.0.1:1180"
 )
 
-// Off, as the web page's address, turns the page off.
+// Off stands in place of the web page's address, to turn the page off.
 const Off = "off"
 
 // Config is a checked configuration, with defaults filled in and paths made absolute.
