@@ -53,7 +53,8 @@ func TestPackagesInstallAndSync(t *testing.T) {
 	shell(t, out, nil, "tar", "-xzf", tarballs[0])
 	for _, prefix := range []string{filepath.Join(out, "root/usr"), strings.TrimSuffix(tarballs[0], ".tar.gz")} {
 		contains(t, shell(t, prefix, nil, "bin/rmf", "--version"), "rmf 1.2.3")
-		contains(t, shell(t, prefix, nil, "gzip", "-dc", "share/man/man1/rmf.1.gz", "share/man/man5/rmf-config.5.gz"), ".TH", "rmf sync", "max_age")
+		contains(t, shell(t, prefix, nil, "gzip", "-dc", "share/man/man1/rmf.1.gz", "share/man/man5/rmf-config.5.gz", "share/man/man1/icecube.1.gz"),
+			".TH", "rmf sync", "max_age", "icecube solve")
 		contains(t, readIfAny(filepath.Join(prefix, "lib/systemd/user/rmf.service")), "rmf serve")
 		contains(t, readIfAny(filepath.Join(prefix, "share/bash-completion/completions/rmf")), "complete")
 		shell(t, prefix, nil, "test", "-x", "bin/icecube")
