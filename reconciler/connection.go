@@ -13,8 +13,8 @@ import (
 	"rmf/rmfstore"
 )
 
-// link is the main connection.
-type link struct {
+// connection is the main connection.
+type connection struct {
 	upstream.Conn
 	puller *pull.Puller
 }
@@ -44,7 +44,7 @@ func (r *Reconciler) connected(ctx context.Context, work func(context.Context) e
 				if err := r.connect(ctx); err != nil {
 					return classify(err)
 				}
-				if err = work(ctx); err == nil || mirror.Refusal(err) != nil && !errors.Is(err, upstream.ErrUnreachable) {
+				if err = work(ctx); err == nil || errors.Is(err, ErrOutdated) || mirror.Refusal(err) != nil && !errors.Is(err, upstream.ErrUnreachable) {
 					return classify(err)
 				}
 				r.disconnect()
@@ -73,20 +73,20 @@ func classify(err error) error {
 }
 
 func (r *Reconciler) connect(ctx context.Context) error {
-	if r.link != nil {
+	if r.conn != nil {
 		return nil
 	}
 	conn, err := r.opts.Dial(ctx)
 	if err == nil {
-		r.link = &link{conn, pull.New(r.mirror, conn, r.opts.Exclude, r.opts.Grace)}
+		r.conn = &connection{conn, pull.New(r.mirror, conn, r.opts.Exclude, r.opts.Grace)}
 	}
 	return err
 }
 
 func (r *Reconciler) disconnect() {
-	if r.link != nil {
-		_ = r.link.Close()
-		r.link = nil
+	if r.conn != nil {
+		_ = r.conn.Close()
+		r.conn = nil
 		r.note(func(s *Status) {
 			if s.State == Online {
 				s.State = Idle
