@@ -23,7 +23,8 @@ func (p *planner) judgeMessages() {
 		if m.expunge == nil && len(m.flags) > 0 {
 			p.judgeFlags(m)
 		}
-		if m.flagging.open() && len(m.moves) > 0 && !m.place.open() && m.place.Outcome != Cleaned {
+		copying := slices.ContainsFunc(m.copies, func(c *messageLog) bool { return c.place.open() })
+		if (m.flagging.open() || copying) && len(m.moves) > 0 && !m.place.open() && m.place.Outcome != Cleaned {
 			m.place.deferred = true // Its entries show that the message is where it was wanted.
 		}
 	}
@@ -59,7 +60,7 @@ func (p *planner) judgeNew(m *messageLog) {
 			return
 		}
 	}
-	if original := p.messages[m.made.Source]; p.fuses(original) {
+	if original := p.messages[m.made.Source]; p.fuses(original, target) {
 		// COPY, \Deleted and EXPUNGE of the source is how a client without MOVE moves.
 		original.place = in
 		in.Seqs = append(in.Seqs, seqsOf(original.all)...)
@@ -87,9 +88,12 @@ func (p *planner) sourceExpected(m *messageLog, folder FolderKey) bool {
 	return folder == m.made.Expect.Folder || original != nil && original.expects(folder)
 }
 
-func (p *planner) fuses(original *messageLog) bool {
+func (p *planner) fuses(original *messageLog, target FolderKey) bool {
 	if original == nil || original.place != nil || original.expunge == nil || !p.Messages[original.key].Existed {
 		return false
+	}
+	if len(original.copies) > 1 && p.Messages[original.key].Folder == target {
+		return false // Its other copies have to be made first.
 	}
 	// Where folders are labels, an expunge in Trash destroys every copy: only a move is safe there.
 	e := original.expunge

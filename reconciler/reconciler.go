@@ -60,10 +60,10 @@ type Reconciler struct {
 	// wake tells Run that there may be something to do.
 	wake chan struct{}
 
-	// Whoever has put a token in turn may use link and filler. waiting counts those who want to.
+	// Whoever has put a token in turn may use conn and filler. waiting counts those who want to.
 	turn    chan struct{}
 	waiting atomic.Int32
-	link    *link
+	conn    *connection
 	filler  cache.Filler
 
 	// demand does the same for the connection on which Fetch downloads.

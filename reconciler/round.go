@@ -89,7 +89,7 @@ func (rd *round) fill(ctx context.Context, thorough bool) (err error) {
 		}
 	}
 	var count int
-	count, rd.more, err = rd.filler.Fill(ctx, rd.link, func() bool { return rd.yield != nil && rd.yield() })
+	count, rd.more, err = rd.filler.Fill(ctx, rd.conn, func() bool { return rd.yield != nil && rd.yield() })
 	rd.report.Downloaded += count
 	return err
 }
@@ -101,7 +101,7 @@ func (rd *round) pull(ctx context.Context, thorough bool) error {
 		return err
 	}
 	mark := rd.mirror.Store.BeforePull()
-	result, err := rd.link.puller.Pull(ctx, footprint, thorough)
+	result, err := rd.conn.puller.Pull(ctx, footprint, thorough)
 	if err != nil {
 		return err
 	}
@@ -117,7 +117,7 @@ func (rd *round) pull(ctx context.Context, thorough bool) error {
 		if err != nil {
 			return err
 		}
-		if _, err := cache.Download(ctx, rd.mirror, rd.link, messages, rmfstore.HeaderOnly); err != nil {
+		if _, err := cache.Download(ctx, rd.mirror, rd.conn, messages, rmfstore.HeaderOnly); err != nil {
 			return err
 		}
 	}
@@ -125,7 +125,7 @@ func (rd *round) pull(ctx context.Context, thorough bool) error {
 }
 
 func (rd *round) reconcile(ctx context.Context) error {
-	replayer := replay.New(rd.mirror, rd.link)
+	replayer := replay.New(rd.mirror, rd.conn)
 	for pulls := range maxPulls {
 		if err := rd.pull(ctx, rd.thorough && pulls == 0); err != nil {
 			return err
@@ -227,7 +227,7 @@ func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
 	loader := situation.Loader{Mirror: rd.mirror, Preferences: rd.opts.Preferences, Roles: rd.opts.Roles, Unread: rd.unread}
 	if fresh {
 		loader.Download = func(messages []rmfstore.ServerMessage, level rmfstore.Level) error {
-			_, err := cache.Download(ctx, rd.mirror, rd.link, messages, level)
+			_, err := cache.Download(ctx, rd.mirror, rd.conn, messages, level)
 			return err
 		}
 	}

@@ -80,7 +80,7 @@ func (r *Reconciler) savedTime(setting string) time.Time {
 func (r *Reconciler) conclude(err error) {
 	r.note(func(s *Status) {
 		switch {
-		case err == nil && r.link != nil:
+		case (err == nil || errors.Is(err, ErrOutdated)) && r.conn != nil:
 			s.State, s.Error, s.Retry = Online, "", time.Time{}
 		case err == nil, errors.Is(err, context.Canceled):
 			s.State, s.Error, s.Retry = Idle, "", time.Time{}

@@ -8,31 +8,35 @@ import (
 
 // Footprint is what the pending actions touch.
 type Footprint struct {
-	// Folders holds those acted on, in or into, and Deleted those of them that are to be deleted.
-	Folders, Deleted map[actions.FolderKey]bool
+	// Folders holds those acted on, in or into, and Created and Deleted those of them that are to be so.
+	Folders, Created, Deleted map[actions.FolderKey]bool
 	// Messages holds those acted on or copied, and Expunged those of them that are to be expunged.
 	Messages, Expunged map[actions.MessageKey]bool
 }
 
 // Footprint returns what the pending actions touch.
 func (s *Store) Footprint() (Footprint, error) {
-	f := Footprint{map[actions.FolderKey]bool{}, map[actions.FolderKey]bool{}, map[actions.MessageKey]bool{}, map[actions.MessageKey]bool{}}
+	f := Footprint{map[actions.FolderKey]bool{}, map[actions.FolderKey]bool{}, map[actions.FolderKey]bool{}, map[actions.MessageKey]bool{}, map[actions.MessageKey]bool{}}
 	_, err := collect(&s.reader, func(rows *sql.Rows, _ *struct{}) error {
-		var message, source, folder, from, destroys int64
-		if err := rows.Scan(&message, &source, &folder, &from, &destroys); err != nil {
+		var message, source, folder, from int64
+		var kind sql.RawBytes
+		if err := rows.Scan(&message, &source, &folder, &from, &kind); err != nil {
 			return err
 		}
 		f.Folders[actions.FolderKey(folder)] = true
 		if message != 0 {
 			f.Folders[actions.FolderKey(from)], f.Messages[actions.MessageKey(message)], f.Messages[actions.MessageKey(source)] = true, true, true
 		}
-		if destroys != 0 && message != 0 {
+		switch actions.Kind(kind) {
+		case actions.Expunge:
 			f.Expunged[actions.MessageKey(message)] = true
-		} else if destroys != 0 {
+		case actions.CreateFolder:
+			f.Created[actions.FolderKey(folder)] = true
+		case actions.DeleteFolder:
 			f.Deleted[actions.FolderKey(folder)] = true
 		}
 		return nil
-	}, `SELECT message, source, folder, expect_folder, kind IN ('expunge', 'delete') FROM log WHERE outcome = 'pending'`)
+	}, `SELECT message, source, folder, expect_folder, kind FROM log WHERE outcome = 'pending'`)
 	delete(f.Folders, 0)
 	delete(f.Messages, 0)
 	return f, err

@@ -170,7 +170,7 @@ func (a *attempt) compare(ctx context.Context, keys []actions.FolderKey, boxes [
 func (a *attempt) recogniseByPlace() {
 	for _, b := range slices.Backward(a.boxes) {
 		key := a.tree.Folders[b.key].Parent
-		if b.key == 0 || b.parent == nil || key == 0 || a.byName[a.paths[key]] != nil ||
+		if b.key == 0 || b.parent == nil || key == 0 || a.byName[a.paths[key]] != nil || a.busy.Created[key] ||
 			a.tree.Folders[b.key].Name != b.leaf || a.tree.Folders[b.key].RenamingTo == b.Name {
 			continue
 		}

@@ -187,7 +187,7 @@ func (a *attempt) unexplained() bool {
 		}
 	}
 	return slices.ContainsFunc(a.seekers, func(s *seeker) bool {
-		return s.found == nil && (s.promise != nil || !ours[s.Key] && !a.busy.Expunged[s.Key])
+		return s.found == nil && (s.promise != nil || !ours[s.Key] && !s.spent)
 	}) || slices.ContainsFunc(a.lost(), func(key actions.FolderKey) bool { return a.tree.Folders[key].Selectable })
 }
 

@@ -45,7 +45,7 @@ func (a *attempt) planScan(b *box) *scan {
 	same := status.UIDNext == upstream.UID(f.UIDNext) && int(status.Messages) == f.Known && status.ModSeq == f.ModSeq
 	// Folders that share a UIDVALIDITY can swap their names unseen, so a message from each end is compared.
 	for _, other := range a.sharing[status.UIDValidity] {
-		if other != b && status.Messages > 0 {
+		if other != b && status.Messages > 0 && f.Known > 0 {
 			s.ends = slices.Compact([]uint32{1, status.Messages})
 			same = same && (!a.thorough || other.Status != status)
 		}
@@ -54,20 +54,26 @@ func (a *attempt) planScan(b *box) *scan {
 		return nil
 	}
 	s.whole = first || !tracked || rewound(f, status) || doubt.Identity || doubt.Flags
-	s.query = upstream.Query{Mailbox: b.Name, Writable: first || restricted, Fetches: s.fetches()}
+	s.query = upstream.Query{Mailbox: b.Name, Writable: first || restricted, Fetches: s.fetches(false)}
 	return s
 }
 
-func (s *scan) fetches() []upstream.Fetch {
+// fetches returns what to ask for, starting with the ends. With recount, flags alone are asked for too: they
+// can list a message whose other data the server fails to send.
+func (s *scan) fetches(recount bool) []upstream.Fetch {
+	list := []upstream.Fetch{{Seqs: s.ends, Meta: true, Header: mirror.Digest}, {From: 1, Meta: true}}
 	switch {
 	case s.reordered():
-		return []upstream.Fetch{{From: 1, Meta: true, Header: mirror.Digest}}
-	case s.whole:
-		return []upstream.Fetch{{From: 1, Meta: true}}
+		list[1].Header = mirror.Digest
+	case !s.whole:
+		slices.Sort(s.doubt.Removed)
+		s.doubt.Removed, list[1].ChangedSince = slices.Compact(s.doubt.Removed), s.known.ModSeq
+		return append(list, upstream.Fetch{UIDs: s.doubt.Removed})
 	}
-	slices.Sort(s.doubt.Removed)
-	s.doubt.Removed = slices.Compact(s.doubt.Removed)
-	return []upstream.Fetch{{From: 1, Meta: true, ChangedSince: s.known.ModSeq}, {UIDs: s.doubt.Removed}, {Seqs: s.ends, Meta: true}}
+	if recount {
+		list = append(list, upstream.Fetch{From: 1})
+	}
+	return list
 }
 
 // scanAll finds the differences of some boxes. One whose first answer does not add up is asked again, in full.
@@ -95,12 +101,9 @@ func (a *attempt) scanAll(ctx context.Context, boxes []*box) error {
 				return err
 			}
 			if s := b.scan; s != nil && !s.complete {
-				wasWhole := s.whole
+				recount := s.whole
 				s.whole = true
-				if s.query.Fetches = s.fetches(); wasWhole {
-					// Flags alone can list a message whose other data the server fails to send.
-					s.query.Fetches = append(s.query.Fetches, upstream.Fetch{From: 1})
-				}
+				s.query.Fetches = s.fetches(recount)
 				again = append(again, b)
 			}
 		}
@@ -123,7 +126,18 @@ func (a *attempt) absorb(ctx context.Context, b *box, answer upstream.Answer) er
 		}
 		return nil
 	}
-	s.answer, s.fresh, s.changed, s.gone = answer, nil, nil, nil
+	ends := answer.Rows[0]
+	answer.Rows = answer.Rows[1:]
+	s.answer, s.ends, s.fresh, s.changed, s.gone = answer, nil, nil, nil, nil
+	for _, row := range ends {
+		known, err := a.MessagesAt(b.key, []upstream.UID{row.UID})
+		if err != nil {
+			return err
+		} else if !s.reordered() && (len(known) > 0 && !mirror.Alike(known[0], row) || len(known) == 0 && row.UID < upstream.UID(s.known.UIDNext)) {
+			s.doubt.Identity = true
+			return nil
+		}
+	}
 	if s.whole {
 		return a.compareWhole(b)
 	}
@@ -198,12 +212,8 @@ func (a *attempt) compareWhole(b *box) error {
 	return nil
 }
 
-func search(rows []upstream.Message, uid upstream.UID) (int, bool) {
-	return slices.BinarySearchFunc(rows, uid, func(row upstream.Message, uid upstream.UID) int { return cmp.Compare(row.UID, uid) })
-}
-
 func holds(rows []upstream.Message, uid upstream.UID) bool {
-	_, found := search(rows, uid)
+	_, found := slices.BinarySearchFunc(rows, uid, func(row upstream.Message, uid upstream.UID) int { return cmp.Compare(row.UID, uid) })
 	return found
 }
 
@@ -213,11 +223,6 @@ func (a *attempt) compareChanges(ctx context.Context, b *box) error {
 		return nil
 	}
 	rows := s.answer.Rows[0]
-	for _, row := range s.answer.Rows[2] {
-		if i, found := search(rows, row.UID); !found {
-			rows = slices.Insert(rows, i, row)
-		}
-	}
 	uids := make([]upstream.UID, len(rows))
 	for i, row := range rows {
 		uids[i] = row.UID

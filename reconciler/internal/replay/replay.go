@@ -38,8 +38,8 @@ type Replayer struct {
 	messages map[actions.MessageKey]rmfstore.ServerMessage
 	// parcels holds the expunges that each folder's deletion carries out.
 	parcels map[actions.FolderKey][]*actions.Decision
-	// waiting holds the steps that wait for others, until their conflicts have been noted.
-	waiting  []*actions.Decision
+	// unnoted holds the steps whose conflicts the log does not record yet.
+	unnoted  []*actions.Decision
 	verdicts []verdict
 }
 
@@ -86,16 +86,17 @@ const (
 // Run carries out those steps of a plan that wait for no other. Messages is the committed view that the plan
 // was made from. Steps that have failed before go alone, and last, so that they cannot hold others up.
 func (r *Replayer) Run(ctx context.Context, plan []*actions.Decision, messages map[actions.MessageKey]rmfstore.ServerMessage) (effect Effect, err error) {
-	r.messages, r.waiting, r.parcels = messages, nil, map[actions.FolderKey][]*actions.Decision{}
+	r.messages, r.unnoted, r.parcels = messages, nil, map[actions.FolderKey][]*actions.Decision{}
 	defer func() { err = errors.Join(err, r.flush(nil)) }()
 	var fresh, struck []*actions.Decision
 	for _, d := range plan {
+		if d.Step != nil && len(d.Causes) > len(d.Intent.Progress.Causes) {
+			r.unnoted = append(r.unnoted, d)
+		}
 		switch {
 		case d.Step != nil && d.Step.WithFolder:
 			r.parcels[r.source(d).Folder] = append(r.parcels[r.source(d).Folder], d)
-		case d.Step == nil:
-		case d.Waits:
-			r.waiting = append(r.waiting, d)
+		case d.Step == nil || d.Waits:
 		case slices.ContainsFunc(d.Blame, func(seq actions.Seq) bool { return r.postponed[seq] }):
 		case r.accepted[r.attemptOf(d)]:
 			delete(r.accepted, r.attemptOf(d))
@@ -186,18 +187,16 @@ func (r *Replayer) flush(change func(*rmfstore.Tx)) error {
 	})
 }
 
-// announce records, before anything is sent, that the server may see these steps and what conflicts they
-// override. It does so for the conflicts of waiting steps too, since what is sent may remove the signs of them.
+// announce records, before anything is sent, that the server may see these steps. It also records the conflicts
+// that the whole plan overrides, since what is sent may remove the signs of them.
 func (r *Replayer) announce(tx *rmfstore.Tx, steps ...*actions.Decision) {
 	var seqs []actions.Seq
 	for _, d := range steps {
 		seqs = append(append(seqs, d.Seqs...), d.Blame...)
 	}
 	tx.MarkSent(seqs)
-	for _, d := range slices.Concat(steps, r.waiting) {
-		if len(d.Causes) > len(d.Intent.Progress.Causes) {
-			tx.Note([]actions.Seq{d.Intent.Seq}, d.Conflict)
-		}
+	for _, d := range r.unnoted {
+		tx.Note([]actions.Seq{d.Intent.Seq}, d.Conflict)
 	}
-	r.waiting = nil
+	r.unnoted = nil
 }
