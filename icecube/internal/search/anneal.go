@@ -71,7 +71,7 @@ func temperatures(m *model.Model) (hot, cold float64) {
 	}
 	cold = coldFactor * float64(values[len(values)/4])
 	if m.Needs.Size() == 0 {
-		cold /= 2
+		cold *= 0.75
 	}
 	return hot, cold
 }

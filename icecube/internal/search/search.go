@@ -107,24 +107,30 @@ func (s *Solution) improveAll(ctx context.Context, clusters []*cluster, target i
 	}
 }
 
-// improve spends up to budget on a cluster, and returns what it spent. A short
-// local search gives the exact search a good set to prune with; if that does
-// not finish, local search gets the rest.
+// improve spends up to budget on a cluster, and returns what it spent. Short
+// local searches give the exact search a good set to prune with; if that does
+// not finish, they get the rest.
 func (c *cluster) improve(ctx context.Context, enough int64, budget int, rng *rand.PCG) (spent int) {
 	// A step of exact search takes about as long as this many of local search.
 	const exactCost = 12
 	open := func() bool { return c.value < min(enough, c.bound) && ctx.Err() == nil }
-	polish := func(work int) {
-		if open() {
-			c.adopt(anneal(ctx, c.Model, c.set, min(enough, c.bound), work, rng))
+	polish := func(search func(context.Context, *model.Model, []bool, int64, int, *rand.PCG) []bool, work int) {
+		if open() && work > 0 {
+			c.adopt(search(ctx, c.Model, c.set, min(enough, c.bound), work, rng))
 			spent += work
 		}
 	}
-	polish(min(budget/24, 1000*c.Size()))
+	hitting := 0
+	if budget/8/c.Size() >= int(c.Len()) { // one of its steps may cost the square of the cluster
+		hitting = budget / 8
+	}
+	polish(anneal, min(budget/32, 1000*c.Size()))
+	polish(hit, min(hitting/2, 10_000*c.Size()))
 	if open() {
 		spent += exactCost * c.prove(ctx, budget/7/exactCost)
 	}
-	polish(max(budget-spent, 0))
+	polish(anneal, budget-spent-hitting)
+	polish(hit, hitting)
 	return min(spent, budget)
 }
 

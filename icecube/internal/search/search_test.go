@@ -17,7 +17,7 @@ func TestBoundIsNeverTooLow(t *testing.T) {
 }
 
 // Problems that brute force can judge never reach the local search of Solve.
-func TestWalkersStaySoundAndFindTheOptimum(t *testing.T) {
+func TestLocalSearchesStaySoundAndFindTheOptimum(t *testing.T) {
 	for seed := range uint64(1000) {
 		m, rng := modeltest.Random(seed), rand.NewPCG(seed, 0)
 		start, want := make([]bool, m.Len()), m.Sum(modeltest.Best(m))
@@ -35,8 +35,13 @@ func TestWalkersStaySoundAndFindTheOptimum(t *testing.T) {
 		if want == 0 {
 			continue
 		}
-		if best := anneal(t.Context(), m, start, want, 300_000, rng); !m.Sound(best) || m.Sum(best) != want {
-			t.Fatalf("seed %d: annealed to %v; want value %d of %+v", seed, best, want, m)
+		for name, best := range map[string][]bool{
+			"anneal": anneal(t.Context(), m, start, want, 300_000, rng),
+			"hit":    hit(t.Context(), m, start, want+1, 20_000, rng),
+		} {
+			if !m.Sound(best) || m.Sum(best) != want {
+				t.Fatalf("seed %d: %s found %v; want value %d of %+v", seed, name, best, want, m)
+			}
 		}
 	}
 }
