@@ -136,10 +136,6 @@ func (x *exchange) take(h *ledger.Header, entries []*ledger.Entry, done *Importe
 		x.apply(news, done)
 	}
 	x.Confirm(h, x.now)
-	if x.Superseded() {
-		done.Recovered = true
-		x.recover()
-	}
 	for _, id := range x.Living() {
 		if id != x.Self && x.Members[id].Device == x.Me().Device && !x.Retired(x.Self) { // It began after our backup.
 			x.tell(ledger.Entry{Retire: &ledger.Retire{Replica: id, Heir: x.Self}})

@@ -233,7 +233,7 @@ func (x *exchange) uniteMessages(row *messageRow, key actions.MessageKey) action
 	if len(query(x.Tx, scanOne[int], `SELECT 1 FROM journal WHERE message = ?`, int64(row.Key))) > 0 || x.replacement(row.Key) != 0 {
 		return row.Key
 	}
-	if real, _ := x.message(key); real.Size == row.Size && real.Digest == row.Digest {
+	if twin, _ := x.message(key); twin.Size == row.Size && twin.Digest == row.Digest {
 		x.upgrade(key, row.Content, row.Cached)
 	}
 	x.Join(actions.Join{Message: row.Key, Twin: key})

@@ -46,7 +46,7 @@ type ServerFolder struct {
 	Known int
 	// Disturbed is the end of the log when someone else last renamed the folder or renumbered its messages.
 	Disturbed actions.Seq
-	// RenamingTo is the path in a RENAME that was sent and not answered.
+	// RenamingTo is the path in a CREATE or RENAME that was sent and not answered.
 	RenamingTo string
 }
 

@@ -109,6 +109,6 @@ func (tx *Tx) save() {
 		}
 	}
 	if tx.account != tx.before.account {
-		tx.exec(`UPDATE account SET (`+accountColumns+`) = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, tx.account.fields()...)
+		tx.exec(`UPDATE account SET (`+accountColumns+`) = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, tx.fields()...)
 	}
 }

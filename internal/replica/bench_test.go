@@ -1,17 +1,27 @@
+//go:build unix
+
 package replica
 
 import (
 	"fmt"
+	"syscall"
 	"testing"
+	"time"
 
 	"rmf/actions"
 	"rmf/rmfstore"
 )
 
+func cpuTime() time.Duration {
+	var usage syscall.Rusage
+	ok(syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
 // BenchmarkExchange times an export and its import, with a hand-over, against the number of new actions and
 // the size of the past: as many messages, and as many actions that were exchanged before and are still pending.
 func BenchmarkExchange(b *testing.B) {
-	for _, past := range []int{1000, 30000} {
+	for _, past := range []int{1000, 20000} {
 		w := newWorld(b, modern, "INBOX:")
 		for i := range past {
 			must(w.server.Append("INBOX", text(fmt.Sprint("m", i)), sent))
@@ -36,16 +46,20 @@ func BenchmarkExchange(b *testing.B) {
 		for _, news := range []int{0, 10, 100, 1000} {
 			b.Run(fmt.Sprintf("past=%d/new=%d", past, news), func(b *testing.B) {
 				var packet []byte
+				var cpu time.Duration
 				for b.Loop() {
 					b.StopTimer()
 					desktop.send(laptop)
 					change(news)
 					b.StartTimer()
+					cpu -= cpuTime()
 					packet = laptop.packetFor(desktop, true)
 					if r := must(desktop.Import(asFile(packet))); r.Actions != news {
 						b.Fatalf("the import gives %+v", r)
 					}
+					cpu += cpuTime()
 				}
+				b.ReportMetric(cpu.Seconds()*1000/float64(b.N), "cpu-ms/op")
 				b.ReportMetric(float64(len(packet)), "packet-B")
 			})
 		}

@@ -147,6 +147,22 @@ func TestARestoredDeviceReplaysNothingAndGetsItsLostActionsBack(t *testing.T) {
 	}
 }
 
+func TestABackupFromBeforeAnEarlierRecoveryIsDetected(t *testing.T) {
+	w := newWorld(t, modern, "INBOX:")
+	family := w.pair("peer", "restored")
+	peer, restored := family[0], family[1]
+	image := restored.backUp()
+	ok(restored.Recover())
+	meet(restored, peer)
+	restored.restore(image)
+	restored.upload("INBOX/d")
+	if !peer.send(restored).Recovered {
+		t.Error("the restore is not detected")
+	}
+	w.settle()
+	w.holds("INBOX: d")
+}
+
 func TestAnInheritedUploadIsLookedForOnTheServerFirst(t *testing.T) {
 	w := newWorld(t, modern, "Drafts:", "Sent:")
 	family := w.pair("peer", "restored")

@@ -132,17 +132,17 @@ func TestAnActionFindsItsMessageInAViewThatIsOlderOrNewer(t *testing.T) {
 }
 
 func TestACopyIsNotTakenForItsVanishedOriginal(t *testing.T) {
-	w := newWorld(t, modern, "INBOX: m", "Trash:")
+	w := newWorld(t, modern, "INBOX: kept", "Trash:")
 	family := w.pair("a", "b")
 	a, b := family[0], family[1]
-	a.copy("INBOX/m", "Trash")
+	a.copy("INBOX/kept", "Trash")
 	a.sync()
 	ok(w.server.Expunge("INBOX", 1))
 	a.sync()
-	b.expunge("INBOX/m")
+	b.expunge("INBOX/kept")
 	b.handOver(a)
 	w.settle()
-	w.holds("INBOX:", "Trash: m")
+	w.holds("INBOX:", "Trash: kept")
 }
 
 func TestARefusedUploadReachesItsAuthorWithItsText(t *testing.T) {

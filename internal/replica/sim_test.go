@@ -144,8 +144,7 @@ func (s *simulation) reconcile(d *device, mishaps bool) {
 			if s.IntN(6) == 0 {
 				s.note("an exchange during a sync")
 				other := s.other(d)
-				s.carry(other, d, false)
-				s.carry(d, other, true)
+				_ = errors.Join(s.carry(other, d, false), s.carry(d, other, true))
 			}
 		}
 	}
@@ -173,17 +172,9 @@ func (w *brokenWriter) Write(b []byte) (int, error) {
 	return len(b), nil
 }
 
-// write returns nil if the device cannot address the other yet, or hand over to it.
 func (s *simulation) write(from, to *device, handOver bool, w io.Writer) error {
 	f := must(from.ledger().Family())
-	id, err := f.Find(to.name)
-	if err != nil { // It knows two lives of that device.
-		id = must(to.ledger().Family()).Self
-		if _, err = f.Find(id); err != nil {
-			id = slices.DeleteFunc(f.Living(), func(id string) bool { return f.Name(id) != to.name })[0]
-		}
-	}
-	r, err := from.Export(id, handOver && !f.Retired(id), w)
+	r, err := from.Export(to.name, handOver && !f.Retired(must(f.Find(to.name))), w)
 	s.tell("    %s writes %d entries for %s, handing %d to %q", from.name, r.Sent, to.name, r.HandedOver, r.Master)
 	return err
 }
@@ -220,7 +211,7 @@ func (s *simulation) deliver() {
 	if s.IntN(5) == 0 {
 		s.crashWhileImporting(l)
 	} else {
-		s.take(l.to, l.packet)
+		_ = s.take(l.to, l.packet)
 	}
 }
 

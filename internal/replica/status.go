@@ -55,9 +55,7 @@ func (d Device) Status() (Status, error) {
 		s.Notes = append(s.Notes, "This device has been retired, and shares no new changes. `rmf replica recover` joins it afresh.")
 	}
 	for _, id := range f.IDs() {
-		m := f.Members[id]
-		reborn := slices.ContainsFunc(m.Heirs, func(heir string) bool { return f.Members[heir].Device == m.Device })
-		if !reborn || mastered[id] > 0 {
+		if !f.Superseded(id) || mastered[id] > 0 {
 			s.Devices = append(s.Devices, standing(f, id, id == primary, mastered[id]))
 		}
 		if awaited := f.Awaited(); mastered[id] > 0 && f.Retired(id) && f.Heir(id) == f.Self {

@@ -190,7 +190,7 @@ func (d *device) packetFor(to *device, handOver bool) []byte {
 }
 
 func (d *device) send(to *device) Report     { return must(to.Import(asFile(d.packetFor(to, false)))) }
-func (d *device) handOver(to *device) Report { return must(to.Import(asFile(d.packetFor(to, true)))) }
+func (d *device) handOver(to *device) { must(to.Import(asFile(d.packetFor(to, true)))) }
 
 // meet carries packets to and fro until both devices hold the same, and know it.
 func meet(a, b *device) {

@@ -135,20 +135,23 @@ func (f *Family) Awaited() []string {
 // Name returns what to call a replica.
 func (f *Family) Name(replica string) string { return cmp.Or(f.Members[replica].Name, replica) }
 
-// Find returns the replica that a person means by a name or an ID. A living one is preferred.
+// Find returns the replica that a person means by a name or an ID. Of a device's lives, a living one is
+// preferred, and then the one last heard from.
 func (f *Family) Find(name string) (string, error) {
 	if _, ok := f.Members[name]; ok {
 		return name, nil
 	}
 	other := func(id string) bool { return !strings.EqualFold(f.Members[id].Name, name) }
-	living, all := slices.DeleteFunc(f.Living(), other), slices.DeleteFunc(f.IDs(), other)
-	switch {
-	case len(living) > 1:
-		return "", fmt.Errorf("%d devices are named %s; give one of their IDs instead: %s", len(living), name, strings.Join(living, ", "))
-	case len(living) == 1:
-		return living[0], nil
-	case len(all) > 0:
-		return slices.MaxFunc(all, func(a, b string) int { return f.Members[a].Heard.Compare(f.Members[b].Heard) }), nil
+	found := slices.DeleteFunc(f.Living(), other)
+	if slices.ContainsFunc(found, func(id string) bool { return f.Members[id].Device != f.Members[found[0]].Device }) {
+		return "", fmt.Errorf("several devices are named %s; give one of their IDs instead: %s", name, strings.Join(found, ", "))
+	} else if len(found) == 0 {
+		found = slices.DeleteFunc(f.IDs(), other)
+	}
+	if slices.Contains(found, f.Self) {
+		return f.Self, nil
+	} else if len(found) > 0 {
+		return slices.MaxFunc(found, func(a, b string) int { return f.Members[a].Heard.Compare(f.Members[b].Heard) }), nil
 	}
 	var names []string
 	for _, id := range f.Living() {
@@ -159,7 +162,8 @@ func (f *Family) Find(name string) (string, error) {
 		name, strings.Join(names, ", "))
 }
 
-// Superseded reports whether a later life of this device has taken over, so that this store is an old copy.
-func (f *Family) Superseded() bool {
-	return slices.ContainsFunc(f.Me().Heirs, func(heir string) bool { return f.Members[heir].Device == f.Me().Device })
+// Superseded reports whether a replica's device has gone on under another ID.
+func (f *Family) Superseded(replica string) bool {
+	m := f.Members[replica]
+	return m.Device != "" && slices.ContainsFunc(m.Heirs, func(heir string) bool { return f.Members[heir].Device == m.Device })
 }

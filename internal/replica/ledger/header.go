@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"time"
 )
 
@@ -18,6 +19,8 @@ type Header struct {
 	Purged  Tips   `json:"purged,omitempty"`
 	// Confirmed is the sender's Family.Confirmed.
 	Confirmed map[string]Vector `json:"confirmed,omitempty"`
+	// Superseded lists the replicas whose devices have gone on under another ID.
+	Superseded []string `json:"superseded,omitempty"`
 	// Refusal, in a direct exchange, says why the packet that this one answers was not imported.
 	Refusal string `json:"refusal,omitempty"`
 }
@@ -32,6 +35,7 @@ var (
 // Header returns the header of a packet for a replica that holds known.
 func (f *Family) Header(known Vector) Header {
 	h := Header{From: f.Self, Name: f.Me().Name, Expects: Vector{}, Holds: maps.Clone(f.Holds), Purged: maps.Clone(f.Purged), Confirmed: f.Confirmed}
+	h.Superseded = slices.DeleteFunc(f.IDs(), func(id string) bool { return !f.Superseded(id) })
 	for replica, tip := range f.Holds {
 		if epoch := min(known[replica], tip.Epoch); epoch > 0 {
 			h.Expects[replica] = epoch
@@ -40,9 +44,9 @@ func (f *Family) Header(known Vector) Header {
 	return h
 }
 
-// Lost reports whether the sender knows this replica to have held more than it does.
+// Lost reports whether the sender knows this replica to have held more than it does, or to have had a later life.
 func (f *Family) Lost(h *Header) bool {
-	return h.Holds[f.Self].Epoch > f.Holds[f.Self].Epoch || !f.Holds.Vector().Covers(h.Confirmed[f.Self])
+	return h.Holds[f.Self].Epoch > f.Holds[f.Self].Epoch || !f.Holds.Vector().Covers(h.Confirmed[f.Self]) || slices.Contains(h.Superseded, f.Self)
 }
 
 // Forked explains that the sender's copy of a replica's log differs from ours.
