@@ -142,6 +142,30 @@ func (m *messageLog) netFlags() (add, remove Flags) {
 	return add.Without(firstRemoved.Without(firm)), remove.Without(firstAdded.Without(firm))
 }
 
+// splitToggles sets apart the entries that cancel each other, beside others that change the flags net. Sent
+// along with those, they would stop cancelling.
+func (m *messageLog) splitToggles(net Flags) (entries, toggles []*Action) {
+	if net == "" || len(m.flags) < 3 {
+		return m.flags, nil
+	}
+	for grown := true; grown; { // An entry that stays keeps all its flags with it.
+		grown = false
+		for _, a := range m.flags {
+			if named := a.Add.With(a.Remove); named.Without(net) != named && named.Without(net) != "" {
+				net, grown = net.With(named), true
+			}
+		}
+	}
+	for _, a := range m.flags {
+		if a.Add.With(a.Remove).Without(net) == "" {
+			entries = append(entries, a)
+		} else {
+			toggles = append(toggles, a)
+		}
+	}
+	return entries, toggles
+}
+
 // restoresFlags reports whether the flag changes only undo what rmf itself had to do on the server.
 func (m *messageLog) restoresFlags() bool {
 	return !slices.ContainsFunc(m.flags, func(a *Action) bool { return !a.Implied || !a.Progress.Sent })

@@ -24,7 +24,7 @@ func (p *planner) judgeMessages() {
 			p.judgeFlags(m)
 		}
 		copying := slices.ContainsFunc(m.copies, func(c *messageLog) bool { return c.place.open() })
-		if (m.flagging.open() || copying) && len(m.moves) > 0 && !m.place.open() && m.place.Outcome != Cleaned {
+		if (m.flagging.open() || copying) && len(m.moves) > 0 && !m.place.open() {
 			m.place.deferred = true // Its entries show that the message is where it was wanted.
 		}
 	}
@@ -249,9 +249,13 @@ func unmark(key MessageKey) Action {
 }
 
 func (p *planner) judgeFlags(m *messageLog) {
-	in := p.newIntent(last(m.flags), m.flags)
-	m.flagging = in
 	add, remove := m.netFlags()
+	entries, toggles := m.splitToggles(add.With(remove))
+	if len(toggles) > 0 {
+		p.newIntent(last(toggles), toggles).void()
+	}
+	in := p.newIntent(last(entries), entries)
+	m.flagging = in
 	in.Intent.Add, in.Intent.Remove = add, remove
 	now := p.Messages[m.key]
 	switch {

@@ -87,11 +87,10 @@ func (tx *Tx) copy(original messageRow, target actions.FolderKey) messageRow {
 	a := actions.Action{Kind: actions.Copy, Source: original.Key, Folder: target}
 	tx.describe(&a, &original)
 	if original.UID == 0 {
-		sources, err := collect(tx.db, scanOne[actions.MessageKey],
-			`SELECT source FROM log WHERE outcome = 'pending' AND message = ? AND kind IN ('copy', 'append')`, original.Key)
+		made, err := readActions(tx.db, `outcome = 'pending' AND message = ? AND kind IN ('copy', 'append')`, original.Key)
 		tx.fail(err)
-		if a.Source = 0; len(sources) > 0 {
-			a.Source = sources[0]
+		if a.Source = 0; len(made) > 0 && made[0].Source != 0 {
+			a.Source, a.Expect.Folder = made[0].Source, made[0].Expect.Folder
 		}
 		if a.Source == 0 {
 			a.Kind = actions.Append

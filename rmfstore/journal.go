@@ -2,7 +2,6 @@ package rmfstore
 
 import (
 	"database/sql"
-	"time"
 
 	"rmf/actions"
 )
@@ -22,23 +21,21 @@ type Promise struct {
 	// MinUID is the folder's UIDNEXT before the command. Hint is the UID that the reply named, or 0.
 	MinUID, Hint ServerUID
 	Answered     bool
-	Sent         time.Time
+	// Turn orders the promises as their messages are sent, which is the order in which twins arrive.
+	Turn int64
 }
 
-// Journal returns the promises that no pull has looked for yet.
+// Journal returns the promises that no pull has looked for yet, in turn.
 func (s *Store) Journal() ([]Promise, error) {
 	return collect(&s.reader, func(rows *sql.Rows, p *Promise) error {
-		var sent int64
-		err := rows.Scan((*int64)(&p.Message), (*int64)(&p.Replaces), &p.Keep, &p.Upload, (*int64)(&p.Folder), &p.MinUID, &p.Hint, &p.Answered, &sent)
-		p.Sent = time.UnixMilli(sent)
-		return err
-	}, `SELECT * FROM journal ORDER BY message`)
+		return rows.Scan((*int64)(&p.Message), (*int64)(&p.Replaces), &p.Keep, &p.Upload, (*int64)(&p.Folder), &p.MinUID, &p.Hint, &p.Answered, &p.Turn)
+	}, `SELECT * FROM journal ORDER BY 9`)
 }
 
 // Promise writes or replaces a journal entry.
 func (tx *Tx) Promise(p Promise) {
 	tx.exec(`REPLACE INTO journal VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)`, int64(p.Message), int64(p.Replaces), p.Keep, p.Upload,
-		int64(p.Folder), int64(p.MinUID), int64(p.Hint), p.Answered, p.Sent.UnixMilli())
+		int64(p.Folder), int64(p.MinUID), int64(p.Hint), p.Answered, p.Turn)
 }
 
 // Discharge removes journal entries.

@@ -34,11 +34,14 @@ func (a *app) export(ctx context.Context, id, output string) error {
 	if err != nil {
 		return err
 	}
-	if output == "" && !isTerminal(os.Stdout) {
+	if (output == "" || output == "-") && !isTerminal(os.Stdout) {
 		if len(files) > 1 {
 			return fmt.Errorf("the item holds %d messages; name a folder for them with --output", len(files))
 		}
 		return daemon.CopyFile(ctx, a.client, os.Stdout, id, files[0])
+	}
+	if output == "-" {
+		return errors.New("raw mail is not written to a terminal; redirect the output, or name a file with --output")
 	}
 	output = filepath.Clean(output)
 	if info, err := os.Stat(output); len(files) == 1 && (err != nil || !info.IsDir()) {

@@ -30,7 +30,7 @@ type Doubt struct {
 	Flags bool
 	// Removed lists UIDs that we have asked the server to move or expunge.
 	Removed []upstream.UID
-	// Expunged lists those that it has said it expunged. A message like one of them elsewhere is a copy.
+	// Expunged lists those that it has said it expunged.
 	Expunged []upstream.UID
 }
 

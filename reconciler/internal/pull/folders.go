@@ -18,7 +18,11 @@ const sampleSize = 16
 // recognise decides which known folder each box is. A wrong guess loses nothing: messages are recognised
 // one by one afterwards, wherever they are, and a folder that has gained any is not deleted.
 func (a *attempt) recognise(ctx context.Context) error {
-	a.paths = a.expectedPaths()
+	a.paths, a.sharers = a.expectedPaths(), map[uint32][]rmfstore.ServerFolder{}
+	for _, key := range a.tree.Keys() {
+		f := a.tree.Folders[key]
+		a.sharers[f.UIDValidity] = append(a.sharers[f.UIDValidity], f)
+	}
 	a.pair(rmfstore.Inbox, a.byName["INBOX"])
 	for _, key := range a.lost() {
 		f, b := a.tree.Folders[key], a.byName[a.paths[key]]
@@ -87,13 +91,9 @@ func (a *attempt) recogniseByContent(ctx context.Context) error {
 		return err
 	}
 	slices.SortStableFunc(evidence, func(x, y likeness) int { return cmp.Or(y.fixed-x.fixed, y.shared-x.shared) })
-	knownUses := map[uint32]int{}
-	for _, key := range a.tree.Keys() {
-		knownUses[a.tree.Folders[key].UIDValidity]++
-	}
 	for _, e := range evidence {
 		f, status := a.tree.Folders[e.key], e.box.Status
-		unique := knownUses[f.UIDValidity] == 1 && len(a.sharing[f.UIDValidity]) == 1
+		unique := len(a.sharers[f.UIDValidity]) == 1 && len(a.sharing[f.UIDValidity]) == 1
 		if f.UIDValidity == status.UIDValidity && !e.clash && !rewound(f, status) && (unique || e.fixed > 0) {
 			a.pair(e.key, e.box)
 		}

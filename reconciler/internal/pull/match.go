@@ -60,7 +60,7 @@ func (a *attempt) match(ctx context.Context) error {
 		}
 	}
 	vanished := func(s *seeker) bool {
-		return s.promise == nil && !s.spent && (movers[s.Key] == nil || movers[s.Key].found == nil)
+		return s.promise == nil && (movers[s.Key] == nil || movers[s.Key].found == nil)
 	}
 	// A promise is kept in its target, by a UID that was not given out before.
 	inTarget := func(s *seeker, r *arrival) bool {

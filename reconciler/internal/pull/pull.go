@@ -55,7 +55,9 @@ type attempt struct {
 	flags    flagSets
 
 	paths map[actions.FolderKey]string
-	boxOf map[actions.FolderKey]*box
+	// sharers holds the known folders of each UIDVALIDITY.
+	sharers map[uint32][]rmfstore.ServerFolder
+	boxOf   map[actions.FolderKey]*box
 	// originals holds the messages that the journal names, as they were before the pull.
 	originals map[actions.MessageKey]rmfstore.ServerMessage
 	seekers   []*seeker

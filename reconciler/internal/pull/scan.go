@@ -34,6 +34,10 @@ type scan struct {
 // reordered reports whether what was known of the mailbox's UIDs is void.
 func (s *scan) reordered() bool { return s.renumbered || s.doubt.Identity }
 
+func unchanged(f rmfstore.ServerFolder, status upstream.Status) bool {
+	return status.UIDNext == upstream.UID(f.UIDNext) && int(status.Messages) == f.Known && status.ModSeq == f.ModSeq
+}
+
 // planScan returns nil for a box that need not be opened.
 func (a *attempt) planScan(b *box) *scan {
 	f, status := a.tree.Folders[b.key], b.Status
@@ -42,12 +46,12 @@ func (a *attempt) planScan(b *box) *scan {
 	first := f.UIDValidity != status.UIDValidity || f.UIDNext == 0
 	restricted := (f.ReadOnly || f.PermanentFlags != "") && !a.rightsChecked
 	tracked := a.conn.Traits().CondStore && f.ModSeq != 0 && status.ModSeq >= f.ModSeq
-	same := status.UIDNext == upstream.UID(f.UIDNext) && int(status.Messages) == f.Known && status.ModSeq == f.ModSeq
+	same := unchanged(f, status)
 	// Folders that share a UIDVALIDITY can swap their names unseen, so a message from each end is compared.
-	for _, other := range a.sharing[status.UIDValidity] {
-		if other != b && status.Messages > 0 && f.Known > 0 {
+	for _, other := range a.sharers[status.UIDValidity] {
+		if other.Key != b.key && status.Messages > 0 && f.Known > 0 {
 			s.ends = slices.Compact([]uint32{1, status.Messages})
-			same = same && (!a.thorough || other.Status != status)
+			same = same && (!a.thorough || !unchanged(other, status))
 		}
 	}
 	if same && !first && !restricted && !doubt.Identity && !doubt.Flags && (tracked || !doubted && !a.thorough && !a.busy.Folders[b.key]) {

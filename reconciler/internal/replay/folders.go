@@ -19,8 +19,8 @@ func (r *Replayer) folders(ctx context.Context, steps []*actions.Decision) (effe
 			continue
 		}
 		tree := r.Tree()
-		if blocker(tree, d.Step) != 0 {
-			continue
+		if blocker(tree, d.Step) != 0 || d.Step.Kind == actions.RenameFolder && slices.Contains(tree.Below(d.Step.Folder), d.Step.Parent) {
+			continue // Another step has to make room first.
 		}
 		did := Assumed
 		switch step := d.Step; {
@@ -144,9 +144,11 @@ func (r *Replayer) rename(ctx context.Context, tree mirror.Tree, d *actions.Deci
 	}
 	return r.send(d, func(tx *rmfstore.Tx) {
 		for _, key := range subscribed {
+			wanted := actions.Action{Kind: actions.Unsubscribe, Folder: key}
 			if tx.ShownSubscribed(key) {
-				tx.Imply(actions.Action{Kind: actions.Subscribe, Folder: key})
+				wanted.Kind = actions.Subscribe
 			}
+			tx.Imply(wanted)
 			below := tx.ServerFolder(key)
 			below.Subscribed = false
 			tx.PutFolder(below)

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"time"
 
 	"rmf/actions"
 	"rmf/internal/upstream"
@@ -51,15 +50,16 @@ func (r *Replayer) inFolder(ctx context.Context, tree mirror.Tree, f rmfstore.Se
 	if err != nil || len(steps) == 0 {
 		return err
 	}
-	promises := map[*actions.Decision]rmfstore.Promise{}
+	b := &batch{Replayer: r, tree: tree, folder: f, promises: map[*actions.Decision]rmfstore.Promise{}, failed: map[*actions.Decision]bool{}}
+	b.gather(steps)
 	err = r.flush(func(tx *rmfstore.Tx) {
 		r.announce(tx, steps...)
-		for _, d := range steps {
-			if d.Step.Kind != actions.Move && d.Step.Kind != actions.Copy {
+		for _, d := range slices.Concat(b.owners...) {
+			if d.Step.Kind == actions.ChangeFlags {
 				continue
 			}
-			promises[d] = promise(tree, d)
-			tx.Promise(promises[d])
+			b.promises[d] = r.promise(tree, d)
+			tx.Promise(b.promises[d])
 			if m := r.messages[d.Step.Message]; m.Digest == (actions.Digest{}) { // It will be looked for by its header.
 				m.Digest = digests[r.uid(d)]
 				tx.PutMessage(m)
@@ -69,23 +69,17 @@ func (r *Replayer) inFolder(ctx context.Context, tree mirror.Tree, f rmfstore.Se
 	if err != nil {
 		return err
 	}
-	b := &batch{Replayer: r, tree: tree, folder: f, promises: promises, failed: map[*actions.Decision]bool{}}
-	var expunges []*actions.Decision
-	for _, d := range steps {
-		if d.Step.Kind == actions.Expunge {
-			expunges = append(expunges, d)
-		}
-	}
-	b.gather(steps)
+	expunges := slices.DeleteFunc(steps, func(d *actions.Decision) bool { return d.Step.Kind != actions.Expunge })
 	if err := b.send(ctx); err != nil || len(expunges) == 0 {
 		return err
 	}
 	return b.expunge(ctx, expunges)
 }
 
-func promise(tree mirror.Tree, d *actions.Decision) rmfstore.Promise {
+func (r *Replayer) promise(tree mirror.Tree, d *actions.Decision) rmfstore.Promise {
 	step := d.Step
-	p := rmfstore.Promise{Message: step.Message, Upload: step.Kind == actions.Append, Folder: step.Folder, MinUID: tree.Folders[step.Folder].UIDNext, Sent: time.Now()}
+	r.turn++
+	p := rmfstore.Promise{Message: step.Message, Upload: step.Kind == actions.Append, Folder: step.Folder, MinUID: tree.Folders[step.Folder].UIDNext, Turn: r.turn}
 	if step.Kind == actions.Move || step.Source == step.Message {
 		p.Replaces, p.Keep = step.Source, step.Kind == actions.Copy
 	}

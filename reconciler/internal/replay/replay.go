@@ -7,6 +7,7 @@ import (
 	"errors"
 	"regexp"
 	"slices"
+	"time"
 
 	"rmf/actions"
 	"rmf/internal/upstream"
@@ -30,6 +31,7 @@ type Replayer struct {
 	// Postponed is the last passing refusal. The steps that met one are left for another round.
 	Postponed *upstream.Refusal
 	postponed map[actions.Seq]bool
+	turn      int64 // of the last promise
 	// accepted holds the steps that the server has answered OK. If one is planned again, it had no effect.
 	accepted map[attempt]bool
 	// missed holds the messages that were not where a pull had just left them.
@@ -64,7 +66,7 @@ type verdict struct {
 
 // New returns a Replayer.
 func New(m *mirror.Mirror, conn upstream.Conn) *Replayer {
-	return &Replayer{Mirror: m, conn: conn, postponed: map[actions.Seq]bool{}, accepted: map[attempt]bool{}, missed: map[actions.MessageKey]bool{}}
+	return &Replayer{Mirror: m, conn: conn, turn: time.Now().UnixMicro(), postponed: map[actions.Seq]bool{}, accepted: map[attempt]bool{}, missed: map[actions.MessageKey]bool{}}
 }
 
 // Effect says what a pass has done, and so what has to follow.

@@ -1,7 +1,6 @@
 package replay
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -16,10 +15,6 @@ import (
 const uploadsPerCommit = 100
 
 func (r *Replayer) upload(ctx context.Context, tree mirror.Tree, steps []*actions.Decision) error {
-	// Twins are recognised in the order of their keys, so they have to arrive in it.
-	slices.SortStableFunc(steps, func(a, b *actions.Decision) int {
-		return cmp.Or(a.Intent.Progress.Strikes-b.Intent.Progress.Strikes, cmp.Compare(a.Step.Message, b.Step.Message))
-	})
 	for part := range slices.Chunk(steps, uploadsPerCommit) {
 		if err := r.uploadSome(ctx, tree, part); err != nil {
 			return err
@@ -29,10 +24,12 @@ func (r *Replayer) upload(ctx context.Context, tree mirror.Tree, steps []*action
 }
 
 func (r *Replayer) uploadSome(ctx context.Context, tree mirror.Tree, steps []*actions.Decision) error {
+	promises := make([]rmfstore.Promise, len(steps))
 	err := r.flush(func(tx *rmfstore.Tx) {
 		r.announce(tx, steps...)
-		for _, d := range steps {
-			tx.Promise(promise(tree, d))
+		for i, d := range steps {
+			promises[i] = r.promise(tree, d)
+			tx.Promise(promises[i])
 		}
 	})
 	if err != nil {
@@ -40,14 +37,14 @@ func (r *Replayer) uploadSome(ctx context.Context, tree mirror.Tree, steps []*ac
 	}
 	var answered []rmfstore.Promise
 	var void []actions.MessageKey
-	for _, d := range steps {
+	for i, d := range steps {
 		if err != nil {
 			void = append(void, d.Step.Message)
 			continue
 		}
 		uid, failure := r.append(ctx, tree, d.Step)
 		if failure == nil {
-			p := promise(tree, d)
+			p := promises[i]
 			p.Answered, p.Hint = true, rmfstore.ServerUID(uid)
 			answered = append(answered, p)
 		} else if mirror.Refusal(failure) != nil {
