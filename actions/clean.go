@@ -135,7 +135,7 @@ func (m *messageLog) netFlags() (add, remove Flags) {
 	for _, a := range m.flags {
 		firstAdded, firstRemoved = firstAdded.With(a.Add.Without(firstRemoved)), firstRemoved.With(a.Remove.Without(firstAdded))
 		add, remove = add.Without(a.Remove).With(a.Add), remove.Without(a.Add).With(a.Remove)
-		if a.Progress.Sent {
+		if a.Progress.Sent || a.Implied { // The first flags of a new message go with its upload.
 			firm = firm.With(a.Add).With(a.Remove)
 		}
 	}

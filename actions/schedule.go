@@ -282,8 +282,8 @@ func causeOf(failure error) Cause {
 func (in *intent) join() {
 	in.explained, in.deferred = true, false
 	switch {
-	case slices.ContainsFunc(in.needs, func(other *intent) bool { return other.barred != "" && other.Join == nil }):
-		// The folder that was to give the name up has a drop of its own, which is settled first.
+	case slices.ContainsFunc(in.needs, func(other *intent) bool { return other.barred != "" }):
+		// The folder that was to give the name up has a conflict of its own, which is settled first.
 		in.Join, in.deferred = nil, true
 	case in.Join.Merge:
 		in.meet(NameTaken, Expectation{Folder: in.Join.Other})
