@@ -188,6 +188,12 @@ func (f *folderLog) expects(now Folder) bool {
 	})
 }
 
+// fleeting reports whether the folder was created and deleted again, unseen by the server.
+func (f *folderLog) fleeting() bool {
+	return !anySent(f.placings) && !anySent(f.deletes) &&
+		slices.ContainsFunc(f.placings, func(a *Action) bool { return a.Kind == CreateFolder && a.Seq < f.deletes[0].Seq })
+}
+
 // renamed reports whether the entries ask for a folder that the server has to be given another place.
 func (f *folderLog) renamed() bool {
 	first, final := f.placings[0], last(f.placings)

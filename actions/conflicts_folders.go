@@ -132,7 +132,7 @@ func (p *planner) judgeDelete(f *folderLog, undone []*Action) {
 	switch {
 	case !now.Exists, !now.Selectable && p.survives(f.key):
 		return
-	case now.Selectable && in.quiet:
+	case now.Selectable && (in.quiet || f.fleeting()):
 		in.void() // Someone has made a real folder of it.
 		return
 	}

@@ -8,6 +8,8 @@ func (p *planner) judgeMessages() {
 	for _, m := range p.messageOrder {
 		if m.made != nil && !p.Messages[m.key].Existed {
 			p.judgeNew(m)
+		} else if m.made != nil && m.expunge == nil {
+			p.judgeKeptBoth(m)
 		}
 	}
 	for _, m := range p.messageOrder {
@@ -81,6 +83,17 @@ func (p *planner) judgeNew(m *messageLog) {
 		p.upload(in, m, target)
 	}
 	p.into(in, target)
+}
+
+// judgeKeptBoth finishes a move by copy and expunge that was carried out as a copy alone: the original stays.
+func (p *planner) judgeKeptBoth(m *messageLog) {
+	original := p.messages[m.made.Source]
+	if original == nil || original.expunge == nil || original.place != nil ||
+		!slices.ContainsFunc(m.placings(), func(a *Action) bool { return slices.Contains(a.Progress.Causes, KeptBoth) }) {
+		return
+	}
+	p.judgeMove(m)
+	m.place.Intent.Kind, m.place.Seqs, original.place = Move, append(m.place.Seqs, p.undoExpunge(m.place, original)...), m.place
 }
 
 func (p *planner) sourceExpected(m *messageLog, folder FolderKey) bool {
