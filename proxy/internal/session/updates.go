@@ -23,6 +23,13 @@ func (s *session) Idle(_ *imapserver.UpdateWriter, stop <-chan struct{}) error {
 		wake = s.selected.watch.Wake()
 	}
 	before := s.sent
+	// News that already waits leaves in one write with "+ idling". Thunderbird can miss what comes just
+	// after that line, and then hears nothing more on the connection.
+	select {
+	case <-wake:
+		s.hintFolders()
+	default:
+	}
 	for {
 		s.update(true)
 		s.unattended = s.sent > before

@@ -96,12 +96,15 @@ type socket struct{ c *Conn }
 
 func (s socket) Read(p []byte) (int, error) {
 	c := s.c
+	if c.idling { // the idling session flushes
+		// Some clients never renew IDLE; TCP's keep-alive finds those that are gone.
+		c.setDeadline(c.raw.SetReadDeadline, time.Time{})
+		return c.stream.Read(p)
+	}
 	if err := c.Flush(); err != nil {
 		return 0, err
 	}
-	if c.idling { // some clients never renew IDLE; TCP's keep-alive finds those that are gone
-		c.setDeadline(c.raw.SetReadDeadline, time.Time{})
-	} else if c.loggedIn() {
+	if c.loggedIn() {
 		c.setDeadline(c.raw.SetReadDeadline, time.Now().Add(readTimeout))
 	}
 	return c.stream.Read(p)
