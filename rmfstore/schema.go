@@ -141,7 +141,7 @@ CREATE TABLE journal (
 	min_uid  INTEGER NOT NULL,
 	hint     INTEGER NOT NULL,
 	answered INTEGER NOT NULL,
-	sent     INTEGER NOT NULL
+	turn     INTEGER NOT NULL
 );
 
 CREATE TABLE review (
