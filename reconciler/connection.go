@@ -17,6 +17,8 @@ import (
 type connection struct {
 	upstream.Conn
 	puller *pull.Puller
+	// spoilt says that a pull was refused. Some servers refuse everything from then on, until a new login.
+	spoilt bool
 }
 
 // postponed is a passing refusal that left work undone. To a caller it is the same as a server out of reach.
@@ -73,12 +75,13 @@ func classify(err error) error {
 }
 
 func (r *Reconciler) connect(ctx context.Context) error {
-	if r.conn != nil {
+	if r.conn != nil && !r.conn.spoilt {
 		return nil
 	}
+	r.disconnect()
 	conn, err := r.opts.Dial(ctx)
 	if err == nil {
-		r.conn = &connection{conn, pull.New(r.mirror, conn, r.opts.Exclude, r.opts.Grace)}
+		r.conn = &connection{Conn: conn, puller: pull.New(r.mirror, conn, r.opts.Exclude, r.opts.Grace)}
 	}
 	return err
 }
@@ -96,12 +99,24 @@ func (r *Reconciler) disconnect() {
 }
 
 // Fetch caches messages that a client has asked for, or only their headers. It has a connection of its own,
-// so it does not wait for a round.
+// so it waits for a round only if a message is no longer where it was last seen.
 func (r *Reconciler) Fetch(ctx context.Context, keys []actions.MessageKey, headerOnly bool) error {
 	level := rmfstore.Whole
 	if headerOnly {
 		level = rmfstore.HeaderOnly
 	}
+	if err := r.fetchInTurn(ctx, keys, level); !errors.Is(err, rmfstore.ErrNotCached) {
+		return err
+	}
+	defer r.signal()
+	rd := &round{Reconciler: r}
+	if err := r.connected(ctx, func(ctx context.Context) error { return rd.pull(ctx, false) }); err != nil {
+		return err
+	}
+	return r.fetchInTurn(ctx, keys, level)
+}
+
+func (r *Reconciler) fetchInTurn(ctx context.Context, keys []actions.MessageKey, level rmfstore.Level) error {
 	return r.online(ctx, func(ctx context.Context) error {
 		select {
 		case r.demand <- struct{}{}:
@@ -136,7 +151,6 @@ func (r *Reconciler) fetch(ctx context.Context, keys []actions.MessageKey, level
 	}
 	missed, err := cache.Download(ctx, r.mirror, r.demandConn, wanted, level)
 	if err == nil && len(missed) > 0 {
-		r.signal()
 		return fmt.Errorf("%w, and the server did not send it", rmfstore.ErrNotCached)
 	}
 	return err

@@ -65,6 +65,8 @@ type Reconciler struct {
 	waiting atomic.Int32
 	conn    *connection
 	filler  cache.Filler
+	// postponed holds the entries that the server has put off. Only a thorough round tries them again.
+	postponed map[actions.Seq]*upstream.Refusal
 
 	// demand does the same for the connection on which Fetch downloads.
 	demand     chan struct{}

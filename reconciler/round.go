@@ -8,6 +8,7 @@ import (
 	"rmf/actions"
 	"rmf/internal/upstream"
 	"rmf/reconciler/internal/cache"
+	"rmf/reconciler/internal/mirror"
 	"rmf/reconciler/internal/outcome"
 	"rmf/reconciler/internal/replay"
 	"rmf/reconciler/internal/situation"
@@ -40,9 +41,12 @@ type round struct {
 	// approve, if set, is called with the first proposal.
 	approve func(Proposal) error
 
-	report Report
-	tally  outcome.Tally
-	unread map[actions.FolderKey]bool
+	report  Report
+	tally   outcome.Tally
+	unread  map[actions.FolderKey]bool
+	refused map[actions.FolderKey]*upstream.Refusal
+	// awaited is a folder whose deletion waits until it can be read.
+	awaited actions.FolderKey
 }
 
 // Sync reconciles now. It returns once the log is settled, or held for approval, and the bodies are cached.
@@ -103,10 +107,12 @@ func (rd *round) pull(ctx context.Context, thorough bool) error {
 	mark := rd.mirror.Store.BeforePull()
 	result, err := rd.conn.puller.Pull(ctx, footprint, thorough)
 	if err != nil {
+		refusal := mirror.Refusal(err)
+		rd.conn.spoilt = refusal != nil && refusal.RetryAfter == 0
 		return err
 	}
 	rd.report.Arrived, rd.report.Removed = rd.report.Arrived+result.Arrived, rd.report.Removed+result.Removed
-	rd.report.Problems, rd.unread = result.Problems, result.Unread
+	rd.report.Problems, rd.unread, rd.refused = result.Problems, result.Unread, result.Refused
 	// Actions from other devices name messages by their headers.
 	keys, err := rd.mirror.Store.Unidentified()
 	if err != nil {
@@ -125,11 +131,15 @@ func (rd *round) pull(ctx context.Context, thorough bool) error {
 }
 
 func (rd *round) reconcile(ctx context.Context) error {
-	replayer := replay.New(rd.mirror, rd.conn)
+	if rd.thorough || rd.postponed == nil {
+		rd.postponed = map[actions.Seq]*upstream.Refusal{}
+	}
+	replayer, before := replay.New(rd.mirror, rd.conn, rd.postponed), rd.tally
 	for pulls := range maxPulls {
 		if err := rd.pull(ctx, rd.thorough && pulls == 0); err != nil {
 			return err
 		}
+		replayer.Unreadable = rd.refused
 		again, err := rd.advance(ctx, replayer)
 		switch {
 		case errors.Is(err, rmfstore.ErrNotMaster): // Another device has been handed some of the actions.
@@ -141,14 +151,22 @@ func (rd *round) reconcile(ctx context.Context) error {
 			return rd.unresolved()
 		}
 	}
+	if rd.tally != before { // A client is adding to the log as fast as it is settled.
+		rd.signal()
+		return nil
+	}
 	return &upstream.Refusal{Passing: true, Text: "the mailboxes keep changing"}
 }
 
 // unresolved returns a refusal if a step was sent and its target cannot be read to see what became of it.
 func (rd *round) unresolved() error {
 	journal, err := rd.mirror.Store.Journal()
-	if err == nil && len(journal) > 0 {
-		return &upstream.Refusal{Passing: true, Text: "the folder " + rd.mirror.Tree().Path(journal[0].Folder) + " cannot be read in full"}
+	folder := rd.awaited
+	if len(journal) > 0 {
+		folder = journal[0].Folder
+	}
+	if err == nil && folder != 0 {
+		return &upstream.Refusal{Passing: true, Text: "the folder " + rd.mirror.Tree().Path(folder) + " cannot be read in full"}
 	}
 	return err
 }
@@ -232,6 +250,7 @@ func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
 		}
 	}
 	for {
+		rd.awaited = 0
 		log, err := rd.mirror.Store.Pending()
 		if err != nil || len(log) == 0 {
 			return plan{Proposal: propose(nil)}, err
@@ -244,7 +263,7 @@ func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
 		if err != nil {
 			return plan{}, err
 		}
-		if decisions, err = rd.withoutUnresolved(decisions); err != nil {
+		if decisions, err = rd.withoutUnresolved(rd.withoutAwaited(decisions)); err != nil {
 			return plan{}, err
 		}
 		p := plan{propose(decisions), messages}
@@ -272,4 +291,16 @@ func (rd *round) withoutUnresolved(decisions []*actions.Decision) ([]*actions.De
 	return slices.DeleteFunc(decisions, func(d *actions.Decision) bool {
 		return unresolved[d.Intent.Message] || unresolved[d.Root().Intent.Message]
 	}), nil
+}
+
+// withoutAwaited leaves out the deletion of a folder that cannot be read just now, and all that goes with it.
+func (rd *round) withoutAwaited(decisions []*actions.Decision) []*actions.Decision {
+	return slices.DeleteFunc(decisions, func(d *actions.Decision) bool {
+		root := d.Root().Intent
+		waits := root.Kind == actions.DeleteFolder && rd.unread[root.Folder] && rd.refused[root.Folder] == nil
+		if waits {
+			rd.awaited = root.Folder
+		}
+		return waits
+	})
 }

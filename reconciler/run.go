@@ -103,7 +103,7 @@ func (l *loop) round(ctx context.Context, thorough bool) bool {
 	case ctx.Err() != nil || errors.Is(err, ErrOffline):
 		return false
 	case err != nil:
-		l.fail(err)
+		l.fail(err, thorough)
 		return false
 	case l.lastError != "":
 		l.opts.Logger.Info("the server answers again")
@@ -120,7 +120,7 @@ func (l *loop) round(ctx context.Context, thorough bool) bool {
 	return rd.more
 }
 
-func (l *loop) fail(err error) {
+func (l *loop) fail(err error, thorough bool) {
 	l.backOff = min(max(2*l.backOff, firstBackOff), longestBackOff)
 	pause, refusal := l.backOff-rand.N(l.backOff/4), mirror.Refusal(err)
 	if errors.Is(err, upstream.ErrLogin) {
@@ -129,8 +129,10 @@ func (l *loop) fail(err error) {
 		pause = max(pause, refusal.RetryAfter)
 	}
 	// Actions that the server has put off do not hold up new ones.
-	if l.due = time.Now().Add(pause); refusal == nil || !refusal.Passing || refusal.RetryAfter > 0 {
-		l.barred = l.due
+	if retry := time.Now().Add(pause); refusal == nil || !refusal.Passing || refusal.RetryAfter > 0 {
+		l.due, l.barred = retry, retry
+	} else if thorough || retry.Before(l.due) {
+		l.due = retry
 	}
 	l.note(func(s *Status) { s.Retry = l.due })
 	if err.Error() != l.lastError {
@@ -156,6 +158,9 @@ func (l *loop) watch(ctx context.Context) {
 		began := time.Now()
 		err := l.online(ctx, l.idle)
 		l.opts.Logger.Debug("no longer watching INBOX", "error", err)
+		if errors.Is(err, upstream.ErrUnreachable) && time.Since(began) >= firstBackOff {
+			l.Close() // The other connections are likely dead too, and each would take as long again to find out.
+		}
 		l.signal()
 		if !errors.Is(err, ErrOffline) && (mirror.Refusal(err) != nil || time.Since(began) < firstBackOff) {
 			select { // A server that allows no second connection must not be asked for one after each round.

@@ -47,3 +47,9 @@ func (s *Store) CountPending() (n int, err error) {
 	err = s.reader.row(`SELECT coalesce(nullif(sum(NOT implied), 0), count(*)) FROM log WHERE outcome = 'pending' AND settled = 0`).Scan(&n)
 	return n, explain(err)
 }
+
+// Uncopied returns the messages of which a copy was dropped, for as long as a review item that says so is open.
+func (s *Store) Uncopied() ([]actions.MessageKey, error) {
+	return collect(&s.reader, scanOne[actions.MessageKey], `SELECT DISTINCT source FROM log WHERE item <> 0
+		AND item IN (SELECT id FROM review WHERE closed = 0) AND +kind = 'copy' AND +outcome = 'dropped' ORDER BY source`)
+}

@@ -79,7 +79,7 @@ func (d *Downloader) get(ctx context.Context, messages []rmfstore.ServerMessage,
 			}
 			return nil
 		})
-		if refusal := mirror.Refusal(err); err != nil && (refusal == nil || refusal.Passing && refusal.Code != "UIDVALIDITY") {
+		if refusal := mirror.Refusal(err); err != nil && (refusal == nil || refusal.Passing && refusal.Code != "UIDVALIDITY" && refusal.Code != "SERVERBUG") {
 			return nil, err
 		}
 		for _, m := range wanted {

@@ -15,7 +15,7 @@ const chunk = 500
 // commit writes first, in one transaction, all that must not be seen in part: the tree, and what became of
 // known messages. New messages follow in chunks, and a folder's cursor only with the last of its own.
 func (a *attempt) commit() error {
-	a.Unread = map[actions.FolderKey]bool{}
+	a.Unread, a.Refused = map[actions.FolderKey]bool{}, map[actions.FolderKey]*upstream.Refusal{}
 	taken := map[*upstream.Message]bool{}
 	for _, r := range a.arrivals {
 		taken[r.Message] = r.owner != nil
@@ -58,6 +58,9 @@ func (a *attempt) commit() error {
 		}
 		if b.Err != nil {
 			a.problem("cannot read the folder %q: %v", b.Name, b.Err)
+		}
+		if refusal := mirror.Refusal(b.Err); refusal != nil && !refusal.Passing {
+			a.Refused[b.key] = refusal
 		}
 		if !b.NoSelect && (!b.readable() || b.scan != nil && !b.scan.complete) {
 			a.Unread[b.key] = true

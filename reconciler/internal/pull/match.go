@@ -70,11 +70,13 @@ func (a *attempt) match(ctx context.Context) error {
 	const same = byHeader | byStamp
 	a.pass(same, promised, func(s *seeker, r *arrival) bool { return surelyNew(s, r) && r.UID == upstream.UID(s.promise.Hint) })
 	a.pass(same, promised, surelyNew)
-	a.pass(same|byFolder|byFlags, vanished, nil)
-	a.pass(same|byFolder, vanished, nil)
+	// What looks like a message that we expunged, in the same folder, is a copy. Elsewhere it may have escaped.
+	apart := func(s *seeker, r *arrival) bool { return !s.spent || r.box.key != s.Folder }
+	a.pass(same|byFolder|byFlags, vanished, apart)
+	a.pass(same|byFolder, vanished, apart)
 	a.pass(same, promised, inTarget)
-	a.pass(same|byFlags, vanished, nil)
-	a.pass(same, vanished, nil)
+	a.pass(same|byFlags, vanished, apart)
+	a.pass(same, vanished, apart)
 	a.pass(same, a.mayHaveLeft, nil)
 	// A server may alter the size of an upload, the date of a copy, and even the header of an upload.
 	a.pass(byHeader|byDate, func(s *seeker) bool { return promised(s) && s.promise.Upload }, inTarget)

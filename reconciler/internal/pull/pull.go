@@ -3,9 +3,11 @@
 package pull
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
+	"strconv"
 	"time"
 
 	"rmf/actions"
@@ -25,7 +27,6 @@ type Puller struct {
 	grace   time.Duration
 
 	rightsChecked bool
-	heldUp        int
 	uids          map[actions.FolderKey][]rmfstore.ServerUID
 }
 
@@ -40,6 +41,8 @@ type Result struct {
 	Problems         []string
 	// Unread holds the folders whose messages are not all known.
 	Unread map[actions.FolderKey]bool
+	// Refused holds those of them that the server will not show on another try either.
+	Refused map[actions.FolderKey]*upstream.Refusal
 }
 
 // attempt is one look at the server. Nothing is committed until it has proved consistent.
@@ -181,7 +184,8 @@ func (a *attempt) list(ctx context.Context) (*listing, error) {
 }
 
 // unexplained reports whether a folder or message has gone that may merely have been moved behind our back.
-func (a *attempt) unexplained() bool {
+// With named, only those count that pending actions name.
+func (a *attempt) unexplained(named bool) bool {
 	ours := map[actions.MessageKey]bool{}
 	for _, s := range a.seekers {
 		if s.promise != nil && s.found != nil {
@@ -189,24 +193,32 @@ func (a *attempt) unexplained() bool {
 		}
 	}
 	return slices.ContainsFunc(a.seekers, func(s *seeker) bool {
-		return s.found == nil && (s.promise != nil || !ours[s.Key] && !s.spent)
-	}) || slices.ContainsFunc(a.lost(), func(key actions.FolderKey) bool { return a.tree.Folders[key].Selectable })
+		return s.found == nil && (s.promise != nil || !ours[s.Key] && !s.spent && (!named || a.busy.Messages[s.Key]))
+	}) || slices.ContainsFunc(a.lost(), func(key actions.FolderKey) bool {
+		return a.tree.Folders[key].Selectable && (!named || a.busy.Folders[key])
+	})
 }
 
 // hidingPlace returns the refusal of a mailbox that cannot be read just now, if something that pending actions
 // name has gone and may be in there. That holds the account up only a few times, as the mailbox may be broken.
 func (a *attempt) hidingPlace() error {
-	const patience = 3
+	const patience, setting = 3, "held-up"
+	saved, err := a.Store.Setting(setting) // Each try may be another process's.
+	if err != nil {
+		return err
+	}
 	for _, b := range a.boxes {
-		if refusal := mirror.Refusal(b.Err); refusal != nil && refusal.Passing && len(a.busy.Folders) > 0 && a.unexplained() {
-			if a.heldUp++; a.heldUp <= patience {
-				return refusal
+		if refusal := mirror.Refusal(b.Err); refusal != nil && refusal.Passing && a.unexplained(true) {
+			if tries, _ := strconv.Atoi(saved); tries < patience {
+				return cmp.Or[error](a.Store.SetSetting(setting, strconv.Itoa(tries+1)), refusal)
 			}
 			return nil
 		}
 	}
-	a.heldUp = 0
-	return nil
+	if saved == "" {
+		return nil
+	}
+	return a.Store.SetSetting(setting, "")
 }
 
 // steady reports whether what was seen can be committed. Mailboxes are read one after another, so a message
@@ -215,7 +227,7 @@ func (a *attempt) steady(ctx context.Context) (bool, error) {
 	if a.stirred && !slices.ContainsFunc(a.boxes, func(b *box) bool { return b.Err != nil }) {
 		return false, nil
 	}
-	if !a.stirred && !a.unexplained() {
+	if !a.stirred && !a.unexplained(false) {
 		return true, nil
 	}
 	again, err := a.list(ctx)

@@ -30,8 +30,10 @@ type Replayer struct {
 	conn upstream.Conn
 	// Postponed is the last passing refusal. The steps that met one are left for another round.
 	Postponed *upstream.Refusal
-	postponed map[actions.Seq]bool
-	turn      int64 // of the last promise
+	postponed map[actions.Seq]*upstream.Refusal
+	// Unreadable holds the folders in which an arrival cannot be looked for.
+	Unreadable map[actions.FolderKey]*upstream.Refusal
+	turn       int64 // of the last promise
 	// accepted holds the steps that the server has answered OK. If one is planned again, it had no effect.
 	accepted map[attempt]bool
 	// missed holds the messages that were not where a pull had just left them.
@@ -64,9 +66,9 @@ type verdict struct {
 	words   string
 }
 
-// New returns a Replayer.
-func New(m *mirror.Mirror, conn upstream.Conn) *Replayer {
-	return &Replayer{Mirror: m, conn: conn, turn: time.Now().UnixMicro(), postponed: map[actions.Seq]bool{}, accepted: map[attempt]bool{}, missed: map[actions.MessageKey]bool{}}
+// New returns a Replayer. It leaves out the entries in postponed, and adds those that meet a passing refusal.
+func New(m *mirror.Mirror, conn upstream.Conn, postponed map[actions.Seq]*upstream.Refusal) *Replayer {
+	return &Replayer{Mirror: m, conn: conn, turn: time.Now().UnixMicro(), postponed: postponed, accepted: map[attempt]bool{}, missed: map[actions.MessageKey]bool{}}
 }
 
 // Effect says what a pass has done, and so what has to follow.
@@ -99,7 +101,9 @@ func (r *Replayer) Run(ctx context.Context, plan []*actions.Decision, messages m
 		case d.Step != nil && d.Step.WithFolder:
 			r.parcels[r.source(d).Folder] = append(r.parcels[r.source(d).Folder], d)
 		case d.Step == nil || d.Waits:
-		case slices.ContainsFunc(d.Blame, func(seq actions.Seq) bool { return r.postponed[seq] }):
+		case r.stillPostponed(d):
+		case d.Step.Message != 0 && r.Unreadable[d.Step.Folder] != nil:
+			r.strike(d, actions.MaxStrikes, "the folder cannot be read, so an arrival cannot be confirmed: "+words(r.Unreadable[d.Step.Folder]))
 		case r.accepted[r.attemptOf(d)]:
 			delete(r.accepted, r.attemptOf(d))
 			r.strike(d, strikeStale, "the server accepted the change, but did not make it")
@@ -127,6 +131,16 @@ func (r *Replayer) Run(ctx context.Context, plan []*actions.Decision, messages m
 	return r.park(ctx, append(fresh, struck...))
 }
 
+func (r *Replayer) stillPostponed(d *actions.Decision) bool {
+	for _, seq := range d.Blame {
+		if refusal := r.postponed[seq]; refusal != nil {
+			r.Postponed = refusal
+			return true
+		}
+	}
+	return false
+}
+
 func (r *Replayer) strike(d *actions.Decision, strikes int, words string) {
 	r.verdicts = append(r.verdicts, verdict{d, strikes, words})
 }
@@ -148,7 +162,7 @@ func (r *Replayer) judge(err error, steps ...*actions.Decision) error {
 		case refusal.Passing:
 			r.Postponed = refusal
 			for _, seq := range d.Blame {
-				r.postponed[seq] = true
+				r.postponed[seq] = refusal
 			}
 		case slices.Contains([]string{"TRYCREATE", "NONEXISTENT", "ALREADYEXISTS"}, refusal.Code):
 			r.strike(d, strikeStale, words(refusal))

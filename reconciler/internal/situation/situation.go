@@ -2,6 +2,8 @@
 package situation
 
 import (
+	"slices"
+
 	"rmf/actions"
 	"rmf/internal/mime"
 	"rmf/reconciler/internal/mirror"
@@ -61,7 +63,25 @@ func (l Loader) Load(log []actions.Action) (actions.Situation, map[actions.Messa
 			return s, nil, err
 		}
 	}
+	if err := l.spareUncopied(log); err != nil {
+		return s, nil, err
+	}
 	return s, messages, l.addTwins(s, messages)
+}
+
+// spareUncopied refuses the expunge of a message whose copy was dropped: the client was told that it exists.
+func (l Loader) spareUncopied(log []actions.Action) error {
+	if !slices.ContainsFunc(log, func(a actions.Action) bool { return a.Kind == actions.Expunge }) {
+		return nil
+	}
+	uncopied, err := l.Store.Uncopied()
+	for i := range log {
+		a := &log[i]
+		if _, found := slices.BinarySearch(uncopied, a.Message); found && a.Kind == actions.Expunge && a.Source == 0 {
+			a.Progress.Strikes, a.Progress.Refusal = actions.MaxStrikes, "an earlier copy of the message was not made; retry or dismiss that review item first"
+		}
+	}
+	return err
 }
 
 func (l Loader) addMessageIDs(s actions.Situation) error {
