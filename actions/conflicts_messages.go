@@ -62,9 +62,12 @@ func (p *planner) judgeNew(m *messageLog) {
 			return
 		}
 	}
-	if original := p.messages[m.made.Source]; p.fuses(original, target) {
+	if original := p.messages[m.made.Source]; p.fuses(original) {
 		// COPY, \Deleted and EXPUNGE of the source is how a client without MOVE moves.
-		original.place = in
+		if original.place = in; len(original.copies) > 1 && source.Folder == target {
+			in.deferred = true // The original is this copy, once the others have been made from it.
+			return
+		}
 		in.Seqs = append(in.Seqs, seqsOf(original.all)...)
 		in.Intent.Kind, in.Intent.Expect = Move, original.all[0].Expect
 		in.onDrop = func() { in.Seqs = append(seqsOf(m.placings()), p.undoExpunge(in, original)...) }
@@ -101,12 +104,9 @@ func (p *planner) sourceExpected(m *messageLog, folder FolderKey) bool {
 	return folder == m.made.Expect.Folder || original != nil && original.expects(folder)
 }
 
-func (p *planner) fuses(original *messageLog, target FolderKey) bool {
+func (p *planner) fuses(original *messageLog) bool {
 	if original == nil || original.place != nil || original.expunge == nil || !p.Messages[original.key].Existed {
 		return false
-	}
-	if len(original.copies) > 1 && p.Messages[original.key].Folder == target {
-		return false // Its other copies have to be made first.
 	}
 	// Where folders are labels, an expunge in Trash destroys every copy: only a move is safe there.
 	e := original.expunge
