@@ -1,6 +1,7 @@
 package reconciler_test
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -9,10 +10,13 @@ import (
 	"rmf/fixtures/scenario"
 )
 
+// destructive picks the conflicts in which we delete something. The others wait for a thorough run.
+var destructive = regexp.MustCompile(`^conflicts/(expunge|trash|delete)`)
+
 // fitsGmail reports whether a scenario for ordinary servers can be played where folders are labels.
 func fitsGmail(s *scenario.Scenario) bool {
-	family, _, _ := strings.Cut(s.Name, "/")
-	if !slices.Contains([]string{"conflicts", "preferences", "cleaning", "composition"}, family) || len(s.Settings) > 0 {
+	ordinary := slices.Contains([]string{"conflicts", "preferences", "cleaning", "composition"}, family(s))
+	if !ordinary || !thorough && !destructive.MatchString(s.Name) || len(s.Settings) > 0 {
 		return false
 	}
 	for i, block := range s.Blocks {

@@ -45,18 +45,27 @@ func succeed(t *testing.T, err error) {
 	}
 }
 
-func TestScenarios(t *testing.T) {
-	on := func(s *scenario.Scenario) []string {
-		switch {
-		case !slices.Contains(s.Servers, "embedded"):
-		case thorough:
-			return append(slices.Clone(s.Servers), "netease", "icloud")
-		case !strings.HasPrefix(s.Name, "conflicts/") && !strings.HasPrefix(s.Name, "preferences/"):
-			return withoutEmbedded(s)
-		}
+func family(s *scenario.Scenario) string {
+	name, _, _ := strings.Cut(s.Name, "/")
+	return name
+}
+
+// serversFor gives conflicts, preferences and refusals all their servers. To save time, any other scenario that
+// fits both full and bare Dovecot gets one of the two, chosen by its name.
+func serversFor(s *scenario.Scenario) []string {
+	switch {
+	case thorough && slices.Contains(s.Servers, "embedded"):
+		return append(slices.Clone(s.Servers), "netease", "icloud")
+	case thorough, family(s) == "conflicts", family(s) == "preferences":
 		return s.Servers
+	case family(s) != "refusals" && slices.Equal(withoutEmbedded(s), []string{"dovecot", "bare"}):
+		return withoutEmbedded(s)[len(s.Name)%2:][:1]
 	}
-	eachScenario(t, on, func(t *testing.T, s *scenario.Scenario, server string) {
+	return withoutEmbedded(s)
+}
+
+func TestScenarios(t *testing.T) {
+	eachScenario(t, serversFor, func(t *testing.T, s *scenario.Scenario, server string) {
 		if !s.Has(scenario.Anytime) {
 			play(t, s, server, nil)
 			return

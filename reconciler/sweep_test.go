@@ -59,7 +59,7 @@ func repeat(t *testing.T, name string, s *scenario.Scenario, server string, dist
 func TestSweep(t *testing.T) {
 	eachScenario(t, swept, func(t *testing.T, s *scenario.Scenario, server string) {
 		commands, commits := rehearse(t, s, server)
-		mixed := strings.HasPrefix(s.Name, "sweeps/")
+		mixed := family(s) == "sweeps"
 		for n := range 4 * len(commands) {
 			writes, phase := writing.MatchString(commands[n/4]), link.Phase(n%4)
 			lost := phase == link.BeforeCommand || phase == link.BeforeReply
@@ -110,7 +110,7 @@ func crashAt(n int) disturbance {
 // TestADeadSocketHoldsUpNoClient lets the link fall silent in the middle of the mixed replay.
 func TestADeadSocketHoldsUpNoClient(t *testing.T) {
 	on := func(s *scenario.Scenario) []string {
-		if strings.HasPrefix(s.Name, "sweeps/") {
+		if family(s) == "sweeps" {
 			return swept(s)
 		}
 		return nil
