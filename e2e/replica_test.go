@@ -57,13 +57,13 @@ func (d *device) reconnect() {
 
 // do sends a command about the message with a subject, whose UID stands in for the %d.
 func (d *device) do(folder, subject, command string) {
-	t := d.home.t
+	t := d.t
 	d.imap.Must(t, command, open(t, d.imap, folder)[subject])
 }
 
 func (d *device) expunge(folder, subject string) {
 	d.do(folder, subject, `UID STORE %d +FLAGS (\Deleted)`)
-	d.imap.Must(d.home.t, "EXPUNGE")
+	d.imap.Must(d.t, "EXPUNGE")
 }
 
 func (d *device) agree(w *world) {

@@ -28,7 +28,9 @@ func (l Ledger) Import(h *ledger.Header, entries []*ledger.Entry, bodies iter.Se
 		if done.Recovered = x.Lost(h) || x.differs(h, x.Self); done.Recovered {
 			x.recover()
 		}
-		news, _, refusal = x.admit(h, entries)
+		if news, _, refusal = x.admit(h, entries); errors.Is(refusal, ledger.ErrAhead) {
+			x.Claim(h)
+		}
 		return nil
 	})
 	if err = cmp.Or(err, refusal); err != nil {

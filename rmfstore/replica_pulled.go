@@ -103,6 +103,9 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 		}
 		if o.Message != nil {
 			x.KeepLocal(a.Message, o.Local, a.Remove)
+			if key := x.atPlace(o.Message); key != 0 { // Our pull may have mixed it up with a twin.
+				x.setAlias(o.Message.ID, false, alias{int64(key), true})
+			}
 		}
 	} else if o.Folder != nil && !x.records[a.Folder].Exists {
 		if key, _ := x.findFolder(o.Folder, x.resolveFolder(o.Folder.Parent, false), false); x.records[key].Exists {

@@ -130,13 +130,12 @@ func (x *exchange) elsewhere(m *ledger.Message, barred actions.FolderKey) action
 	_, others, missing := x.sortOut(m, func(ledger.Place) bool { return true })
 	if m.At != nil {
 		folder := x.resolveFolder(m.At.Folder, false)
-		here := func(row messageRow) bool { return row.Folder == folder }
-		if i := slices.IndexFunc(others, here); i >= 0 && x.records[folder].UIDValidity != m.At.Folder.Validity {
+		renumbered := x.records[folder].UIDValidity != m.At.Folder.Validity
+		if i := slices.IndexFunc(others, func(row messageRow) bool { return row.Folder == folder }); i >= 0 && renumbered {
 			return others[i].Key
 		}
-		// A lookalike in the same folder is more likely a copy than a move there and back. The log knows other copies.
-		others = slices.DeleteFunc(others, func(row messageRow) bool {
-			return here(row) || x.logs(row.Key, placingKinds+` AND +kind = 'copy' AND expect_folder = ?1 AND folder <> ?1`, int64(folder))
+		others = slices.DeleteFunc(others, func(row messageRow) bool { // The log knows some of them to be copies of m.
+			return x.logs(row.Key, placingKinds+` AND +kind = 'copy' AND expect_folder = ?`, int64(folder))
 		})
 	}
 	if others = slices.DeleteFunc(others, func(row messageRow) bool { return row.Folder == barred }); len(others) > missing {

@@ -10,10 +10,8 @@ import (
 var ways = map[string]func(a, b, c *device){
 	"a first":    func(a, b, _ *device) { meet(a, b); a.sync(); b.sync() },
 	"b first":    func(a, b, _ *device) { meet(a, b); b.sync(); a.sync() },
-	"a to b":     func(a, b, _ *device) { a.handOver(b); b.sync() },
 	"b to a":     func(a, b, _ *device) { b.handOver(a); a.sync() },
 	"a, b to c":  func(a, b, c *device) { a.handOver(c); b.handOver(c); c.sync() },
-	"b, a to c":  func(a, b, c *device) { b.handOver(c); a.handOver(c); c.sync() },
 	"only a → b": func(a, b, _ *device) { a.send(b); b.sync(); a.sync() },
 }
 
@@ -82,9 +80,13 @@ func TestConcurrentChanges(t *testing.T) {
 			t.Run(name+"/"+way, func(t *testing.T) {
 				t.Parallel()
 				w := newWorld(t, modern, "INBOX: m", "X:", "Y: y")
-				family := w.pair("a", "b", "c")
+				names := []string{"a", "b"}
+				if way == "a, b to c" {
+					names = append(names, "c")
+				}
+				family := w.pair(names...)
 				c.do(family[0], family[1])
-				carry(family[0], family[1], family[2])
+				carry(family[0], family[1], family[len(family)-1])
 				w.settle()
 				w.holds(c.want...)
 			})

@@ -62,7 +62,7 @@ func (d Device) Sync(ctx context.Context, address string, handOver bool) (r Repo
 		case err != nil:
 			return r, err
 		case answer.From == out.Header.From:
-			return r, fmt.Errorf("%s is this device itself, or a copy of its data folder; on a copy, run `rmf replica recover`", address)
+			return r, fmt.Errorf("%s is this device itself, or runs on a copy of its data folder; on a copy, remove the account, add it again and join", address)
 		}
 		told := out.Header.Holds.Vector()
 		if out, err = d.prepare(answer.From, answer.Holds.Vector(), handOver, &r); err != nil {

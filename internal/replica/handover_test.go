@@ -131,6 +131,18 @@ func TestAnActionFindsItsMessageInAViewThatIsOlderOrNewer(t *testing.T) {
 	}
 }
 
+func TestAMessageThatWasTrashedAndPutBackIsFound(t *testing.T) {
+	w := newWorld(t, modern, "INBOX: m", "Trash:", "X:")
+	family := w.pair("a", "b")
+	a, b := family[0], family[1]
+	must(w.server.Move("Trash", must(w.server.Move("INBOX", 1, "Trash")), "INBOX"))
+	a.sync()
+	b.move("INBOX/m", "X")
+	b.handOver(a)
+	w.settle()
+	w.holds("INBOX:", "Trash:", "X: m")
+}
+
 func TestACopyIsNotTakenForItsVanishedOriginal(t *testing.T) {
 	w := newWorld(t, modern, "INBOX: kept", "Trash:")
 	family := w.pair("a", "b")

@@ -13,6 +13,7 @@ import (
 	"iter"
 	"strconv"
 	"strings"
+	"sync"
 
 	"filippo.io/age"
 	"golang.org/x/crypto/chacha20poly1305"
@@ -70,6 +71,12 @@ type opening struct {
 	Entries int `json:"entries"`
 }
 
+// zippers spares each packet the megabyte of tables that a compressor has.
+var zippers = sync.Pool{New: func() any {
+	zipper, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // Only the level can be refused.
+	return zipper
+}}
+
 func (k familyKey) write(w io.Writer, out *rmfstore.Outbound) error {
 	if _, err := io.WriteString(w, k.firstLine()); err != nil {
 		return err
@@ -78,10 +85,9 @@ func (k familyKey) write(w io.Writer, out *rmfstore.Outbound) error {
 	if err != nil {
 		return err
 	}
-	zipped, err := gzip.NewWriterLevel(sealed, gzip.BestSpeed)
-	if err != nil {
-		return err
-	}
+	zipped := zippers.Get().(*gzip.Writer)
+	defer zippers.Put(zipped)
+	zipped.Reset(sealed)
 	if err := writeContent(zipped, out); err != nil {
 		return err
 	}

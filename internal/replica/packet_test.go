@@ -46,6 +46,9 @@ func TestABadPacketIsRefusedAndChangesNothing(t *testing.T) {
 	}
 	firstLine, body := bytes.IndexByte(good, '\n')+1, len(good)-len(trailer)
 	for i := range good {
+		if i > firstLine+200 && i < body-40 && i%16 != 0 { // The ciphertext between is all alike.
+			continue
+		}
 		refused(good[:i], errTruncated)
 		altered := slices.Clone(good)
 		if altered[i] ^= 1; i >= firstLine && i < body {

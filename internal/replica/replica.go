@@ -72,7 +72,7 @@ func (d Device) Export(to string, handOver bool, w io.Writer) (r Report, err err
 	} else if f.Members[peer].Device == f.Me().Device {
 		return r, fmt.Errorf("%s is this device; name the one that is to import the packet", to)
 	}
-	out, err := d.prepare(peer, f.Confirmed[peer], handOver, &r)
+	out, err := d.prepare(peer, f.Known(peer), handOver, &r)
 	if err != nil {
 		return r, err
 	}

@@ -41,6 +41,9 @@ type oracle struct {
 	// made counts the times that each message was delivered, uploaded or copied; doomed says that one was removed.
 	made   map[string]int
 	doomed map[string]bool
+	// untold counts the copies that were sent by a device whose knowledge of that is lost. The server cannot always
+	// tell such a copy from its moved original, so it may be made again. Nothing else may.
+	untold map[actions.Digest]int
 
 	uploads  map[string]deed
 	keywords map[string]tag
@@ -54,7 +57,7 @@ type oracle struct {
 }
 
 func newOracle(met map[string]int) oracle {
-	return oracle{met, map[string]int{}, map[string]bool{}, map[string]deed{}, map[string]tag{}, map[deed]string{},
+	return oracle{met, map[string]int{}, map[string]bool{}, map[actions.Digest]int{}, map[string]deed{}, map[string]tag{}, map[deed]string{},
 		map[deed]rmfstore.Record{}, map[deed]*device{}, map[*device]bool{}, map[*device]bool{}}
 }
 
@@ -89,9 +92,10 @@ func (s *simulation) masters(d *device, r rmfstore.Record) bool {
 	return slices.ContainsFunc(must(d.Store.Pending()), func(a actions.Action) bool { return a.Seq == r.Seq })
 }
 
-// remember notes the outcomes that the devices know, before some are purged, and returns all actions that they have.
-func (s *simulation) remember() map[deed]bool {
-	held := map[deed]bool{}
+// remember notes the outcomes that the devices know, before some are purged, and returns all actions that they have,
+// and the copies that one of them knows to have been sent.
+func (s *simulation) remember() (held map[deed]bool, copied map[deed]actions.Digest) {
+	held, copied = map[deed]bool{}, map[deed]actions.Digest{}
 	for _, d := range s.devices {
 		pending, settled, err := d.Store.Log(-1)
 		ok(err)
@@ -100,19 +104,27 @@ func (s *simulation) remember() map[deed]bool {
 			if held[id] = true; r.Outcome != actions.Pending && (s.outcomes[id].Outcome != actions.Dropped || r.Item != 0) {
 				s.outcomes[id] = r
 			}
+			if r.Kind == actions.Copy && (r.Progress.Sent || r.Outcome != actions.Pending) {
+				copied[id] = r.Ref.Digest
+			}
 			if r.Outcome == actions.Dropped && r.Replica == "" && r.Item == 0 {
 				s.t.Errorf("%s does not list its dropped action: %s", d.name, describe(r))
 			}
 		}
 	}
-	return held
+	return held, copied
 }
 
 // forget calls lose, and then no longer expects the actions that only the lost data had.
 func (s *simulation) forget(lose func()) {
-	s.remember()
+	_, copied := s.remember()
 	lose()
-	held := s.remember()
+	held, still := s.remember()
+	for id, digest := range copied {
+		if _, known := still[id]; !known {
+			s.untold[digest]++
+		}
+	}
 	maps.DeleteFunc(s.owed, func(id deed, _ string) bool { return !held[id] })
 }
 
@@ -139,9 +151,12 @@ func (s *simulation) judge() {
 	due := func(id deed) bool { return s.owed[id] != "" && s.outcomes[id].Outcome != actions.Dropped }
 	for subject, made := range s.made {
 		upload, uploaded := s.uploads[subject]
-		if count[subject] > made {
+		switch {
+		case count[subject] > made+s.untold[rmfstore.DigestHeader(text(subject))]:
 			s.t.Errorf("%s is doubled: %d made, and %d on the server", subject, made, count[subject])
-		} else if count[subject] == 0 && !s.doomed[subject] && (!uploaded || due(upload)) {
+		case count[subject] > made:
+			s.met["an untold copy made again"]++
+		case count[subject] == 0 && !s.doomed[subject] && (!uploaded || due(upload)):
 			s.t.Errorf("%s is lost", subject)
 		}
 	}

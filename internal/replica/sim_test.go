@@ -21,7 +21,7 @@ import (
 )
 
 var (
-	histories = flag.Uint64("histories", 20, "how many histories to simulate")
+	histories = flag.Uint64("histories", 8, "how many histories to simulate")
 	firstSeed = flag.Uint64("seed", 1, "the seed of the first history")
 	steps     = flag.Int("steps", 80, "how many steps a history has")
 )

@@ -119,11 +119,12 @@ func (w *world) pair(names ...string) (family []*device) {
 		d := w.add(name)
 		if family = append(family, d); len(family) > 1 {
 			d.join(family[0])
-			meet(d, family[0])
+			d.send(family[0])
 		}
 	}
 	for _, d := range family[1:] {
-		meet(d, family[0])
+		family[0].send(d)
+		d.send(family[0])
 	}
 	return family
 }
@@ -189,8 +190,8 @@ func (d *device) packetFor(to *device, handOver bool) []byte {
 	return packet.Bytes()
 }
 
-func (d *device) send(to *device) Report     { return must(to.Import(asFile(d.packetFor(to, false)))) }
-func (d *device) handOver(to *device) { must(to.Import(asFile(d.packetFor(to, true)))) }
+func (d *device) send(to *device) Report { return must(to.Import(asFile(d.packetFor(to, false)))) }
+func (d *device) handOver(to *device)    { must(to.Import(asFile(d.packetFor(to, true)))) }
 
 // meet carries packets to and fro until both devices hold the same, and know it.
 func meet(a, b *device) {

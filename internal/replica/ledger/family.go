@@ -66,7 +66,10 @@ type Family struct {
 	Roster Vector `json:"roster"`
 	// Confirmed holds what each other replica has said that it holds. Holds covers all of it.
 	Confirmed map[string]Vector `json:"confirmed"`
-	Seen      Seen              `json:"seen"`
+	// Claimed holds, by device name, what the sender of a packet that was ahead said it held. That may be a life
+	// of the device which is not known here yet.
+	Claimed map[string]Vector `json:"claimed,omitempty"`
+	Seen    Seen              `json:"seen"`
 	// Published is how far the local log has been searched for actions to tell of.
 	Published actions.Seq `json:"published"`
 	// Fresh is set until another replica's action arrives. So long, purged entries are not missed.

@@ -44,6 +44,25 @@ func (f *Family) Header(known Vector) Header {
 	return h
 }
 
+// Known returns what a replica, or whichever life its device is in, can be taken to hold.
+func (f *Family) Known(replica string) Vector {
+	known := maps.Clone(f.Confirmed[replica])
+	if claimed, ok := f.Claimed[f.Name(replica)]; ok {
+		for other, epoch := range known {
+			known[other] = min(epoch, claimed[other])
+		}
+	}
+	return known
+}
+
+// Claim notes what the sender of a packet that is ahead holds, so that the answer is not ahead of it in turn.
+func (f *Family) Claim(h *Header) {
+	if f.Claimed == nil {
+		f.Claimed = map[string]Vector{}
+	}
+	f.Claimed[h.Name] = h.Holds.Vector()
+}
+
 // Lost reports whether the sender knows this replica to have held more than it does, or to have had a later life.
 func (f *Family) Lost(h *Header) bool {
 	return h.Holds[f.Self].Epoch > f.Holds[f.Self].Epoch || !f.Holds.Vector().Covers(h.Confirmed[f.Self]) || slices.Contains(h.Superseded, f.Self)
@@ -108,6 +127,7 @@ func (f *Family) Confirm(h *Header, now time.Time) {
 		}
 		f.Confirmed[id] = merged
 	}
+	delete(f.Claimed, h.Name)
 	confirm(h.From, h.Holds.Vector())
 	for id, v := range h.Confirmed {
 		confirm(id, v)
