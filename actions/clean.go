@@ -183,7 +183,7 @@ func (m *messageLog) gained(now Flags) Flags {
 
 // expects reports whether the person has seen the folder in a place, or put it there.
 func (f *folderLog) expects(now Folder) bool {
-	return Parked(now.Name, f.key) || slices.ContainsFunc(f.placings, func(a *Action) bool {
+	return parked(now.Name, f.key) || slices.ContainsFunc(f.placings, func(a *Action) bool {
 		return a.Parent == now.Parent && a.Name == now.Name || a.Expect.Folder == now.Parent && a.Expect.Name == now.Name
 	})
 }

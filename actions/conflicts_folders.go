@@ -53,7 +53,7 @@ func (p *planner) judgePlace(f *folderLog) {
 		in.Intent.Kind, in.Step = CreateFolder, step
 	case !now.Exists:
 		p.makeHelper(f)
-	case elsewhere && (f.renamed() || Parked(now.Name, f.key)):
+	case elsewhere && (f.renamed() || parked(now.Name, f.key)):
 		step.Kind, in.Step = RenameFolder, step
 		if f.expects(now.Folder) {
 			p.follow(in, now.Parent, false)
@@ -70,7 +70,7 @@ func (p *planner) judgePlace(f *folderLog) {
 
 // unpark sends a folder that was waiting for another name back to its old one.
 func (p *planner) unpark(in *intent, f *folderLog) {
-	if old := f.placings[0]; Parked(p.Folders[f.key].Name, f.key) && old.Kind == RenameFolder && !old.Implied {
+	if old := f.placings[0]; parked(p.Folders[f.key].Name, f.key) && old.Kind == RenameFolder && !old.Implied {
 		in.Then = append(in.Then, Action{Kind: RenameFolder, Folder: f.key, Parent: old.Expect.Folder, Name: old.Expect.Name})
 	}
 }

@@ -108,7 +108,7 @@ func (r *runner) Undo() bool {
 // solve puts the open intents to the engine, and returns those whose step it scheduled, in order.
 func (p *planner) solve(ctx context.Context) ([]*intent, error) {
 	var problem icecube.Problem
-	options := icecube.Options{Seed: p.Seed}
+	var options icecube.Options
 	var open, owners []*intent
 	add := func(in *intent, value int64, a icecube.Action) icecube.ID {
 		owners = append(owners, in)
@@ -273,7 +273,7 @@ func causeOf(failure error) Cause {
 		return Cycle
 	case errors.Is(failure, ErrNoFolder):
 		return FolderGone
-	case errors.Is(failure, ErrNoMessage):
+	case errors.Is(failure, errNoMessage):
 		return MessageGone
 	}
 	return ""

@@ -15,7 +15,6 @@ type Situation struct {
 	// Labels says that folders are labels on one pool of messages, as on Gmail.
 	Labels      bool
 	Preferences Preferences
-	Seed        uint64
 }
 
 // Role is what a folder is for. The values are the special-use attributes of RFC 6154.
@@ -121,7 +120,7 @@ func (d *Decision) Accepted() bool {
 // ParkedName returns a name under which a folder can wait while its real name is being freed.
 func ParkedName(name string, key FolderKey) string { return name + parkedSuffix(key) }
 
-// Parked reports whether name came from ParkedName.
-func Parked(name string, key FolderKey) bool { return strings.HasSuffix(name, parkedSuffix(key)) }
+// parked reports whether name came from ParkedName.
+func parked(name string, key FolderKey) bool { return strings.HasSuffix(name, parkedSuffix(key)) }
 
 func parkedSuffix(key FolderKey) string { return "-rmf" + strconv.FormatInt(int64(key), 10) }

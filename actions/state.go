@@ -29,7 +29,7 @@ type State struct {
 
 // The ways in which a precondition fails.
 var (
-	ErrNoMessage = errors.New("the message no longer exists")
+	errNoMessage = errors.New("the message no longer exists")
 	ErrNoFolder  = errors.New("no such folder")
 	ErrCycle     = errors.New("a folder cannot be moved into itself")
 )
@@ -40,7 +40,7 @@ func (s State) Check(a *Action) error {
 	switch a.Kind {
 	case ChangeFlags, Expunge, Move, Copy:
 		if s.Messages[cmp.Or(a.Source, a.Message)].Folder == 0 {
-			return ErrNoMessage
+			return errNoMessage
 		}
 	case RenameFolder, DeleteFolder, Subscribe, Unsubscribe:
 		if !s.Folders[a.Folder].Exists {

@@ -1,6 +1,7 @@
 package reconciler
 
 import (
+	"bytes"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -149,5 +150,26 @@ func TestAPostponedExpungeDoesNotSpin(t *testing.T) {
 	}
 	if tries.Load() != 1 {
 		t.Fatalf("%d tries before the back-off has ended", tries.Load())
+	}
+}
+
+func TestAnUploadThatBreaksTheLinkHoldsUpNothing(t *testing.T) {
+	a := newAccount(t, 1, Options{})
+	a.sync()
+	raw := letter(5, 10)
+	must(a.store.Append(a.folder("A"), "", time.Now(), bytes.NewReader(raw), int64(len(raw))))
+	a.server.SetHook(func(c modelserver.Call) (f modelserver.Fault) {
+		if c.Op == modelserver.Append {
+			f.Cut = modelserver.CutBefore
+		}
+		return f
+	})
+	must(a.server.Append("INBOX", letter(9, 77), time.Now()))
+	var err error
+	for range 10 {
+		_, err = a.Sync(t.Context())
+	}
+	if counts := must(a.store.Counts()); err == nil || counts.Pending != 1 || counts.Messages != 3 || counts.Uncached != 0 {
+		t.Fatalf("%+v, %v", counts, err)
 	}
 }

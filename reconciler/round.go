@@ -41,6 +41,8 @@ type round struct {
 	// approve, if set, is called with the first proposal.
 	approve func(Proposal) error
 
+	// begun says that the round has had a connection already.
+	begun   bool
 	report  Report
 	tally   outcome.Tally
 	unread  map[actions.FolderKey]bool
@@ -62,13 +64,12 @@ func (r *Reconciler) Sync(ctx context.Context) (Report, error) {
 
 func (rd *round) run(ctx context.Context) error {
 	err := rd.connected(ctx, func(ctx context.Context) error {
-		thorough := rd.thorough
 		err := rd.reconcile(ctx)
 		var refusal *upstream.Refusal
 		if err != nil && (!errors.As(err, &refusal) || refusal.RetryAfter > 0) {
 			return err
 		}
-		if failure := rd.fill(ctx, thorough); failure != nil {
+		if failure := rd.fill(ctx); failure != nil {
 			return failure
 		}
 		rd.report.Problems = append(rd.report.Problems, rd.filler.Problems...)
@@ -86,8 +87,8 @@ func (rd *round) run(ctx context.Context) error {
 	return err
 }
 
-func (rd *round) fill(ctx context.Context, thorough bool) (err error) {
-	if thorough || rd.report.Arrived > 0 && rd.opts.Cache.MaxTotalSize > 0 {
+func (rd *round) fill(ctx context.Context) (err error) {
+	if rd.thorough {
 		if err := rd.filler.Restart(); err != nil {
 			return err
 		}
@@ -131,8 +132,8 @@ func (rd *round) pull(ctx context.Context, thorough bool) error {
 }
 
 func (rd *round) reconcile(ctx context.Context) error {
-	if rd.thorough || rd.postponed == nil {
-		rd.postponed = map[actions.Seq]*upstream.Refusal{}
+	if rd.thorough && !rd.begun || rd.postponed == nil {
+		rd.postponed, rd.begun = map[actions.Seq]*upstream.Refusal{}, true
 	}
 	replayer, before := replay.New(rd.mirror, rd.conn, rd.postponed), rd.tally
 	for pulls := range maxPulls {

@@ -74,6 +74,9 @@ func (s *Store) Downloadable(keys []actions.MessageKey, level Level) ([]ServerMe
 // SetServer records what the server offers.
 func (tx *Tx) SetServer(server Server) {
 	tx.treeStale = tx.treeStale || server.Delimiter != tx.server.Delimiter
+	if server.Labels && !tx.server.Labels { // There a message's twins are looked up all the time.
+		tx.exec(`CREATE INDEX IF NOT EXISTS messages_dated ON messages (date)`)
+	}
 	tx.server = server
 }
 

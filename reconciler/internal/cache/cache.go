@@ -60,7 +60,7 @@ func (f *Filler) Restart() error {
 // Fill downloads until it is done, or yield returns true. It returns how many messages it has cached,
 // and whether there are more.
 func (f *Filler) Fill(ctx context.Context, conn upstream.Conn, yield func() bool) (count int, more bool, err error) {
-	d := NewDownloader(f.Mirror, conn)
+	d := newDownloader(f.Mirror, conn)
 	d.Received = func() {
 		count, f.done = count+1, f.done+1
 		f.Progress(f.done, max(f.done, f.total))
@@ -128,7 +128,7 @@ func (f *Filler) estimate(page int, last bool) error {
 }
 
 // fillInbox goes ahead of a long page with the newest mail, and marks that as cached in the page.
-func (f *Filler) fillInbox(ctx context.Context, d *Downloader, page []rmfstore.ServerMessage) error {
+func (f *Filler) fillInbox(ctx context.Context, d *downloader, page []rmfstore.ServerMessage) error {
 	newest, err := f.Store.ServerMessagesIn(rmfstore.Inbox, firstPage)
 	if err != nil {
 		return err
@@ -142,7 +142,7 @@ func (f *Filler) fillInbox(ctx context.Context, d *Downloader, page []rmfstore.S
 	return errors.Join(f.get(ctx, d, newest), d.Flush())
 }
 
-func (f *Filler) get(ctx context.Context, d *Downloader, messages []rmfstore.ServerMessage) error {
+func (f *Filler) get(ctx context.Context, d *downloader, messages []rmfstore.ServerMessage) error {
 	tree := f.Tree()
 	byLevel := map[rmfstore.Level][]rmfstore.ServerMessage{}
 	for _, m := range messages {

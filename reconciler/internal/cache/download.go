@@ -14,9 +14,9 @@ import (
 	"rmf/rmfstore"
 )
 
-// Downloader copies messages from the server into the cache. While one batch is made durable, the next
+// downloader copies messages from the server into the cache. While one batch is made durable, the next
 // is being received.
-type Downloader struct {
+type downloader struct {
 	*mirror.Mirror
 	conn upstream.Conn
 	// Received, if set, is called for each message.
@@ -26,27 +26,27 @@ type Downloader struct {
 	writing chan error // of the commit in progress; nil if there is none
 }
 
-// NewDownloader returns a Downloader, which has to be flushed.
-func NewDownloader(m *mirror.Mirror, conn upstream.Conn) *Downloader {
-	return &Downloader{Mirror: m, conn: conn, intake: m.Store.NewIntake()}
+// newDownloader returns a downloader, which has to be flushed.
+func newDownloader(m *mirror.Mirror, conn upstream.Conn) *downloader {
+	return &downloader{Mirror: m, conn: conn, intake: m.Store.NewIntake()}
 }
 
 // Download caches messages at once, and returns those that the server did not send.
 func Download(ctx context.Context, m *mirror.Mirror, conn upstream.Conn, messages []rmfstore.ServerMessage, level rmfstore.Level) ([]rmfstore.ServerMessage, error) {
-	d := NewDownloader(m, conn)
+	d := newDownloader(m, conn)
 	missed, err := d.Get(ctx, messages, level)
 	return missed, errors.Join(err, d.Flush())
 }
 
 // Get downloads messages, and returns those that the server did not send.
-func (d *Downloader) Get(ctx context.Context, messages []rmfstore.ServerMessage, level rmfstore.Level) ([]rmfstore.ServerMessage, error) {
+func (d *downloader) Get(ctx context.Context, messages []rmfstore.ServerMessage, level rmfstore.Level) ([]rmfstore.ServerMessage, error) {
 	if level == rmfstore.Whole && len(messages) > 0 && d.Store.Server().Labels {
 		return d.getOnce(ctx, messages)
 	}
 	return d.get(ctx, messages, level)
 }
 
-func (d *Downloader) get(ctx context.Context, messages []rmfstore.ServerMessage, level rmfstore.Level) (missed []rmfstore.ServerMessage, err error) {
+func (d *downloader) get(ctx context.Context, messages []rmfstore.ServerMessage, level rmfstore.Level) (missed []rmfstore.ServerMessage, err error) {
 	byFolder := map[actions.FolderKey]map[upstream.UID]*rmfstore.ServerMessage{}
 	for i, m := range messages {
 		if byFolder[m.Folder] == nil {
@@ -90,14 +90,14 @@ func (d *Downloader) get(ctx context.Context, messages []rmfstore.ServerMessage,
 	return missed, nil
 }
 
-func (d *Downloader) wait() (err error) {
+func (d *downloader) wait() (err error) {
 	if d.writing != nil {
 		err, d.writing = <-d.writing, nil
 	}
 	return err
 }
 
-func (d *Downloader) handOver() error {
+func (d *downloader) handOver() error {
 	if err := d.wait(); err != nil {
 		return err
 	}
@@ -108,4 +108,4 @@ func (d *Downloader) handOver() error {
 }
 
 // Flush makes all that was received durable.
-func (d *Downloader) Flush() error { return errors.Join(d.wait(), d.intake.Commit()) }
+func (d *downloader) Flush() error { return errors.Join(d.wait(), d.intake.Commit()) }

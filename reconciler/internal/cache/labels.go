@@ -18,7 +18,7 @@ type identity struct {
 func identityOf(m rmfstore.ServerMessage) identity { return identity{m.Date.Unix(), m.Size, m.Digest} }
 
 // getOnce downloads a message that shows under several labels only once, since Gmail limits a day's traffic.
-func (d *Downloader) getOnce(ctx context.Context, messages []rmfstore.ServerMessage) ([]rmfstore.ServerMessage, error) {
+func (d *downloader) getOnce(ctx context.Context, messages []rmfstore.ServerMessage) ([]rmfstore.ServerMessage, error) {
 	dates, wanted := make([]int64, len(messages)), map[actions.MessageKey]bool{}
 	for i, m := range messages {
 		dates[i], wanted[m.Key] = m.Date.Unix(), true
@@ -65,7 +65,7 @@ func (d *Downloader) getOnce(ctx context.Context, messages []rmfstore.ServerMess
 	})
 }
 
-func (d *Downloader) peers(dates []int64) ([]rmfstore.ServerMessage, error) {
+func (d *downloader) peers(dates []int64) ([]rmfstore.ServerMessage, error) {
 	if err := d.Flush(); err != nil {
 		return nil, err
 	}

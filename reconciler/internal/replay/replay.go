@@ -156,7 +156,9 @@ func (r *Replayer) judge(err error, steps ...*actions.Decision) error {
 		case errors.Is(err, upstream.ErrGarbled):
 			r.strike(d, strikeGarbled, err.Error())
 		case refusal == nil:
-			if errors.Is(err, upstream.ErrUnreachable) && d.Step.Kind == actions.Append && d.Intent.Progress.Strikes < mostCuts {
+			if cut := errors.Is(err, upstream.ErrUnreachable) && d.Step.Kind == actions.Append; cut && d.Intent.Progress.Strikes >= mostCuts {
+				r.postponed[d.Intent.Seq] = &upstream.Refusal{Passing: true, Text: "the connection ends whenever one message is uploaded"}
+			} else if cut {
 				r.strike(d, strikeCut, err.Error())
 			}
 		case refusal.Passing:
