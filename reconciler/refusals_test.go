@@ -36,6 +36,10 @@ func TestAnOriginalOutlivesItsRefusedCopy(t *testing.T) {
 	if report := a.sync(); a.holds("INBOX")+a.holds("A") != 1 {
 		t.Fatalf("INBOX %d, A %d, %+v", a.holds("INBOX"), a.holds("A"), report)
 	}
+	a.expunge(2) // once more, now that it is back
+	if a.sync(); a.holds("INBOX") != 0 {
+		t.Error("it cannot be deleted at all")
+	}
 }
 
 func TestAnUnreadableTargetGetsOneCopy(t *testing.T) {

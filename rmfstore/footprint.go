@@ -48,8 +48,10 @@ func (s *Store) CountPending() (n int, err error) {
 	return n, explain(err)
 }
 
-// Uncopied returns the messages of which a copy was dropped, for as long as a review item that says so is open.
+// Uncopied returns the messages of which a copy was dropped, for as long as a review item that says so is open
+// and no expunge of them has been dropped since.
 func (s *Store) Uncopied() ([]actions.MessageKey, error) {
-	return collect(&s.reader, scanOne[actions.MessageKey], `SELECT DISTINCT source FROM log WHERE item <> 0
-		AND item IN (SELECT id FROM review WHERE closed = 0) AND +kind = 'copy' AND +outcome = 'dropped' ORDER BY source`)
+	return collect(&s.reader, scanOne[actions.MessageKey], `SELECT iif(kind = 'copy', source, message) AS original FROM log
+		WHERE item <> 0 AND item IN (SELECT id FROM review WHERE closed = 0) AND +kind IN ('copy', 'expunge') AND +outcome = 'dropped'
+		GROUP BY original HAVING max(iif(kind = 'copy', seq, 0)) > max(iif(kind = 'copy', 0, seq)) ORDER BY original`)
 }

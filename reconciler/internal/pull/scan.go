@@ -51,7 +51,7 @@ func (a *attempt) planScan(b *box) *scan {
 	for _, other := range a.sharers[status.UIDValidity] {
 		if other.Key != b.key && status.Messages > 0 && f.Known > 0 {
 			s.ends = slices.Compact([]uint32{1, status.Messages})
-			same = same && (!a.thorough || !unchanged(other, status))
+			doubt.Flags = doubt.Flags || a.thorough && unchanged(other, status)
 		}
 	}
 	if same && !first && !restricted && !doubt.Identity && !doubt.Flags && (tracked || !doubted && !a.thorough && !a.busy.Folders[b.key]) {

@@ -78,7 +78,7 @@ func (l Loader) spareUncopied(log []actions.Action) error {
 	for i := range log {
 		a := &log[i]
 		if _, found := slices.BinarySearch(uncopied, a.Message); found && a.Kind == actions.Expunge && a.Source == 0 {
-			a.Progress.Strikes, a.Progress.Refusal = actions.MaxStrikes, "an earlier copy of the message was not made; retry or dismiss that review item first"
+			a.Progress.Strikes, a.Progress.Refusal = actions.MaxStrikes, "an earlier copy of the message was not made, so this may be the only one"
 		}
 	}
 	return err
