@@ -22,7 +22,7 @@ func (p *planner) judgeMessages() {
 		}
 	}
 	for _, m := range p.messageOrder {
-		if m.expunge == nil && len(m.flags) > 0 {
+		if m.expunge == nil && len(m.flags) > 0 && (m.place == nil || !m.place.deferred) {
 			p.judgeFlags(m)
 		}
 		copying := slices.ContainsFunc(m.copies, func(c *messageLog) bool { return c.place.open() })

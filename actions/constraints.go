@@ -208,6 +208,7 @@ func (p *planner) claim(f *folderLog, holder FolderKey) {
 	}
 	switch {
 	case in.Step.Kind == CreateFolder:
+		in.joinsLater = f.removal != nil && !f.removal.open() // Its deletion must not go over to the holder.
 		in.fallback = &Join{Folder: f.key, Other: holder}
 	case p.wanted.Within(holder, f.key) || p.now.Within(holder, f.key) || p.now.Within(f.key, holder):
 	case f.real || !p.Preferences.choice(prefNameTaken, in.Intent.Progress.Force).Drops:

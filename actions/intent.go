@@ -15,6 +15,8 @@ type intent struct {
 	// barred is the conflict that rules the step out.
 	barred   Cause
 	fallback *Join
+	// joinsLater leaves the fallback to the next plan, if it comes to that.
+	joinsLater bool
 	// helper marks a folder that is only wanted for the sake of the intents that need it.
 	helper bool
 	// quiet says that dropping it loses nothing a person would miss.

@@ -22,8 +22,8 @@ func situation(log ...Action) Situation {
 	return s
 }
 
-func move(key MessageKey, from, to FolderKey) Action {
-	return Action{Kind: Move, Message: key, Folder: to, Expect: Expectation{Folder: from}}
+func move(from, to FolderKey) Action {
+	return Action{Kind: Move, Message: 1, Folder: to, Expect: Expectation{Folder: from}}
 }
 
 func outline(t *testing.T, s Situation) (lines []string) {
@@ -42,7 +42,7 @@ func outline(t *testing.T, s Situation) (lines []string) {
 }
 
 func TestASentActionIsNotCancelledUnseen(t *testing.T) {
-	s := situation(move(1, inbox, work), move(1, work, inbox))
+	s := situation(move(inbox, work), move(work, inbox))
 	if got := outline(t, s); !slices.Equal(got, []string{"[1 2] cleaned []"}) {
 		t.Errorf("unsent: %q", got)
 	}
@@ -54,7 +54,7 @@ func TestASentActionIsNotCancelledUnseen(t *testing.T) {
 }
 
 func TestAFolderComesBackBeforeItsMailAndOnlyForIt(t *testing.T) {
-	s := situation(move(1, inbox, work))
+	s := situation(move(inbox, work))
 	s.Folders[work] = FolderFact{Folder: Folder{Name: "Work", Selectable: true}}
 	if got := outline(t, s); !slices.Equal(got, []string{"[] done [] create 2 waits=false", "[1] adjusted [folder-gone] move 2 waits=true"}) {
 		t.Errorf("by default: %q", got)
@@ -78,7 +78,7 @@ func TestApplyCanBeUndone(t *testing.T) {
 	s := State{map[FolderKey]Folder{work: {Name: "Work", Exists: true, Selectable: true}}, map[MessageKey]Message{1: {inbox, Seen}}}
 	before := fmt.Sprint(s)
 	for _, a := range []Action{
-		{Kind: ChangeFlags, Message: 1, Add: Flagged, Remove: Seen}, move(1, inbox, work), {Kind: Expunge, Message: 1},
+		{Kind: ChangeFlags, Message: 1, Add: Flagged, Remove: Seen}, move(inbox, work), {Kind: Expunge, Message: 1},
 		{Kind: RenameFolder, Folder: work, Name: "Jobs"}, {Kind: DeleteFolder, Folder: work}, {Kind: Subscribe, Folder: work},
 	} {
 		err := s.Check(&a)

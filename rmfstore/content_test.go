@@ -22,7 +22,7 @@ func TestContentIsStoredOnce(t *testing.T) {
 	dir := t.TempDir()
 	s := open(t, dir)
 	for range 3 {
-		add(s, Inbox, note)
+		add(s, note)
 	}
 	must(s.Copy(Inbox, []UID{1}, Inbox))
 	if n := len(must(s.Entries(Inbox))); n != 4 || bodyBytes(dir) != int64(len(note)) {
@@ -47,7 +47,7 @@ func TestPruneKeepsOnlyWhatIsNeeded(t *testing.T) {
 	s := open(t, dir)
 	texts := []string{"Subject: gone\r\n\r\n" + strings.Repeat("x", 50000), "Subject: in review\r\n\r\n", "Subject: pending\r\n\r\n"}
 	for _, text := range texts {
-		add(s, Inbox, text)
+		add(s, text)
 	}
 	pending := must(s.Pending())
 	var item ItemID

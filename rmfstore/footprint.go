@@ -11,12 +11,14 @@ type Footprint struct {
 	// Folders holds those acted on, in or into, and Created and Deleted those of them that are to be so.
 	Folders, Created, Deleted map[actions.FolderKey]bool
 	// Messages holds those acted on or copied, and Expunged those of them that are to be expunged.
-	Messages, Expunged map[actions.MessageKey]bool
+	// Replaced holds the originals of moves whose copy has been made.
+	Messages, Expunged, Replaced map[actions.MessageKey]bool
 }
 
 // Footprint returns what the pending actions touch.
 func (s *Store) Footprint() (Footprint, error) {
-	f := Footprint{map[actions.FolderKey]bool{}, map[actions.FolderKey]bool{}, map[actions.FolderKey]bool{}, map[actions.MessageKey]bool{}, map[actions.MessageKey]bool{}}
+	f := Footprint{map[actions.FolderKey]bool{}, map[actions.FolderKey]bool{}, map[actions.FolderKey]bool{},
+		map[actions.MessageKey]bool{}, map[actions.MessageKey]bool{}, map[actions.MessageKey]bool{}}
 	_, err := collect(&s.reader, func(rows *sql.Rows, _ *struct{}) error {
 		var message, source, folder, from int64
 		var kind sql.RawBytes
@@ -29,7 +31,9 @@ func (s *Store) Footprint() (Footprint, error) {
 		}
 		switch actions.Kind(kind) {
 		case actions.Expunge:
-			f.Expunged[actions.MessageKey(message)] = true
+			if f.Expunged[actions.MessageKey(message)] = true; source != 0 {
+				f.Replaced[actions.MessageKey(message)] = true
+			}
 		case actions.CreateFolder:
 			f.Created[actions.FolderKey(folder)] = true
 		case actions.DeleteFolder:

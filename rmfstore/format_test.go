@@ -18,7 +18,7 @@ const note = "Subject: only copy\r\n\r\nPrecious.\r\n"
 func closedStore(t *testing.T) (dir, file string) {
 	dir = t.TempDir()
 	s := open(t, dir)
-	add(s, Inbox, note)
+	add(s, note)
 	ok(t, s.Close())
 	return dir, filepath.Join(dir, "store.db")
 }

@@ -37,8 +37,8 @@ func open(t *testing.T, dir string) *Store {
 	return s
 }
 
-func add(s *Store, folder actions.FolderKey, text string) UID {
-	return must(s.Append(folder, "", time.Time{}, strings.NewReader(text), int64(len(text))))
+func add(s *Store, text string) {
+	must(s.Append(Inbox, "", time.Time{}, strings.NewReader(text), int64(len(text))))
 }
 
 func read(s *Store, key actions.MessageKey) string {
@@ -51,8 +51,8 @@ func TestChangesSurviveReopening(t *testing.T) {
 	dir := t.TempDir()
 	s := open(t, dir)
 	small, large := "Subject: a\r\n\r\n\x00\xff\n", "Subject: b\r\n\r\n"+strings.Repeat("x", 1<<20)
-	add(s, Inbox, small)
-	add(s, Inbox, large)
+	add(s, small)
+	add(s, large)
 	ok(t, s.CreateFolder("a/b"))
 	target, _ := s.Lookup("a/b")
 	must(s.ChangeFlags(Inbox, []UID{1}, FlagChange{Add: actions.NewFlags(`\seen`, "tag")}))

@@ -117,6 +117,8 @@ func (a *attempt) gatherSeekers() (err error) {
 	// Of twins that cannot be told apart, the survivor is taken to be the one that a person wants to keep.
 	rank := func(m rmfstore.ServerMessage) int {
 		switch {
+		case a.busy.Replaced[m.Key]:
+			return 3
 		case a.busy.Expunged[m.Key]:
 			return 2
 		case a.busy.Messages[m.Key]:

@@ -140,6 +140,8 @@ func (a *attempt) absorb(ctx context.Context, b *box, answer upstream.Answer) er
 		} else if !s.reordered() && (len(known) > 0 && !mirror.Alike(known[0], row) || len(known) == 0 && row.UID < upstream.UID(s.known.UIDNext)) {
 			s.doubt.Identity = true
 			return nil
+		} else if !s.whole && len(known) == 0 && !holds(answer.Rows[0], row.UID) {
+			return nil // Its MODSEQ is not that of this folder.
 		}
 	}
 	if s.whole {
@@ -223,7 +225,7 @@ func holds(rows []upstream.Message, uid upstream.UID) bool {
 
 func (a *attempt) compareChanges(ctx context.Context, b *box) error {
 	s := b.scan
-	if s.answer.Stirred || s.answer.FetchErr != nil || s.answer.Status.ModSeq < s.known.ModSeq {
+	if s.answer.Stirred || mirror.Refusal(s.answer.FetchErr) != nil || s.answer.Status.ModSeq < s.known.ModSeq {
 		return nil
 	}
 	rows := s.answer.Rows[0]

@@ -22,7 +22,7 @@ func (r *Replayer) folders(ctx context.Context, steps []*actions.Decision) (effe
 		if blocker(tree, d.Step) != 0 || d.Step.Kind == actions.RenameFolder && slices.Contains(tree.Below(d.Step.Folder), d.Step.Parent) {
 			continue // Another step has to make room first.
 		}
-		did := Assumed
+		var did Effect
 		switch step := d.Step; {
 		case tree.Delimiter != "" && strings.Contains(step.Name, tree.Delimiter):
 			did = Local

@@ -136,7 +136,7 @@ func (r *Replayer) verify(ctx context.Context, tree mirror.Tree, f rmfstore.Serv
 		case !found && r.missed[m.Key]: // A pull has not found it gone either.
 			_ = r.judge(&upstream.Refusal{Passing: true, Text: fmt.Sprintf("it does not show a message of %q", tree.Path(f.Key))}, d)
 		case !found:
-			r.Doubt(f.Key, mirror.Doubt{})
+			r.Doubt(f.Key, mirror.Doubt{Flags: true})
 			missed = append(missed, m.Key)
 		case d.Step.Kind == actions.Expunge && actions.NewFlags(row.Flags...) != m.Flags:
 			r.Doubt(f.Key, mirror.Doubt{Flags: true})

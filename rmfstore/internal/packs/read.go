@@ -1,6 +1,7 @@
 package packs
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -45,7 +46,7 @@ func (d *Dir) Open(at Location) (*Reader, error) {
 // ReadAt reads from the message. A pack that ends early is an error, not the end of the message.
 func (r *Reader) ReadAt(p []byte, offset int64) (int, error) {
 	n, err := r.file.ReadAt(p, r.at.Offset+offset)
-	if err == io.EOF {
+	if errors.Is(err, io.EOF) {
 		err = fmt.Errorf("%s is shorter than it should be: %w", r.file.Name(), io.ErrUnexpectedEOF)
 	}
 	return n, err
