@@ -29,7 +29,7 @@ type upload struct {
 }
 
 func (c *conn) Append(ctx context.Context, mailbox string, msg Upload) (UID, error) {
-	s := c.s
+	s, mailbox := c.s, c.spell(mailbox)
 	options, err := c.appendOptions(mailbox, msg)
 	if err != nil {
 		return 0, err

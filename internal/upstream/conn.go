@@ -18,6 +18,8 @@ type conn struct {
 	// listed and opened are each mailbox's status as callers last saw it, for Wait to compare with.
 	listed, opened map[string]Status
 	askedPrefix    bool
+	// spellings has the names that List changed. It is nil until the first listing.
+	spellings map[string]string
 
 	mu     sync.Mutex // guards writes to these, and reads from outside a call
 	s      *session

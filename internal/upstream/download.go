@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/emersion/go-imap/v2"
 	"github.com/emersion/go-imap/v2/imapclient"
@@ -27,6 +28,12 @@ type transfer struct {
 func (c *conn) Download(ctx context.Context, req Download, sink func(Message, int64, io.Reader) error) error {
 	if err := c.s.checkName(req.Mailbox); err != nil {
 		return err
+	}
+	if c.spellings == nil && req.Mailbox != inbox && strings.HasPrefix(req.Mailbox, inbox) {
+		// Only a listing tells how the server spells the name.
+		if _, err := c.List(ctx, func(string) bool { return false }); err != nil {
+			return err
+		}
 	}
 	try := func(uids []UID) attempt {
 		t := &transfer{Download: req, s: c.s, sink: sink, delivered: make([]bool, len(uids))}

@@ -2,7 +2,9 @@ package upstream
 
 import (
 	"bytes"
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -26,27 +28,31 @@ type listing struct {
 }
 
 func (c *conn) List(ctx context.Context, wanted func(name string) bool) ([]Mailbox, error) {
-	l := &listing{s: c.s, index: map[string]int{}, subscribed: map[string]bool{}, statuses: map[string]Status{}, prefix: c.traits.Prefix}
 	items := &imap.StatusOptions{NumMessages: true, UIDNext: true, UIDValidity: true, HighestModSeq: c.traits.CondStore}
-	if err := c.listNames(ctx, l, items); err != nil {
+	extended := c.s.caps.has("LIST-EXTENDED") || c.s.caps.has("LIST-STATUS")
+	l, err := c.listNames(ctx, extended, items)
+	// Some servers offer the extended form, and then refuse it or answer it with nothing.
+	if refusal := (*Refusal)(nil); extended && errors.As(err, &refusal) && (!refusal.Passing || refusal == errNoInbox) {
+		l, err = c.listNames(ctx, false, items)
+	}
+	if err != nil {
 		return nil, err
 	}
-	if _, ok := l.index[inbox]; !ok {
-		return nil, &Refusal{Passing: true, Text: "the server's list of folders lacks INBOX, so it cannot be complete; try again later"}
-	}
 	rows := l.rows
+	c.respell(l)
 	l.index = nil // a mailbox that is announced from here on waits for the next listing
 	var asked []*Mailbox
 	var commands []*command
 	for i := range rows {
 		row := &rows[i]
-		row.Subscribed = row.Subscribed || l.subscribed[row.Name]
+		row.Subscribed = row.Subscribed || l.subscribed[c.spell(row.Name)]
 		if row.NoSelect || row.Err != nil || wanted != nil && !wanted(row.Name) {
 			continue
 		}
 		asked = append(asked, row)
-		if _, ok := l.statuses[row.Name]; !ok {
-			cmd := c.s.named(func(c *imapclient.Client) { c.Status(row.Name, items) })
+		name := c.spell(row.Name)
+		if _, ok := l.statuses[name]; !ok {
+			cmd := c.s.named(func(c *imapclient.Client) { c.Status(name, items) })
 			cmd.done = func(st status) { row.Err = st.refusal() }
 			commands = append(commands, cmd)
 		}
@@ -57,7 +63,7 @@ func (c *conn) List(ctx context.Context, wanted func(name string) bool) ([]Mailb
 		}
 	}
 	for _, row := range asked {
-		if status, ok := l.statuses[row.Name]; ok && row.Err == nil {
+		if status, ok := l.statuses[c.spell(row.Name)]; ok && row.Err == nil {
 			row.Status, c.listed[row.Name] = status, status
 		} else if row.Err == nil {
 			row.Err = &Refusal{Passing: true, Text: "the server gave no status for this folder; try again later"}
@@ -66,8 +72,11 @@ func (c *conn) List(ctx context.Context, wanted func(name string) bool) ([]Mailb
 	return rows, nil
 }
 
-func (c *conn) listNames(ctx context.Context, l *listing, items *imap.StatusOptions) error {
+var errNoInbox = &Refusal{Passing: true, Text: "the server's list of folders lacks INBOX, so it cannot be complete; try again later"}
+
+func (c *conn) listNames(ctx context.Context, extended bool, items *imap.StatusOptions) (*listing, error) {
 	s := c.s
+	l := &listing{s: s, index: map[string]int{}, subscribed: map[string]bool{}, statuses: map[string]Status{}, prefix: c.traits.Prefix}
 	// RFC 3501 §6.3.10: the status of the selected mailbox may be stale.
 	commands := c.leave()
 	if !c.askedPrefix && s.caps.has("NAMESPACE") {
@@ -76,9 +85,8 @@ func (c *conn) listNames(ctx context.Context, l *listing, items *imap.StatusOpti
 			done:  func(st status) { c.askedPrefix = st.ok || !st.refused().Passing },
 		})
 	}
-	extended := s.caps.has("LIST-EXTENDED") || s.caps.has("LIST-STATUS")
 	options := &imap.ListOptions{ReturnSubscribed: extended, ReturnSpecialUse: extended && s.caps.has("SPECIAL-USE")}
-	if s.caps.has("LIST-STATUS") {
+	if extended && s.caps.has("LIST-STATUS") {
 		options.ReturnStatus = items
 	}
 	lists := []*command{{issue: func(c *imapclient.Client) { c.List("", "*", options) }}}
@@ -88,18 +96,37 @@ func (c *conn) listNames(ctx context.Context, l *listing, items *imap.StatusOpti
 		}})
 	}
 	if err := s.run(ctx, l.handle, append(commands, lists...)...); err != nil {
-		return err
-	}
-	for _, cmd := range lists {
-		if err := cmd.reply.refusal(); err != nil {
-			return err
-		}
+		return nil, err
 	}
 	c.mu.Lock()
-	defer c.mu.Unlock()
 	c.traits.Prefix = l.prefix
-	return nil
+	c.mu.Unlock()
+	for _, cmd := range lists {
+		if err := cmd.reply.refusal(); err != nil {
+			return nil, err
+		}
+	}
+	if _, ok := l.index[inbox]; !ok {
+		return nil, errNoInbox
+	}
+	return l, nil
 }
+
+// respell turns a name such as Inbox/Old into INBOX/Old, which is how callers and clients know INBOX's children.
+func (c *conn) respell(l *listing) {
+	c.spellings = map[string]string{}
+	for i := range l.rows {
+		row := &l.rows[i]
+		top, rest, nested := strings.Cut(row.Name, string(row.Delim))
+		name := inbox + string(row.Delim) + rest
+		if _, taken := l.index[name]; nested && !taken && strings.EqualFold(top, inbox) {
+			c.spellings[name], l.index[name], row.Name = row.Name, i, name
+		}
+	}
+}
+
+// spell returns the server's own spelling of a name, as it may tell the two apart.
+func (c *conn) spell(name string) string { return cmp.Or(c.spellings[name], name) }
 
 func (l *listing) handle(resp *response) error {
 	if err := l.s.complete(resp); err != nil {
@@ -129,7 +156,7 @@ func (l *listing) handle(resp *response) error {
 
 // What follows the name in a LIST and in a STATUS response.
 var (
-	extendedData = regexp.MustCompile(`(?i) \("?(CHILDINFO|OLDNAME)"? `)
+	extendedData = regexp.MustCompile(`(?i) \(("|\)$|(CHILDINFO|OLDNAME) )`)
 	statusItems  = regexp.MustCompile(`(?i) ?\((MESSAGES|UIDNEXT|UIDVALIDITY|HIGHESTMODSEQ) `)
 )
 
@@ -185,7 +212,7 @@ func (l *listing) status(args scanner) {
 		case item.is("UIDVALIDITY"):
 			status.UIDValidity = value.uint32()
 		case item.is("HIGHESTMODSEQ"):
-			status.ModSeq, _ = value.number()
+			status.ModSeq = value.modSeq()
 		}
 	}
 	if counted { // a status without a count would pass for an empty mailbox

@@ -30,9 +30,9 @@ type opening struct {
 
 // open makes the command that opens a mailbox. The caller passes untagged responses to observe.
 func (c *conn) open(name string, writable bool) *opening {
-	s := c.s
+	s, spelt := c.s, c.spell(name)
 	options := &imap.SelectOptions{ReadOnly: !writable, CondStore: c.traits.CondStore}
-	o := &opening{command: s.named(func(c *imapclient.Client) { c.Select(name, options) })}
+	o := &opening{command: s.named(func(c *imapclient.Client) { c.Select(spelt, options) })}
 	o.done = func(st status) {
 		// After a BAD or throttling, the last mailbox may still be open.
 		s.occupied, s.selected = true, selection{}
@@ -66,7 +66,7 @@ func (o *opening) observeCode(st status) {
 	case "UIDNEXT":
 		o.status.UIDNext = UID(value.uint32())
 	case "HIGHESTMODSEQ":
-		o.status.ModSeq, _ = value.number()
+		o.status.ModSeq = value.modSeq()
 	case "PERMANENTFLAGS":
 		o.permanent = append([]string{}, parseFlags(value.text)...)
 		if bytes.Contains(value.text, []byte(`\*`)) {
@@ -126,14 +126,17 @@ func (c *conn) Create(ctx context.Context, mailbox string) error {
 }
 
 func (c *conn) Rename(ctx context.Context, from, to string) error {
+	from = c.spell(from)
 	return c.manage(ctx, from, to, func(c *imapclient.Client) { c.Rename(from, to, nil) })
 }
 
 func (c *conn) Delete(ctx context.Context, mailbox string) error {
+	mailbox = c.spell(mailbox)
 	return c.manage(ctx, mailbox, mailbox, func(c *imapclient.Client) { c.Delete(mailbox) })
 }
 
 func (c *conn) Subscribe(ctx context.Context, mailbox string, on bool) error {
+	mailbox = c.spell(mailbox)
 	return c.manage(ctx, mailbox, mailbox, func(c *imapclient.Client) {
 		if on {
 			c.Subscribe(mailbox)

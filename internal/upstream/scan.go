@@ -58,6 +58,14 @@ func (t token) uint32() uint32 {
 	return 0
 }
 
+// modSeq returns the token's value, or 0 if it needs more than the 63 bits that RFC 7162 allows and SQLite holds.
+func (t token) modSeq() uint64 {
+	if n, _ := t.number(); n <= math.MaxInt64 {
+		return n
+	}
+	return 0
+}
+
 func (t token) items() scanner {
 	if t.kind != tokenList {
 		return nil

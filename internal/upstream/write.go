@@ -108,6 +108,7 @@ func (c *conn) issuer(cmd Command) (func(*imapclient.Client, imap.UIDSet), error
 		}
 		return func(c *imapclient.Client, set imap.UIDSet) { c.Store(set, store, nil) }, nil
 	case Copy, Move:
+		cmd.Target = c.spell(cmd.Target)
 		if err := c.s.checkName(cmd.Target); err != nil {
 			return nil, err
 		}

@@ -124,6 +124,9 @@ func putCursor(tx *rmfstore.Tx, b *box) {
 		next = max(next, s.fresh[len(s.fresh)-1].UID+1)
 	}
 	f.UIDNext, f.ModSeq = rmfstore.ServerUID(next), s.answer.Status.ModSeq
+	if s.undescribed {
+		f.ModSeq = 0 // The count would hide an expunge, so the next scan is a whole one.
+	}
 	tx.PutFolder(f)
 }
 

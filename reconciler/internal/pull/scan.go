@@ -25,6 +25,8 @@ type scan struct {
 	answer     upstream.Answer
 	// complete says that the differences are all of them, so the folder's cursor may advance.
 	complete bool
+	// undescribed says that the server counts a message which the committed view lacks.
+	undescribed bool
 
 	fresh   []upstream.Message // by ascending UID
 	changed []rmfstore.ServerMessage
@@ -174,6 +176,7 @@ func (a *attempt) compareWhole(b *box) error {
 	s.complete = !s.answer.Stirred && len(present) == int(s.answer.Status.Messages)
 	for i := 0; s.complete && len(rows) < len(present) && i < len(present); i++ {
 		if !holds(rows, present[i].UID) {
+			s.undescribed = true
 			a.problem("the server cannot describe the message with UID %d in %q", present[i].UID, b.Name)
 		}
 	}
