@@ -137,12 +137,13 @@ func (a *attempt) absorb(ctx context.Context, b *box, answer upstream.Answer) er
 	s.answer, s.ends, s.fresh, s.changed, s.gone = answer, nil, nil, nil, nil
 	for _, row := range ends {
 		known, err := a.MessagesAt(b.key, []upstream.UID{row.UID})
-		if err != nil {
+		switch {
+		case err != nil:
 			return err
-		} else if !s.reordered() && (len(known) > 0 && !mirror.Alike(known[0], row) || len(known) == 0 && row.UID < upstream.UID(s.known.UIDNext)) {
+		case !s.reordered() && (len(known) > 0 && !mirror.Alike(known[0], row) || len(known) == 0 && row.UID < upstream.UID(s.known.UIDNext)):
 			s.doubt.Identity = true
 			return nil
-		} else if !s.whole && len(known) == 0 && !holds(answer.Rows[0], row.UID) {
+		case !s.whole && len(known) == 0 && !holds(answer.Rows[0], row.UID):
 			return nil // Its MODSEQ is not that of this folder.
 		}
 	}
@@ -229,7 +230,7 @@ func holds(rows []upstream.Message, uid upstream.UID) bool {
 func (a *attempt) compareChanges(ctx context.Context, b *box) error {
 	s := b.scan
 	if s.answer.Stirred || mirror.Refusal(s.answer.FetchErr) != nil || s.answer.Status.ModSeq < s.known.ModSeq {
-		return nil
+		return nil //nolint:nilerr // The scan stays incomplete, and a whole one follows.
 	}
 	rows := s.answer.Rows[0]
 	uids := make([]upstream.UID, len(rows))
