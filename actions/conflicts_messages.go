@@ -224,14 +224,17 @@ func (p *planner) judgeExpunge(m *messageLog) {
 	}
 }
 
-// planLeftover finishes a move that was carried out as a copy. The original goes only while the copy exists.
+// planLeftover finishes a move that was carried out as a copy. The original goes only while the copy exists,
+// or if the person has expunged the copy.
 func (p *planner) planLeftover(in *intent, m *messageLog) {
 	e, now := m.expunge, p.Messages[m.key]
 	add, remove := now.Flags.Without(e.Expect.Flags).Without(Deleted), e.Expect.Flags.Without(now.Flags).Without(Deleted)
-	if p.Messages[e.Source].Folder == 0 {
+	replacement, changed := p.messages[e.Source], add != "" || remove != ""
+	unwanted := replacement != nil && replacement.expunge != nil && !replacement.expunge.Implied
+	if p.Messages[e.Source].Folder == 0 && (changed || !unwanted) {
 		in.void()
 		in.Then = []Action{unmark(m.key)}
-	} else if add != "" || remove != "" { // Someone has changed the original meanwhile. That goes over to the copy first.
+	} else if changed { // Someone has changed the original meanwhile. That goes over to the copy first.
 		in.void()
 		again := Action{Kind: Expunge, Message: m.key, Source: e.Source, Expect: e.Expect}
 		again.Expect.Flags = now.Flags
@@ -326,6 +329,10 @@ func (p *planner) upload(in *intent, m *messageLog, target FolderKey) {
 		flags = flags.Without(Deleted.Without(add)) // That mark is how it came to be expunged.
 	}
 	in.Step = &Action{Kind: Append, Message: m.key, Folder: target, Add: flags.Without(p.keptLocal(flags, target))}
+	if net := add.With(remove); net != "" {
+		entries, _ := m.splitToggles(net)
+		in.Carries = seqsOf(entries)
+	}
 	if !p.Messages[m.key].Cached {
 		in.bar(NotCached, Expectation{})
 	}

@@ -34,9 +34,13 @@ func (p *planner) constrainMessages() {
 			}
 		}
 		if m.expunge != nil && m.expunge.Source != 0 {
-			// Until the original of a half-done move is gone, its replacement has to stay.
-			if replacement := p.messages[m.expunge.Source]; replacement != nil && replacement.expunge != nil && replacement.place.open() {
+			// Until the original of a half-done move is gone, its replacement has to stay, if only in the log.
+			switch replacement := p.messages[m.expunge.Source]; {
+			case replacement == nil || replacement.expunge == nil:
+			case replacement.place.open():
 				replacement.place.waitsFor(m.place)
+			case m.place.open():
+				replacement.place.deferred = true
 			}
 		}
 	}

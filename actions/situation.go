@@ -82,6 +82,8 @@ type Decision struct {
 	Waits bool
 	// Blame lists the entries that a failure of the step counts against.
 	Blame []Seq
+	// Carries lists the entries of other decisions that take effect with the step: the flags of an upload.
+	Carries []Seq
 
 	// Join, if set, changes only the store: two keys turn out to be one thing. Seqs are settled with it,
 	// and the rest is planned again.

@@ -72,9 +72,17 @@ func (a *attempt) match(ctx context.Context) error {
 	a.pass(same, promised, surelyNew)
 	// What looks like a message that we expunged, in the same folder, is a copy. Elsewhere it may have escaped.
 	apart := func(s *seeker, r *arrival) bool { return !s.spent || r.box.key != s.Folder }
-	a.pass(same|byFolder|byFlags, vanished, apart)
-	a.pass(same|byFolder, vanished, apart)
+	// The original of a half-done move does not take the place of its copy, which may have been moved back.
+	stayed := func(s *seeker, r *arrival) bool {
+		return apart(s, r) && (!a.busy.Replaced[s.Key] || r.box.scan.reordered())
+	}
+	a.pass(same|byFolder|byFlags, vanished, stayed)
+	a.pass(same|byFolder, vanished, stayed)
 	a.pass(same, promised, inTarget)
+	// Commands name folders, so one that has taken the target's name gets the message.
+	a.pass(same, promised, func(s *seeker, r *arrival) bool {
+		return r.box.key != s.promise.Folder && r.box.Name == a.paths[s.promise.Folder]
+	})
 	a.pass(same|byFlags, vanished, apart)
 	a.pass(same, vanished, apart)
 	a.pass(same, a.mayHaveLeft, nil)

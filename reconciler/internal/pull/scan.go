@@ -56,7 +56,8 @@ func (a *attempt) planScan(b *box) *scan {
 			doubt.Flags = doubt.Flags || a.thorough && unchanged(other, status)
 		}
 	}
-	if same && !first && !restricted && !doubt.Identity && !doubt.Flags && (tracked || !doubted && !a.thorough && !a.busy.Folders[b.key]) {
+	trusted := tracked && (!a.thorough || s.ends == nil) || !doubted && !a.thorough && !a.busy.Folders[b.key]
+	if same && trusted && !first && !restricted && !doubt.Identity && !doubt.Flags {
 		return nil
 	}
 	s.whole = first || !tracked || rewound(f, status) || doubt.Identity || doubt.Flags

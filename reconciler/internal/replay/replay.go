@@ -210,7 +210,7 @@ func (r *Replayer) flush(change func(*rmfstore.Tx)) error {
 func (r *Replayer) announce(tx *rmfstore.Tx, steps ...*actions.Decision) {
 	var seqs []actions.Seq
 	for _, d := range steps {
-		seqs = append(append(seqs, d.Seqs...), d.Blame...)
+		seqs = append(append(append(seqs, d.Seqs...), d.Blame...), d.Carries...)
 	}
 	tx.MarkSent(seqs)
 	for _, d := range r.unnoted {
