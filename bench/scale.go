@@ -103,7 +103,8 @@ func largeMessage(w *world) error {
 
 // oneChange has another client change one message at a time, in a small folder and in a huge one.
 func oneChange(w *world) error {
-	var traffic, work [2]int64
+	kinds := []struct{ name, flag, then string }{{"flag change", `\Flagged`, "NOOP"}, {"expunge", `\Deleted`, "EXPUNGE"}}
+	var traffic, work [2][2][]int64 // by kind and folder
 	for i, messages := range []int{1000, 100000} {
 		user, err := w.fill(shortMail(messages, 1))
 		if err != nil {
@@ -118,34 +119,30 @@ func oneChange(w *world) error {
 		if err != nil {
 			return err
 		}
-		wire.Reset()
-		rounds := int64(10 * w.runs)
-		for n := range rounds {
+		for n := range 10 * w.runs {
+			k := n % len(kinds)
 			err := talk(w.server.Addr, user, func(client *imaptalk.Client) error {
-				commands := []string{"SELECT INBOX", fmt.Sprintf(`STORE %d +FLAGS (\Flagged)`, 500+n)}
-				if n%2 == 1 {
-					commands = []string{"SELECT INBOX", fmt.Sprintf(`STORE %d +FLAGS (\Deleted)`, 300+n), "EXPUNGE"}
-				}
-				for _, command := range commands {
-					if _, err := client.OK("%s", command); err != nil {
-						return err
-					}
-				}
-				return nil
+				_, errOpen := client.OK("SELECT INBOX")
+				_, errStore := client.OK("STORE %d +FLAGS (%s)", 1+(n+1)*7919%(messages/2), kinds[k].flag)
+				_, err := client.OK("%s", kinds[k].then)
+				return errors.Join(errOpen, errStore, err)
 			})
+			wire.Reset()
 			took, failure := r.sync()
-			if work[i] += int64(took.cpu) / rounds; err != nil || failure != nil {
+			if err != nil || failure != nil {
 				return errors.Join(err, failure)
 			}
+			traffic[k][i], work[k][i] = append(traffic[k][i], wire.Stats().Up+wire.Stats().Down), append(work[k][i], int64(took.cpu))
 		}
-		traffic[i] = (wire.Stats().Up + wire.Stats().Down) / rounds
 		want, err := stateAt(w.server.Addr, user)
 		if err = errors.Join(err, want.expect("rmf", r.state)); err != nil {
 			return err
 		}
 	}
-	compare("`rmf sync` after one flag change or expunge, in a folder of 100,000: traffic", size(traffic[1]), "of 1,000", size(traffic[0]), 0)
-	compare("Its processor time", seconds(time.Duration(work[1])), "of 1,000", seconds(time.Duration(work[0])), 0)
+	for k, kind := range kinds {
+		compare("`rmf sync` after one "+kind.name+" in a folder of 100,000: traffic", size(median(traffic[k][1])), "of 1,000", size(median(traffic[k][0])), 0)
+		compare("Its processor time", seconds(time.Duration(median(work[k][1]))), "of 1,000", seconds(time.Duration(median(work[k][0]))), 0)
+	}
 	return nil
 }
 

@@ -2,10 +2,8 @@ package rmfstore
 
 import (
 	"bytes"
-	"cmp"
 	"crypto/sha256"
 	"database/sql"
-	"encoding/binary"
 	"errors"
 	"io"
 	"io/fs"
@@ -91,6 +89,32 @@ func (s *Store) Open(c Content) (Body, error) {
 	return Body{io.NewSectionReader(r, 0, c.at.Length), r}, nil
 }
 
+// ReadRun reads, with one system call, as many of the first messages as lie in a row in the cache and fit
+// in buf. It returns their bytes, or nil if that would not be faster than Open, or has failed.
+func (s *Store) ReadRun(messages []Message, buf []byte) [][]byte {
+	var raws [][]byte
+	span := packs.Location{Pack: messages[0].Content.at.Pack, Offset: messages[0].Content.at.Offset}
+	for _, m := range messages {
+		at := m.Content.at
+		if m.Content.Key == 0 || at.Pack != span.Pack || at.Offset != span.Offset+span.Length || span.Length+at.Length > int64(len(buf)) {
+			break
+		}
+		raws, span.Length = append(raws, buf[span.Length:][:at.Length]), span.Length+at.Length
+	}
+	if len(raws) < 2 {
+		return nil
+	}
+	r, err := s.packs.Open(span)
+	if err != nil {
+		return nil
+	}
+	defer r.Close()
+	if _, err := r.ReadAt(buf[:span.Length], 0); err != nil {
+		return nil
+	}
+	return raws
+}
+
 // maxDigested is how much of a header counts towards its digest.
 const maxDigested = 128 << 10
 
@@ -120,6 +144,7 @@ type staged struct {
 	*packs.Staged
 	level   Level
 	digest  actions.Digest
+	day     int64
 	content ContentKey // set by keep
 }
 
@@ -128,10 +153,8 @@ func (s *Store) stage(r io.Reader, size int64, level Level) (*staged, error) {
 	if err != nil {
 		return nil, explain(err)
 	}
-	return &staged{Staged: body, level: level, digest: DigestHeader(body.Start)}, nil
+	return &staged{Staged: body, level: level, digest: DigestHeader(body.Start), day: dayOf(body.Start)}, nil
 }
-
-func shortHash(hash [sha256.Size]byte) int64 { return int64(binary.BigEndian.Uint64(hash[:])) }
 
 // keep makes content durable, then indexes it in the transaction in which use refers to it. The slow part
 // runs before the write lock is taken, so that clients are not held up.
@@ -147,10 +170,11 @@ func (s *Store) keep(bodies []*staged, use func(*Tx) error) error {
 		return err
 	}
 	var fresh []*packs.Staged
+	var slots []int64
 	for _, body := range bodies {
 		if _, ok := keys[body.Hash]; !ok {
 			keys[body.Hash] = 0
-			fresh = append(fresh, body.Staged)
+			fresh, slots = append(fresh, body.Staged), append(slots, slotOf(body.day, body.Hash))
 		}
 	}
 	locations, err := s.packs.Add(fresh)
@@ -163,7 +187,7 @@ func (s *Store) keep(bodies []*staged, use func(*Tx) error) error {
 			keys[body.Hash] = tx.lastContent
 			at := locations[i]
 			tx.exec(`INSERT INTO contents VALUES (?, ?, ?, ?, ?, ?)`,
-				int64(tx.lastContent), shortHash(body.Hash), body.Hash[:], int64(at.Pack), at.Offset, at.Length)
+				int64(tx.lastContent), slots[i], body.Hash[:], int64(at.Pack), at.Offset, at.Length)
 		}
 		tx.notePacks(locations)
 		for _, body := range bodies {
@@ -192,11 +216,11 @@ func (tx *Tx) notePacks(locations []packs.Location) {
 // findContent returns the keys of those bodies that the cache already holds. A copy that cannot be read
 // back does not count: the new bytes may be the only good ones.
 func (s *Store) findContent(bodies []*staged) (map[[sha256.Size]byte]ContentKey, error) {
-	hashes := make([]int64, len(bodies))
+	slots := make([]int64, len(bodies))
 	for i, body := range bodies {
-		hashes[i] = shortHash(body.Hash)
+		slots[i] = slotOf(body.day, body.Hash)
 	}
-	found, err := readContents(&s.reader, `short_hash`+inList, jsonList(hashes))
+	found, err := readContents(&s.reader, `slot`+inList, jsonList(slots))
 	keys := make(map[[sha256.Size]byte]ContentKey, len(bodies))
 	for _, c := range found {
 		if s.verify(c) == nil {
@@ -209,16 +233,18 @@ func (s *Store) findContent(bodies []*staged) (map[[sha256.Size]byte]ContentKey,
 type contentRow struct {
 	Content
 	hash [sha256.Size]byte
+	day  int64
 }
 
 func readContents(db *database, where string, args ...any) ([]contentRow, error) {
 	scan := func(rows *sql.Rows, c *contentRow) error {
 		var hash sql.RawBytes
-		err := rows.Scan(append(c.fields(), &hash)...)
+		err := rows.Scan(append(c.fields(), &hash, &c.day)...)
 		copy(c.hash[:], hash)
+		c.day >>= slotHashBits
 		return err
 	}
-	return collect(db, scan, `SELECT `+contentColumns+`, hash FROM contents WHERE `+where, args...)
+	return collect(db, scan, `SELECT `+contentColumns+`, hash, slot FROM contents WHERE `+where, args...)
 }
 
 // verify reads content back and compares it with its hash.
@@ -236,13 +262,4 @@ func (s *Store) verify(c contentRow) error {
 		return errors.New("its bytes have changed")
 	}
 	return nil
-}
-
-// Hash returns the SHA-256 of cached content.
-func (s *Store) Hash(key ContentKey) ([sha256.Size]byte, error) {
-	found, err := readContents(&s.reader, `key = ?`, key)
-	if err != nil || len(found) == 0 {
-		return [sha256.Size]byte{}, cmp.Or(err, ErrNotCached)
-	}
-	return found[0].hash, nil
 }

@@ -82,7 +82,7 @@ func (x *exchange) describeMessage(m *messageRow, horizon actions.MessageKey, ma
 	if m.Cached == Whole {
 		contents, err := readContents(x.db, `key = ?`, int64(m.Content))
 		if x.fail(err); len(contents) == 1 {
-			d.Hash = contents[0].hash[:]
+			d.Hash, d.Day = contents[0].hash[:], contents[0].day
 		}
 	}
 	if m.Folder != 0 {

@@ -217,8 +217,8 @@ func (tx *Tx) contentOf(m *ledger.Message) ContentKey {
 	if len(m.Hash) != sha256.Size {
 		return 0
 	}
-	return cmp.Or(query(tx, scanOne[ContentKey], `SELECT key FROM contents WHERE short_hash = ? AND hash = ? ORDER BY key DESC`,
-		shortHash([sha256.Size]byte(m.Hash)), m.Hash)...)
+	return cmp.Or(query(tx, scanOne[ContentKey], `SELECT key FROM contents WHERE slot = ? AND hash = ? ORDER BY key DESC`,
+		slotOf(m.Day, [sha256.Size]byte(m.Hash)), m.Hash)...)
 }
 
 func (tx *Tx) upgrade(key actions.MessageKey, content ContentKey, level Level) {

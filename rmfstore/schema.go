@@ -76,16 +76,15 @@ CREATE INDEX messages_tentative ON messages (folder, uid, flags);
 CREATE INDEX messages_committed ON messages (server_folder, server_uid);
 CREATE INDEX messages_uncached ON messages (key) WHERE cached < 2;
 
--- hash is a SHA-256, and short_hash its first 8 bytes, which keeps the index small.
 CREATE TABLE contents (
-	key        INTEGER PRIMARY KEY,
-	short_hash INTEGER NOT NULL,
-	hash       BLOB NOT NULL,
-	pack       INTEGER NOT NULL,
-	start      INTEGER NOT NULL,
-	length     INTEGER NOT NULL
+	key    INTEGER PRIMARY KEY,
+	slot   INTEGER NOT NULL, -- see slotOf
+	hash   BLOB NOT NULL,    -- SHA-256
+	pack   INTEGER NOT NULL,
+	start  INTEGER NOT NULL,
+	length INTEGER NOT NULL
 );
-CREATE INDEX contents_hash ON contents (short_hash);
+CREATE INDEX contents_slot ON contents (slot);
 CREATE TABLE last_pack (pack INTEGER NOT NULL, length INTEGER NOT NULL);
 INSERT INTO last_pack VALUES (0, 0);
 

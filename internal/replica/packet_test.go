@@ -2,6 +2,7 @@ package replica
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"errors"
 	"io"
 	"math/rand/v2"
@@ -161,7 +162,9 @@ func TestABodyIsStreamed(t *testing.T) {
 	}
 	hash := func(d *device) [32]byte {
 		key := must(d.Store.Entries(rmfstore.Inbox))[0].Key
-		return must(d.Store.Hash(must(d.Store.Messages([]actions.MessageKey{key}))[0].Content.Key))
+		body := must(d.Store.Open(must(d.Store.Messages([]actions.MessageKey{key}))[0].Content))
+		defer body.Close()
+		return sha256.Sum256(must(io.ReadAll(body)))
 	}
 	if hash(a) != hash(b) {
 		t.Error("the message has changed on the way")

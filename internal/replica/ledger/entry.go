@@ -133,6 +133,7 @@ type Message struct {
 	Zone   int64         `json:"zone,omitempty"`
 	Size   int64         `json:"size"`
 	Hash   []byte        `json:"sha256,omitempty"`
+	Day    int64         `json:"day,omitempty"` // with Hash, it finds the content in a cache
 	Flags  actions.Flags `json:"flags,omitempty"`
 	At     *Place        `json:"at,omitempty"`
 	// Twins are the other messages that looked the same, so that none is taken for this one.

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 
@@ -10,8 +11,9 @@ import (
 )
 
 const (
-	batchSize    = 512      // messages looked up at a time
-	downloadSize = 16 << 20 // bytes asked of the server at a time, unless one message is larger
+	batchSize    = 512       // messages looked up at a time
+	runSize      = 128 << 10 // bytes of small messages read at a time
+	downloadSize = 16 << 20  // bytes asked of the server at a time, unless one message is larger
 )
 
 // lookUp returns what the store holds of some messages of the open folder.
@@ -95,8 +97,14 @@ func (c *content) use(cached rmfstore.Content) {
 	}
 }
 
+// useRead is use for a message whose bytes have been read already.
+func (c *content) useRead(cached rmfstore.Content, raw []byte) {
+	c.use(cached)
+	c.body.SectionReader = io.NewSectionReader(bytes.NewReader(raw), 0, int64(len(raw)))
+}
+
 func (c *content) open() (err error) {
-	if c.body.Closer == nil {
+	if c.body.SectionReader == nil {
 		c.body, err = c.store.Open(c.cached)
 	}
 	return err

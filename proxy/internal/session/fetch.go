@@ -25,6 +25,7 @@ type fetcher struct {
 	failed   error
 	streamed bool // part of the current response has gone out
 	fields   []byte
+	run      []byte
 }
 
 func (s *session) Fetch(_ *imapserver.FetchWriter, _ imap.NumSet, options *imap.FetchOptions) error {
@@ -91,8 +92,21 @@ func (f *fetcher) markSeen(indexes []int, messages []rmfstore.Message) {
 }
 
 func (f *fetcher) messages(indexes []int, messages []rmfstore.Message) error {
+	if f.run == nil && f.level > rmfstore.Nothing && len(indexes) > 1 {
+		f.run = make([]byte, runSize)
+	}
+	var raws [][]byte
 	for n, i := range indexes {
 		m := &messages[n]
+		if len(raws) == 0 {
+			raws = f.store.ReadRun(messages[n:len(indexes)], f.run)
+		}
+		if len(raws) > 0 {
+			f.content.useRead(m.Content, raws[0])
+			raws = raws[1:]
+		} else {
+			f.content.use(m.Content)
+		}
 		switch {
 		case m.Key == 0 && f.conn.Command().SetOfUIDs:
 		case m.Key == 0: // RFC 2180 §4.1.2
@@ -101,7 +115,6 @@ func (f *fetcher) messages(indexes []int, messages []rmfstore.Message) error {
 			f.failed = f.unavailable()
 		default:
 			start := len(f.out)
-			f.content.use(m.Content)
 			f.streamed = false
 			if err := f.respond(i, m); err != nil && f.streamed {
 				f.conn.Abort()
