@@ -122,10 +122,13 @@ func (c *cluster) improve(ctx context.Context, enough int64, budget int, rng *ra
 	}
 	hitting := 0
 	if budget/8/c.Size() >= int(c.Len()) { // one of its steps may cost the square of the cluster
-		hitting = budget / 8
+		hitting = budget / 2
+		if 3*c.Needs.Size() < 2*int(c.Len()) { // with few needs, it is much the stronger of the two
+			hitting = budget / 4 * 3
+		}
 	}
 	polish(anneal, min(budget/32, 1000*c.Size()))
-	polish(hit, min(hitting/2, 10_000*c.Size()))
+	polish(hit, min(hitting, budget/16, 10_000*c.Size()))
 	if open() {
 		spent += exactCost * c.prove(ctx, budget/7/exactCost)
 	}
