@@ -119,10 +119,25 @@ func (p *planner) under(in *intent, parent FolderKey) {
 	if !f.real && !f.place.open() {
 		p.makeHelper(f)
 	}
-	if !f.real && !in.helper && !f.place.Step.Placeholder {
+	if !f.real && !in.helper && (!f.place.Step.Placeholder || p.lostAncestor(parent)) {
 		p.ask(in, prefFolderDeleted, FolderGone, Expectation{})
 	}
 	in.follows(f.place)
+}
+
+// lostAncestor reports whether a missing level lies below a folder that someone else has deleted.
+func (p *planner) lostAncestor(key FolderKey) bool {
+	for range len(p.Folders) {
+		f := p.folders[key]
+		if key == 0 || p.Folders[key].Exists || f != nil && f.real {
+			break
+		}
+		if p.Folders[key].Selectable && (f == nil || !f.deleted) {
+			return true
+		}
+		key = p.wanted.Folders[key].Parent
+	}
+	return false
 }
 
 func (p *planner) judgeDelete(f *folderLog, undone []*Action) {

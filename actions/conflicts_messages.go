@@ -69,6 +69,9 @@ func (p *planner) judgeNew(m *messageLog) {
 			return
 		}
 		in.Seqs = append(in.Seqs, seqsOf(original.all)...)
+		for _, a := range original.moves {
+			in.recall(a)
+		}
 		in.Intent.Kind, in.Intent.Expect = Move, original.all[0].Expect
 		in.onDrop = func() { in.Seqs = append(seqsOf(m.placings()), p.undoExpunge(in, original)...) }
 		p.planMove(in, m, original)
@@ -231,10 +234,13 @@ func (p *planner) planLeftover(in *intent, m *messageLog) {
 	add, remove := now.Flags.Without(e.Expect.Flags).Without(Deleted), e.Expect.Flags.Without(now.Flags).Without(Deleted)
 	replacement, changed := p.messages[e.Source], add != "" || remove != ""
 	unwanted := replacement != nil && replacement.expunge != nil && !replacement.expunge.Implied
-	if p.Messages[e.Source].Folder == 0 && (changed || !unwanted) {
+	switch {
+	case p.Messages[e.Source].Folder == 0 && (changed || !unwanted):
 		in.void()
 		in.Then = []Action{unmark(m.key)}
-	} else if changed { // Someone has changed the original meanwhile. That goes over to the copy first.
+	case e.Progress.Sent && now.Folder != e.Expect.Folder && e.Progress.Force != ForceIn:
+		in.bar(FiledElsewhere, Expectation{Folder: now.Folder}) // The expunge may have worked, and this be a copy.
+	case changed: // Someone has changed the original meanwhile. That goes over to the copy first.
 		in.void()
 		again := Action{Kind: Expunge, Message: m.key, Source: e.Source, Expect: e.Expect}
 		again.Expect.Flags = now.Flags
@@ -246,7 +252,7 @@ func (p *planner) planLeftover(in *intent, m *messageLog) {
 // moves that were only steps towards it. The rest stay pending.
 func (p *planner) undoExpunge(in *intent, m *messageLog) []Seq {
 	target := m.target()
-	doomed := p.discards(target) || p.folders[target] != nil && p.folders[target].deleted && !p.survives(target)
+	doomed := p.discards(target) || p.folders[target] != nil && p.folders[target].deleted
 	var seqs []Seq
 	for _, a := range m.all {
 		if a.Kind == Expunge || a.Kind == Move && doomed || a.Add == Deleted && a.Remove == "" {

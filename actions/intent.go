@@ -40,13 +40,18 @@ func (p *planner) newIntent(lead *Action, entries []*Action) *intent {
 	in := &intent{Decision: Decision{Intent: *lead, Seqs: seqsOf(entries), Outcome: Done}}
 	for _, a := range entries {
 		if a.Kind != ChangeFlags && a.Kind != Move || a.Kind == lead.Kind {
-			for _, cause := range a.Progress.Causes {
-				in.meet(cause, a.Progress.Theirs)
-			}
+			in.recall(a)
 		}
 	}
 	p.intents = append(p.intents, in)
 	return in
+}
+
+// recall takes on the conflicts that an entry met in an earlier plan.
+func (in *intent) recall(a *Action) {
+	for _, cause := range a.Progress.Causes {
+		in.meet(cause, a.Progress.Theirs)
+	}
 }
 
 // meet records a conflict that the step overrides or repairs.
@@ -77,6 +82,14 @@ func (in *intent) void() {
 // open reports whether the engine has anything to decide.
 func (in *intent) open() bool {
 	return in != nil && (in.Step != nil || in.barred != "" || in.Join != nil)
+}
+
+// hindered reports whether the intent needs one that is barred, directly or through others.
+func (in *intent) hindered(seen map[*intent]bool) bool {
+	seen[in] = true
+	return slices.ContainsFunc(in.needs, func(other *intent) bool {
+		return other.barred != "" || in.barred == "" && !seen[other] && other.hindered(seen)
+	})
 }
 
 // follows makes other a predecessor: it must be carried out, and first.

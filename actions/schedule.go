@@ -282,7 +282,7 @@ func causeOf(failure error) Cause {
 func (in *intent) join() {
 	in.explained, in.deferred = true, false
 	switch {
-	case in.joinsLater, slices.ContainsFunc(in.needs, func(other *intent) bool { return other.barred != "" }):
+	case in.joinsLater, in.hindered(map[*intent]bool{}):
 		// The folder that was to give the name up has a conflict of its own, which is settled first.
 		in.Join, in.deferred = nil, true
 	case in.Join.Merge:

@@ -11,18 +11,19 @@ type Footprint struct {
 	// Folders holds those acted on, in or into, and Created and Deleted those of them that are to be so.
 	Folders, Created, Deleted map[actions.FolderKey]bool
 	// Messages holds those acted on or copied, and Expunged those of them that are to be expunged.
-	// Replaced holds the originals of moves whose copy has been made.
-	Messages, Expunged, Replaced map[actions.MessageKey]bool
+	// Replaced holds the originals of moves whose copy has been made, and Spent those whose expunge may have been sent.
+	Messages, Expunged, Replaced, Spent map[actions.MessageKey]bool
 }
 
 // Footprint returns what the pending actions touch.
 func (s *Store) Footprint() (Footprint, error) {
 	f := Footprint{map[actions.FolderKey]bool{}, map[actions.FolderKey]bool{}, map[actions.FolderKey]bool{},
-		map[actions.MessageKey]bool{}, map[actions.MessageKey]bool{}, map[actions.MessageKey]bool{}}
+		map[actions.MessageKey]bool{}, map[actions.MessageKey]bool{}, map[actions.MessageKey]bool{}, map[actions.MessageKey]bool{}}
 	_, err := collect(&s.reader, func(rows *sql.Rows, _ *struct{}) error {
 		var message, source, folder, from int64
 		var kind sql.RawBytes
-		if err := rows.Scan(&message, &source, &folder, &from, &kind); err != nil {
+		var sent bool
+		if err := rows.Scan(&message, &source, &folder, &from, &kind, &sent); err != nil {
 			return err
 		}
 		f.Folders[actions.FolderKey(folder)] = true
@@ -34,13 +35,16 @@ func (s *Store) Footprint() (Footprint, error) {
 			if f.Expunged[actions.MessageKey(message)] = true; source != 0 {
 				f.Replaced[actions.MessageKey(message)] = true
 			}
+			if sent {
+				f.Spent[actions.MessageKey(message)] = true
+			}
 		case actions.CreateFolder:
 			f.Created[actions.FolderKey(folder)] = true
 		case actions.DeleteFolder:
 			f.Deleted[actions.FolderKey(folder)] = true
 		}
 		return nil
-	}, `SELECT message, source, folder, expect_folder, kind FROM log WHERE outcome = 'pending'`)
+	}, `SELECT message, source, folder, expect_folder, kind, sent FROM log WHERE outcome = 'pending'`)
 	delete(f.Folders, 0)
 	delete(f.Messages, 0)
 	return f, err

@@ -70,8 +70,10 @@ func (a *attempt) match(ctx context.Context) error {
 	const same = byHeader | byStamp
 	a.pass(same, promised, func(s *seeker, r *arrival) bool { return surelyNew(s, r) && r.UID == upstream.UID(s.promise.Hint) })
 	a.pass(same, promised, surelyNew)
-	// What looks like a message that we expunged, in the same folder, is a copy. Elsewhere it may have escaped.
-	apart := func(s *seeker, r *arrival) bool { return !s.spent || r.box.key != s.Folder }
+	// What looks like a message that we may have expunged, in the same folder, is a copy. Elsewhere it may have escaped.
+	apart := func(s *seeker, r *arrival) bool {
+		return r.box.key != s.Folder || !s.spent && (!a.busy.Spent[s.Key] || r.box.scan.reordered())
+	}
 	// The original of a half-done move does not take the place of its copy, which may have been moved back.
 	stayed := func(s *seeker, r *arrival) bool {
 		return apart(s, r) && (!a.busy.Replaced[s.Key] || r.box.scan.reordered())
@@ -79,9 +81,11 @@ func (a *attempt) match(ctx context.Context) error {
 	a.pass(same|byFolder|byFlags, vanished, stayed)
 	a.pass(same|byFolder, vanished, stayed)
 	a.pass(same, promised, inTarget)
-	// Commands name folders, so one that has taken the target's name gets the message.
+	// Commands name folders, so one that has taken the target's name gets the message. And one that shares
+	// the target's UIDVALIDITY may be the target, after a swap of names that nothing shows.
 	a.pass(same, promised, func(s *seeker, r *arrival) bool {
-		return r.box.key != s.promise.Folder && r.box.Name == a.paths[s.promise.Folder]
+		twin := r.box.Status.UIDValidity == a.tree.Folders[s.promise.Folder].UIDValidity && r.UID >= upstream.UID(s.promise.MinUID)
+		return r.box.key != s.promise.Folder && (r.box.Name == a.paths[s.promise.Folder] || twin)
 	})
 	a.pass(same|byFlags, vanished, apart)
 	a.pass(same, vanished, apart)
@@ -247,8 +251,11 @@ func (a *attempt) mayHaveLeft(s *seeker) bool {
 		return false
 	}
 	b := a.boxOf[s.promise.Folder]
-	if b == nil || b.NoSelect {
+	if b == nil || b.NoSelect || s.promise.Answered {
 		return true
+	}
+	if a.tree.Folders[b.key].UIDValidity == 0 && len(a.sharers[b.Status.UIDValidity]) > 0 {
+		return true // The folder that we made may have swapped names with a known one.
 	}
 	if b.scan == nil {
 		return false

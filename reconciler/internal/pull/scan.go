@@ -144,7 +144,7 @@ func (a *attempt) absorb(ctx context.Context, b *box, answer upstream.Answer) er
 		case !s.reordered() && (len(known) > 0 && !mirror.Alike(known[0], row) || len(known) == 0 && row.UID < upstream.UID(s.known.UIDNext)):
 			s.doubt.Identity = true
 			return nil
-		case !s.whole && len(known) == 0 && !holds(answer.Rows[0], row.UID):
+		case !s.whole && (len(known) == 0 || a.flags.of(row.Flags) != known[0].Flags) && !holds(answer.Rows[0], row.UID):
 			return nil // Its MODSEQ is not that of this folder.
 		}
 	}
