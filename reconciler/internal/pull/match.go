@@ -70,9 +70,10 @@ func (a *attempt) match(ctx context.Context) error {
 	const same = byHeader | byStamp
 	a.pass(same, promised, func(s *seeker, r *arrival) bool { return surelyNew(s, r) && r.UID == upstream.UID(s.promise.Hint) })
 	a.pass(same, promised, surelyNew)
-	// What looks like a message that we may have expunged, in the same folder, is a copy. Elsewhere it may have escaped.
+	// What looks like a message that we may have expunged, in the same folder, is a copy, unless it bears
+	// the mark of an expunge that did not get that far. Elsewhere it may have escaped.
 	apart := func(s *seeker, r *arrival) bool {
-		return r.box.key != s.Folder || !s.spent && (!a.busy.Spent[s.Key] || r.box.scan.reordered())
+		return r.box.key != s.Folder || !s.spent && (!a.busy.Spent[s.Key] || r.box.scan.reordered() || a.flags.of(r.Flags).Has(actions.Deleted))
 	}
 	// The original of a half-done move does not take the place of its copy, which may have been moved back.
 	stayed := func(s *seeker, r *arrival) bool {
