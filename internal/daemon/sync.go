@@ -43,10 +43,14 @@ func (a *Account) Sync(ctx context.Context) (Synced, error) {
 	if account, err := a.review(); err == nil && a.host.serving {
 		_ = account.PostNotices() // so that clients have them on return; keepNotices logs a failure
 	}
-	counts, err := a.counts()
+	store, err := a.Store()
+	if err != nil {
+		return Synced{}, err
+	}
+	items, err := store.Items() // Counts would go over every message.
 	return Synced{
 		Account: a.Name, Arrived: r.Arrived, Removed: r.Removed, Downloaded: r.Downloaded,
-		Done: r.Done, Adjusted: r.Adjusted, Dropped: r.Dropped, Pending: r.Pending, Review: counts.Review,
+		Done: r.Done, Adjusted: r.Adjusted, Dropped: r.Dropped, Pending: r.Pending, Review: len(items),
 		Held: r.Held, Problems: append([]string{}, r.Problems...),
 	}, err
 }
