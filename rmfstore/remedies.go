@@ -230,7 +230,7 @@ func (r *remedier) repeatExpunge(in *Intent) work {
 	if (in.WithFolder || r.Intents[0].Kind != actions.Expunge) && r.lies[in.Message] != in.Expect.Folder {
 		return nil // Its deletion only followed from another change, and someone has filed it since.
 	}
-	return func() error { return r.expunge(in, 0) }
+	return func() error { return r.expunge(in, in.Source) }
 }
 
 // repeatDelete deletes mail that the item does not list only where that mail is the conflict being overruled.

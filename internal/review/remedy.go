@@ -66,6 +66,8 @@ func (c conflict) retry() (text string, deletes bool) {
 	switch kind := c.action.Kind; {
 	case kind == actions.DeleteFolder:
 		return "Delete the folder, with all that is in it now", true
+	case kind == actions.Expunge && c.action.Source != 0:
+		return "Keep " + c.it() + " only where you moved " + c.it(), true
 	case kind == actions.Expunge:
 		return "Delete " + c.it() + " anyway", true
 	case c.cause == actions.Refused:

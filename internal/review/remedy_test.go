@@ -8,7 +8,9 @@ import (
 	"testing"
 
 	"rmf/actions"
+	"rmf/fixtures/dovecot"
 	"rmf/fixtures/imaptalk"
+	"rmf/fixtures/link"
 	"rmf/internal/review"
 	"rmf/reconciler"
 	"rmf/rmfstore"
@@ -134,6 +136,34 @@ func TestRemedies(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+func TestTheOriginalOfAnInterruptedMoveGoesOnlyWhileItsCopyExists(t *testing.T) {
+	t.Parallel()
+	server := dovecot.New(t, dovecot.Options{Bare: true})
+	for meanwhile, want := range map[string]string{"": "A: a | B | INBOX: b", "SELECT A; expunge 1": "A | B: a | INBOX: b"} {
+		r := newRig(t, server, reconciler.Options{}, "")
+		r.play(r.here, "UID MOVE 1 A")
+		r.link.OnBoundary(func(b link.Boundary) {
+			if strings.HasPrefix(b.Command, "UID STORE") {
+				r.link.Cut()
+			}
+		})
+		if _, err := r.reconciler.Sync(t.Context()); err == nil {
+			t.Fatal("the sync was not interrupted")
+		}
+		r.link.OnBoundary(nil)
+		r.link.Restore()
+
+		id, item := r.conflict("", "UID MOVE 1 B")
+		contains(t, item.Story(), "you moved “a” (sent by Billing) from INBOX. It was filed in B", "rmf kept it in both folders.")
+		r.play(r.there, meanwhile)
+		_, err := r.Resolve(id, rmfstore.Resolution{Remedy: rmfstore.Retry, Entries: item.Entries})
+		check(t, err)
+		r.sync()
+		r.holds(r.there, want)
+		r.holds(r.here, want)
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"rmf/fixtures/dovecot"
 	"rmf/fixtures/imaptalk"
+	"rmf/fixtures/link"
 	"rmf/internal/review"
 	"rmf/internal/upstream"
 	"rmf/proxy"
@@ -41,6 +42,7 @@ type rig struct {
 	review.Account
 	t           *testing.T
 	server      *dovecot.Server
+	link        *link.Link
 	user        string
 	reconciler  *reconciler.Reconciler
 	here, there *imaptalk.Client
@@ -55,7 +57,8 @@ func newRig(t *testing.T, server *dovecot.Server, opts reconciler.Options, setup
 	store, err := rmfstore.Open(t.TempDir())
 	check(t, err)
 	r := &rig{Account: review.Account{Name: "work", Store: store}, t: t, server: server, user: server.NewUser()}
-	endpoint, err := upstream.ParseURL("imap+insecure://" + r.user + "@" + server.Addr)
+	r.link = link.New(t, server.Addr)
+	endpoint, err := upstream.ParseURL("imap+insecure://" + r.user + "@" + r.link.Addr())
 	check(t, err)
 	opts.Dial = func(ctx context.Context) (upstream.Conn, error) {
 		return upstream.Dial(ctx, upstream.Options{Endpoint: endpoint, Password: dovecot.Password})

@@ -55,6 +55,9 @@ func deed(a *actions.Action, object string, past bool) string {
 	case actions.Append:
 		return either(past, "saved ", "save ") + object + place("in", to)
 	case actions.Expunge:
+		if a.Source != 0 { // The end of a move that was carried out as a copy.
+			return either(past, "moved ", "move ") + object + place("from", from)
+		}
 		return either(past, "deleted ", "delete ") + object + place("from", from)
 	case actions.CreateFolder:
 		return either(past, "created", "create") + place("the folder", to)
@@ -188,7 +191,7 @@ func (c conflict) result(past bool) string {
 	case c.cause == actions.MessageGone:
 		return rmf("let", "let", c.it()+" stay deleted")
 	case kind == actions.Expunge:
-		return rmf("kept", "keep", c.it())
+		return rmf("kept", "keep", c.it()+either(c.action.Source == 0, "", " in both folders"))
 	case kind == actions.DeleteFolder:
 		return rmf("kept", "keep", "the folder")
 	case kind == actions.Move:
@@ -210,6 +213,9 @@ func common(all []*actions.Action) *actions.Action {
 		}
 		if a.Add != shared.Add || a.Remove != shared.Remove {
 			shared.Add, shared.Remove = "", ""
+		}
+		if a.Source == 0 {
+			shared.Source = 0
 		}
 		if a.Ref.From != shared.Ref.From {
 			shared.Ref.From = ""
