@@ -136,10 +136,14 @@ func (s thunderbirdStory) learnOfTheConflict() (notice string) {
 	settles(t, "Thunderbird's folders", app.Folders, "Done", "Done/Bücher & mehr", "Drafts", "INBOX", reviewFolder, "Trash")
 	s.lists("INBOX", "latin (read)", "long (read)", "new", "star (read) (starred)")
 	eventually(t, "the notice", func() bool { return len(app.Messages(reviewFolder)) == 1 })
-	eventually(t, "an alert to pop up", func() bool { return len(app.Alerts()) > 0 })
 	notice = app.Messages(reviewFolder)[0]
 	contains(t, notice, "lunch")
 	contains(t, app.Read(reviewFolder, notice), "deleted on the server", "The text of lunch.")
+	// A click that comes just after one of Thunderbird's own polls brings no alert, so there are several.
+	s.lists("Done", "resident", "tag ($label2)")
+	s.lists("Done/Bücher & mehr", "file")
+	s.lists("Drafts", "plan")
+	eventually(t, "an alert to pop up", func() bool { return len(app.Alerts()) > 0 })
 	return notice
 }
 
@@ -154,9 +158,6 @@ func (s thunderbirdStory) checkBothSides() {
 	if !folders["Done"].Subscribed || !folders["Done/Bücher & mehr"].Subscribed {
 		t.Errorf("the server's subscriptions are %q", s.remote.Must(t, `LSUB "" *`).Lines())
 	}
-	s.lists("Done", "resident", "tag ($label2)")
-	s.lists("Done/Bücher & mehr", "file")
-	s.lists("Drafts", "plan")
 	contains(t, s.app.Read("INBOX", "new"), "The text of new.")
 	eventually(t, "a change made online", func() bool { return strings.Contains(outline(t, s.remote), `new \Seen`) })
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"time"
 
 	"github.com/emersion/go-imap/v2"
 	"github.com/emersion/go-imap/v2/imapserver"
@@ -134,6 +135,7 @@ func (s *session) transfer(path string, do transferFunc) (*imap.CopyData, error)
 	if err != nil || len(done) == 0 {
 		return nil, s.explain(err)
 	}
+	s.shared.visits.foresee(target.Key, time.Now())
 	data := &imap.CopyData{UIDValidity: target.UIDValidity}
 	for _, t := range done {
 		data.SourceUIDs.AddNum(imap.UID(t.From))

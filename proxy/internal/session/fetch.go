@@ -38,6 +38,7 @@ func (s *session) Fetch(_ *imapserver.FetchWriter, _ imap.NumSet, options *imap.
 	if err != nil {
 		return err
 	}
+	s.alertOnFetch()
 	f := fetcher{downloader: downloader{session: s}, fetchPlan: plan, content: &s.selected.content}
 	defer f.content.use(rmfstore.Content{})
 	for indexes := range slices.Chunk(targets, batchSize) {

@@ -2,6 +2,7 @@ package session
 
 import (
 	"slices"
+	"time"
 	"unicode/utf8"
 
 	"github.com/emersion/go-imap/v2"
@@ -78,7 +79,7 @@ func (s *session) Status(path string, options *imap.StatusOptions) (*imap.Status
 	if err != nil {
 		return nil, s.explain(err)
 	}
-	s.shared.markPolled(folder.Key, true)
+	s.shared.visits.foresee(folder.Key, time.Now())
 	data.Mailbox = path
 	return data, nil
 }

@@ -95,14 +95,13 @@ func isClosed(store *rmfstore.Store) bool {
 // shared is what one account's clients have been told since the first of them logged in.
 type shared struct {
 	connections atomic.Int32
+	visits      visits
 
 	// changing guards made, and is held from before a client's change to folders until it is in there.
 	changing sync.Mutex
 	made     listing // what clients themselves named or subscribed to
 
 	mu sync.Mutex
-	// polled holds the folders that STATUS was asked about since they were last opened.
-	polled map[actions.FolderKey]bool
 	// recentFrom is the lowest UID of each folder that no connection has claimed as \Recent.
 	recentFrom map[actions.FolderKey]rmfstore.UID
 	// listed carries over to new connections, because Thunderbird does not list again on reconnecting.
@@ -127,10 +126,7 @@ func listingOf(folders []rmfstore.Folder) listing {
 
 func newShared(store *rmfstore.Store) *shared {
 	folders := store.Folders()
-	sh := &shared{
-		made: listing{}, listed: listing{},
-		polled: map[actions.FolderKey]bool{}, recentFrom: map[actions.FolderKey]rmfstore.UID{},
-	}
+	sh := &shared{made: listing{}, listed: listing{}, recentFrom: map[actions.FolderKey]rmfstore.UID{}}
 	for _, f := range folders {
 		sh.recentFrom[f.Key] = f.UIDNext
 		sh.listed[f.Path] = false // a client that outlived the last daemon may have missed a subscription
@@ -145,13 +141,6 @@ func (sh *shared) claimRecent(folder actions.FolderKey, highest rmfstore.UID) rm
 	from := sh.recentFrom[folder]
 	sh.recentFrom[folder] = max(from, highest+1)
 	return from
-}
-
-func (sh *shared) markPolled(folder actions.FolderKey, polled bool) (was bool) {
-	sh.mu.Lock()
-	defer sh.mu.Unlock()
-	was, sh.polled[folder] = sh.polled[folder], polled
-	return was
 }
 
 func (sh *shared) listing() listing {

@@ -6,34 +6,19 @@ import (
 
 	"rmf/internal/mime"
 	"rmf/proxy/internal/names"
-	"rmf/rmfstore"
 )
 
-// notices times new folders and alerts for Thunderbird. It takes up an unsolicited LIST in the reply to
-// NOOP, and shows an alert only in the reply to something that its user did.
+// notices times the news of folders for Thunderbird, which takes up an unsolicited LIST in the reply to NOOP.
 type notices struct {
 	listed listing
 	hinted bool // new folders were named during IDLE, and no NOOP has come since
-	// unattended says that the client is probably acting by itself, on news from IDLE or STATUS.
-	unattended bool
 }
 
-// alert adds the store's notice, if one waits.
-func (s *session) alert() {
-	if text := s.store.TakeAlert(); text != "" {
-		s.out = append(s.out, "* OK [ALERT] "+responseText(text)+"\r\n"...)
-	}
-}
-
-// noticesOnNoop serves a NOOP, which is what a click on a folder that is still open sends.
-func (s *session) noticesOnNoop() {
+// announceFolders serves a NOOP.
+func (s *session) announceFolders() {
 	s.listed, _ = s.listNew()
 	s.hinted = false
 	s.shared.setListing(s.listed)
-	// In INBOX, the timed check for new mail looks just like a click.
-	if sel := s.selected; sel != nil && sel.folder.Key != rmfstore.Inbox && !s.unattended {
-		s.alert()
-	}
 }
 
 // hintFolders names new folders during IDLE. Thunderbird discards that, but wakes up and sends NOOP.

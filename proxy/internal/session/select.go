@@ -30,9 +30,7 @@ func (s *session) Select(path string, options *imap.SelectOptions) (*imap.Select
 	sel := &selection{View: view.New(entries), folder: folder, watch: watch, readOnly: options.ReadOnly || folder.ReadOnly}
 	sel.content.store, s.selected = s.store, sel
 	sel.Announce(s.claimRecent)
-	if s.unattended = s.shared.markPolled(folder.Key, false); !s.unattended {
-		s.alert()
-	}
+	s.alertOnOpening(options.ReadOnly)
 	s.send()
 
 	unseen := 0

@@ -30,6 +30,7 @@ type session struct {
 	shared   *shared
 	selected *selection
 	notices
+	attention
 }
 
 var (

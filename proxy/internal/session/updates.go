@@ -11,7 +11,8 @@ import (
 // Poll runs after each command that succeeded.
 func (s *session) Poll(_ *imapserver.UpdateWriter, allowExpunge bool) error {
 	if s.conn.Command().Name == "NOOP" {
-		s.noticesOnNoop()
+		s.announceFolders()
+		s.noteNoop()
 	}
 	s.update(allowExpunge)
 	return nil
@@ -32,7 +33,7 @@ func (s *session) Idle(_ *imapserver.UpdateWriter, stop <-chan struct{}) error {
 	}
 	for {
 		s.update(true)
-		s.unattended = s.sent > before
+		s.noteIdle(s.sent > before)
 		_ = s.conn.Flush() // a failure closes the socket, and so stop
 		select {
 		case <-wake:

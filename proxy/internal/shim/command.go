@@ -16,6 +16,8 @@ import (
 
 // Command holds what imapserver does not tell a session about the command it is serving.
 type Command struct {
+	// Number counts the connection's commands, from 1.
+	Number int
 	// Name is in upper case, without any UID prefix.
 	Name string
 	// Set is a sequence set that was taken out of the command, where "$" now stands, and SetOfUIDs

@@ -105,7 +105,7 @@ func (c *Conn) nextCommand() error {
 	if err := c.discard(line{literal: c.upload.offered}); err != nil {
 		return err
 	}
-	c.upload, c.command = upload{}, Command{}
+	c.upload, c.command = upload{}, Command{Number: c.command.Number + 1}
 
 	var req request
 	last, err := c.readRequest(&req)
