@@ -56,6 +56,7 @@ func TestAlertIsNotSpentOnNewsThatAnotherConnectionHeard(t *testing.T) {
 	idler.hear("1 FETCH …")
 	c.do("NOOP", "1 FETCH …", "OK")
 	c.do("UID FETCH 1000 (FLAGS)", "OK")
+	r.open("Archive") // to download
 	click(c, "OK [ALERT] Look")
 }
 

@@ -28,8 +28,8 @@ func (s *session) alert() {
 
 // alertOnOpening serves a SELECT or an EXAMINE.
 func (s *session) alertOnOpening(examine bool) {
-	folder := s.selected.folder.Key
-	if s.unattended = s.shared.visits.due(folder, time.Now()); !s.unattended {
+	folder, now := s.selected.folder.Key, time.Now()
+	if s.unattended = s.shared.visits.due(folder, now) || s.shared.downloads.due(folder, now); !s.unattended {
 		s.alert()
 	}
 	if !examine { // Thunderbird sends none, so its visit is still to come
@@ -37,10 +37,12 @@ func (s *session) alertOnOpening(examine bool) {
 	}
 }
 
-// noteIdle says whether an IDLE has brought news. Thunderbird then reads the folder, on any connection that has it open.
+// noteIdle says whether an IDLE has brought news. Thunderbird then reads the folder, on any connection that has
+// it open, and may open it on yet another to download what is new.
 func (s *session) noteIdle(news bool) {
 	if s.unattended = news; news && s.selected != nil {
 		s.shared.visits.foresee(s.selected.folder.Key, time.Now())
+		s.shared.downloads.foresee(s.selected.folder.Key, time.Now())
 	}
 }
 
@@ -68,7 +70,7 @@ func (s *session) alertOnFetch() {
 // visitWindow is how long a visit stays due. None comes when a poll finds nothing new.
 const visitWindow = time.Minute
 
-// visits holds the folders that a client is about to read by itself, after news, a poll or filing mail in them.
+// visits holds the folders that a client is about to read by itself.
 type visits struct {
 	mu       sync.Mutex
 	foreseen map[actions.FolderKey]time.Time

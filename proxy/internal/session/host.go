@@ -95,7 +95,8 @@ func isClosed(store *rmfstore.Store) bool {
 // shared is what one account's clients have been told since the first of them logged in.
 type shared struct {
 	connections atomic.Int32
-	visits      visits
+	// visits follow news, a poll or filing mail, once each. downloads follow news, any number of times.
+	visits, downloads visits
 
 	// changing guards made, and is held from before a client's change to folders until it is in there.
 	changing sync.Mutex
