@@ -98,6 +98,9 @@ func (s thunderbirdStory) workOffline() {
 	app.Star("INBOX", "lunch")
 	app.Tag("INBOX", "tag", 2)
 	s.sends("tag $label2")
+	// Thunderbird marks what it deletes as read, but at times only after the MOVE, when the UID is gone.
+	app.Read("INBOX", "delete")
+	s.sends(`delete \Seen`)
 	app.Delete("INBOX", "delete")
 	s.sends("Trash: delete")
 	app.CreateFolder("Projects", "Bücher & mehr")
