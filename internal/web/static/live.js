@@ -1,24 +1,43 @@
-// Keeps the page current. Everything else works without this script.
+// @ts-check
+// Keeps the page current. Everything else works without this script. To check its types:
+//   tsc --noEmit --strict --allowJs --checkJs --target es2022 live.js
 "use strict";
 
 const { root, page, path } = document.body.dataset;
 const period = 1500;
 
-async function load(address, id) {
-	const response = await fetch(root + address);
-	const fresh = new DOMParser().parseFromString(await response.text(), "text/html").getElementById(id);
-	if (!fresh) throw new Error(response.statusText);
-	return fresh;
+/**
+ * @param {Document} source
+ * @param {string} id
+ * @returns {HTMLElement}
+ */
+function element(source, id) {
+	const found = source.getElementById(id);
+	if (!found) throw new Error(`The page has no element "${id}".`);
+	return found;
 }
 
-// swap puts a fresh element in the place of its old self, and keeps the keyboard's focus.
+/**
+ * @param {string} address
+ * @param {string} id
+ * @returns {Promise<HTMLElement>}
+ */
+async function load(address, id) {
+	const response = await fetch(root + address);
+	return element(new DOMParser().parseFromString(await response.text(), "text/html"), id);
+}
+
+/**
+ * Puts a fresh element in the place of its old self, and keeps the keyboard's focus.
+ * @param {HTMLElement} fresh
+ */
 function swap(fresh) {
-	const old = document.getElementById(fresh.id);
+	const old = element(document, fresh.id);
 	if (old.innerHTML === fresh.innerHTML) {
 		old.dataset.stamp = fresh.dataset.stamp;
 		return;
 	}
-	const focused = old.contains(document.activeElement) && document.activeElement.id;
+	const focused = old.contains(document.activeElement) && document.activeElement?.id;
 	old.replaceWith(fresh);
 	if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
 }
@@ -27,7 +46,7 @@ async function refresh() {
 	const top = await load("status?page=" + page, "top");
 	swap(top);
 	const typing = () => document.querySelector("main details[open]");
-	if (path && !typing() && top.dataset.stamp !== document.getElementById("main").dataset.stamp) {
+	if (path && !typing() && top.dataset.stamp !== element(document, "main").dataset.stamp) {
 		const main = await load(path, "main");
 		if (!typing()) swap(main);
 	}
@@ -36,7 +55,7 @@ async function refresh() {
 async function poll() {
 	if (!document.hidden) {
 		const failed = await refresh().then(() => false, () => true);
-		document.getElementById("lost").hidden = !failed;
+		element(document, "lost").hidden = !failed;
 	}
 	setTimeout(poll, period);
 }
@@ -44,10 +63,12 @@ async function poll() {
 setTimeout(poll, period / 3);
 
 document.addEventListener("submit", (event) => {
-	const question = event.target.dataset.confirm;
+	const question = event.target instanceof HTMLFormElement && event.target.dataset.confirm;
 	if (question && !confirm(question)) event.preventDefault();
 });
 
 document.addEventListener("toggle", (event) => {
-	if (event.target.open) event.target.querySelector("input[name=folder]")?.focus();
+	if (!(event.target instanceof HTMLDetailsElement) || !event.target.open) return;
+	const folder = event.target.querySelector("input[name=folder]");
+	if (folder instanceof HTMLInputElement) folder.focus();
 }, true);
