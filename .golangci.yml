@@ -23,12 +23,19 @@ linters:
           allow: [$gostd, rmf/icecube]
         no-io:
           list-mode: lax
-          files: ["**/actions/**", "**/reconciler/internal/plan/**", "!$test"]
+          files: ["**/actions/**", "!$test"]
           deny:
             - {pkg: os, desc: actions and planning do no I/O}
             - {pkg: net, desc: actions and planning do no I/O}
             - {pkg: database/sql, desc: actions and planning do no I/O}
             - {pkg: rmf/rmfstore, desc: actions and planning do no I/O}
+        libraries-know-no-store:
+          list-mode: lax
+          files: ["${base-path}/internal/**"]
+          deny:
+            - {pkg: rmf/rmfstore, desc: a library knows nothing of the store}
+            - {pkg: rmf/proxy, desc: a library knows nothing of the store}
+            - {pkg: rmf/reconciler, desc: a library knows nothing of the store}
         store-speaks-no-imap:
           list-mode: lax
           files: ["**/rmfstore/**"]

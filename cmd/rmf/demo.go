@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"rmf/internal/config"
-	"rmf/internal/daemon"
-	"rmf/internal/demo"
+	"rmf/cmd/rmf/internal/config"
+	"rmf/cmd/rmf/internal/daemon"
+	"rmf/cmd/rmf/internal/demo"
 )
 
 const anyPort = "127.0.0.1:0"

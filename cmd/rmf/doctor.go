@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"rmf/internal/config"
-	"rmf/internal/daemon"
+	"rmf/cmd/rmf/internal/config"
+	"rmf/cmd/rmf/internal/daemon"
 )
 
 var errCheckFailed = errors.New("a check failed")

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"rmf/internal/config"
-	"rmf/internal/credentials"
-	"rmf/internal/daemon"
+	"rmf/cmd/rmf/internal/config"
+	"rmf/cmd/rmf/internal/credentials"
+	"rmf/cmd/rmf/internal/daemon"
 	"rmf/internal/oauth"
 )
 

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"syscall"
 
-	"rmf/internal/daemon"
+	"rmf/cmd/rmf/internal/daemon"
 	"rmf/internal/termtext"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 
-	"rmf/internal/daemon"
+	"rmf/cmd/rmf/internal/daemon"
 )
 
 // progress draws one bar for all accounts' downloads, if standard error is a terminal.

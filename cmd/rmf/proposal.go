@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"rmf/actions"
-	"rmf/internal/daemon"
-	"rmf/internal/review"
+	"rmf/cmd/rmf/internal/daemon"
+	"rmf/cmd/rmf/internal/review"
 )
 
 func (a *app) proposal() *cobra.Command {

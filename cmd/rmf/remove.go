@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"rmf/internal/daemon"
+	"rmf/cmd/rmf/internal/daemon"
 )
 
 func (a *app) remove() *cobra.Command {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"rmf/internal/config"
-	"rmf/internal/daemon"
+	"rmf/cmd/rmf/internal/config"
+	"rmf/cmd/rmf/internal/daemon"
 )
 
 // replicaCommands is what the subcommands of `rmf replica` share.

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"rmf/internal/config"
-	"rmf/internal/daemon"
-	"rmf/internal/replica"
+	"rmf/cmd/rmf/internal/config"
+	"rmf/cmd/rmf/internal/daemon"
+	"rmf/cmd/rmf/internal/replica"
 	"rmf/rmfstore"
 )
 

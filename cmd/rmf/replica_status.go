@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"rmf/internal/daemon"
-	"rmf/internal/replica"
+	"rmf/cmd/rmf/internal/daemon"
+	"rmf/cmd/rmf/internal/replica"
 )
 
 type familyStatus struct {

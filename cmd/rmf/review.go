@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"rmf/internal/daemon"
-	"rmf/internal/review"
+	"rmf/cmd/rmf/internal/daemon"
+	"rmf/cmd/rmf/internal/review"
 	"rmf/rmfstore"
 )
 

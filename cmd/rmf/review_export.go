@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"rmf/internal/daemon"
-	"rmf/internal/review"
+	"rmf/cmd/rmf/internal/daemon"
+	"rmf/cmd/rmf/internal/review"
 )
 
 func (a *app) reviewExport() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"rmf/internal/daemon"
+	"rmf/cmd/rmf/internal/daemon"
 )
 
 func (a *app) sync() *cobra.Command {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"rmf/internal/daemon"
-	"rmf/internal/web"
+	"rmf/cmd/rmf/internal/daemon"
+	"rmf/cmd/rmf/internal/web"
 )
 
 func (a *app) web() *cobra.Command {

@@ -1,0 +1,196 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+
+	"rmf/actions"
+	"rmf/cmd/rmf/internal/config"
+	"rmf/cmd/rmf/internal/credentials"
+	"rmf/rmfstore"
+)
+
+// Enrolment is an account's secret, which the caller has tried on the server.
+type Enrolment struct {
+	Name   string
+	Login  config.Login // only Add reads it
+	Secret credentials.Secret
+}
+
+// Enrolled says where a secret went.
+type Enrolled struct {
+	InKeyring bool
+	// TokenFile is set if OAuth tokens went there instead.
+	TokenFile string
+	// LocalPassword is set if one was generated. It cannot be had again.
+	LocalPassword string
+	// Listen is the address for mail clients, and Serving says whether the daemon is there now.
+	Listen  string
+	Serving bool
+}
+
+// The operations that change which accounts there are, and their secrets.
+var (
+	Add    = newOp("add", slow, (*Host).add)
+	Login  = newOp("login", slow, (*Host).login)
+	Remove = newOp("remove", slow, (*Host).remove)
+	// NewLocalPassword replaces the generated password of the named OAuth account.
+	NewLocalPassword = newOp("new-local-password", slow, onAccount((*Account).newLocalPassword))
+)
+
+// CheckNew refuses the name of an account that exists.
+func CheckNew(c *config.Config, name string) error {
+	if a, err := c.Account(name); err == nil {
+		return fmt.Errorf("there is already an account %[1]s; choose another name, or use `rmf login %[1]s` for a new password", a.Name)
+	}
+	return config.CheckName(name)
+}
+
+func (h *Host) add(ctx context.Context, e Enrolment) (done Enrolled, err error) {
+	err = h.edit(func() error {
+		if err := CheckNew(h.Config(), e.Name); err != nil {
+			return err
+		}
+		// The secrets come first, so that the account works from the moment it is in the file.
+		a := newAccount(h, config.Account{Name: e.Name, Login: e.Login})
+		if done, err = a.keep(ctx, e.Secret, true); err != nil {
+			return err
+		}
+		if err := config.AddAccount(h.opts.Paths.File, e.Name, e.Login); err != nil {
+			return err
+		}
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		h.accounts[e.Name] = a // with the password that it may hold only in memory
+		return nil
+	})
+	return h.addressed(done), err
+}
+
+func (h *Host) login(ctx context.Context, e Enrolment) (done Enrolled, err error) {
+	a, err := h.Account(e.Name)
+	if err != nil {
+		return done, err
+	}
+	_, _ = a.Store() // a broken store must not keep the secret from being saved
+	a.restart(func() {
+		a.set(func() { a.secrets = a.newSecrets() })
+		done, err = a.keep(ctx, e.Secret, !a.secrets.HasLocalPassword())
+		if err == nil && a.store != nil {
+			err = adoptMailbox(a.store, a.settings)
+		}
+	})
+	return h.addressed(done), err
+}
+
+// keep saves a secret and the verifier that goes with it. With generate, an OAuth account gets a new local password.
+func (a *Account) keep(ctx context.Context, s credentials.Secret, generate bool) (done Enrolled, err error) {
+	if done.InKeyring, err = a.secrets.Save(ctx, s); err != nil {
+		return done, fmt.Errorf("cannot save the OAuth tokens: %w", err)
+	}
+	if a.settings.OAuth == nil {
+		a.secrets.GivePassword(s.Password)
+		return done, a.secrets.SetLocalPassword(s.Password)
+	}
+	if !done.InKeyring {
+		done.TokenFile = a.secrets.TokenFile()
+	}
+	if generate {
+		done.LocalPassword = credentials.NewLocalPassword()
+		err = a.secrets.SetLocalPassword(done.LocalPassword)
+	}
+	return done, err
+}
+
+func (a *Account) newLocalPassword(context.Context) (Enrolled, error) {
+	if a.Settings().OAuth == nil {
+		return Enrolled{}, errors.New("only an OAuth account has a generated password; mail clients use this account's own")
+	}
+	password := credentials.NewLocalPassword()
+	return a.host.addressed(Enrolled{LocalPassword: password}), a.currentSecrets().SetLocalPassword(password)
+}
+
+func (h *Host) addressed(done Enrolled) Enrolled {
+	if done.Listen, done.Serving = h.Config().Listen, h.serving; h.serving {
+		done.Listen = h.info.Listen
+	}
+	return done
+}
+
+// Removal names an account to forget.
+type Removal struct {
+	Name  string
+	Force bool
+}
+
+func (h *Host) remove(ctx context.Context, r Removal) (None, error) {
+	a, err := h.Account(r.Name)
+	if err != nil {
+		return None{}, err
+	}
+	return None{}, h.edit(func() error {
+		if err := a.closeForRemoval(r.Force); err != nil {
+			return err
+		}
+		if err := config.Unset(h.opts.Paths.File, []string{"accounts", a.Name}); err != nil {
+			a.reopen()
+			return err
+		}
+		if a.Settings().PasswordCommand == "" {
+			if err := a.currentSecrets().Forget(ctx); err != nil {
+				a.log.Warn("cannot remove the account's secret from the keyring", "error", err)
+			}
+		}
+		return os.RemoveAll(a.dir())
+	})
+}
+
+// closeForRemoval closes the account, unless it holds something that the server lacks.
+func (a *Account) closeForRemoval(force bool) error {
+	if force {
+		_ = a.close() // whatever failed to be written is about to be deleted
+		return nil
+	}
+	if err := dispensable(a.Store()); err != nil {
+		return err
+	}
+	// A client may have logged an action since, so look again once none can.
+	err := a.close()
+	store, openErr := rmfstore.Open(a.host.opts.Paths.Store(a.Name))
+	if err = errors.Join(err, dispensable(store, openErr)); openErr == nil {
+		err = errors.Join(err, store.Close())
+	}
+	if err != nil {
+		a.reopen()
+	}
+	return err
+}
+
+func (a *Account) reopen() {
+	a.turn.Lock()
+	a.closed = false
+	a.turn.Unlock()
+	a.activate()
+}
+
+func dispensable(store *rmfstore.Store, openErr error) error {
+	if openErr != nil {
+		return fmt.Errorf("cannot tell whether actions are pending (%w); --force removes the account anyway", openErr)
+	}
+	counts, countErr := store.Counts()
+	items, itemsErr := store.Items()
+	if err := errors.Join(countErr, itemsErr); err != nil {
+		return dispensable(nil, err)
+	}
+	if counts.Pending > 0 {
+		return fmt.Errorf("the server has not had every change (%d pending); run `rmf sync` first, or give them up with --force", counts.Pending)
+	}
+	for _, item := range items {
+		if item.Outcome == actions.Dropped && item.Kind == actions.Append {
+			return fmt.Errorf("review item %d keeps a message that the server lacks; see `rmf review`, or give it up with --force", item.ID)
+		}
+	}
+	return nil
+}
