@@ -1,0 +1,107 @@
+package reconciler
+
+import (
+	"context"
+	"slices"
+
+	"rmf/actions"
+	"rmf/reconciler/internal/cache"
+	"rmf/reconciler/internal/outcome"
+	"rmf/reconciler/internal/situation"
+	"rmf/rmfstore"
+)
+
+// plan is a proposal, with the committed view that it was made from.
+type plan struct {
+	Proposal
+	messages map[actions.MessageKey]rmfstore.ServerMessage
+}
+
+// due returns the decisions to commit now. A join changes what the others mean, so those go first: all joins
+// of messages, or else one of folders.
+func (p plan) due() []*actions.Decision {
+	var plain, messageJoins, folderJoins []*actions.Decision
+	for _, d := range p.Decisions {
+		switch {
+		case d.Join != nil && d.Join.Message != 0:
+			messageJoins = append(messageJoins, d)
+		case d.Join != nil:
+			folderJoins = append(folderJoins, d)
+		case d.Step == nil:
+			plain = append(plain, d)
+		}
+	}
+	switch {
+	case len(messageJoins) > 0:
+		return messageJoins
+	case len(folderJoins) > 0:
+		return folderJoins[:1]
+	}
+	return plain
+}
+
+// plan decides what to do about the pending log. If the committed view is fresh from the server, it first
+// commits the joins that nobody needs to be asked about.
+func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
+	loader := situation.Loader{Mirror: rd.mirror, Preferences: rd.opts.Preferences, Roles: rd.opts.Roles, Unread: rd.unread}
+	if fresh {
+		loader.Download = func(messages []rmfstore.ServerMessage, level rmfstore.Level) error {
+			_, err := cache.Download(ctx, rd.mirror, rd.conn, messages, level)
+			return err
+		}
+	}
+	for {
+		rd.awaited = 0
+		log, err := rd.mirror.Store.Pending()
+		if err != nil || len(log) == 0 {
+			return plan{Proposal: propose(nil)}, err
+		}
+		s, messages, err := loader.Load(log)
+		if err != nil {
+			return plan{}, err
+		}
+		decisions, err := actions.Reconcile(ctx, s)
+		if err != nil {
+			return plan{}, err
+		}
+		if decisions, err = rd.withoutUnresolved(rd.withoutAwaited(decisions)); err != nil {
+			return plan{}, err
+		}
+		p := plan{propose(decisions), messages}
+		due := p.due()
+		if !fresh || len(due) == 0 || due[0].Join == nil || due[0].Listed() {
+			return p, nil
+		}
+		if err := outcome.Commit(rd.mirror, due, &rd.tally); err != nil {
+			return plan{}, err
+		}
+	}
+}
+
+// withoutUnresolved leaves out the messages that are still in the journal: what was sent may have taken effect.
+func (rd *round) withoutUnresolved(decisions []*actions.Decision) ([]*actions.Decision, error) {
+	journal, err := rd.mirror.Store.Journal()
+	if len(journal) == 0 {
+		return decisions, err
+	}
+	unresolved := map[actions.MessageKey]bool{}
+	for _, p := range journal {
+		unresolved[p.Message], unresolved[p.Replaces] = true, true
+	}
+	delete(unresolved, 0)
+	return slices.DeleteFunc(decisions, func(d *actions.Decision) bool {
+		return unresolved[d.Intent.Message] || unresolved[d.Root().Intent.Message]
+	}), nil
+}
+
+// withoutAwaited leaves out the deletion of a folder that cannot be read just now, and all that goes with it.
+func (rd *round) withoutAwaited(decisions []*actions.Decision) []*actions.Decision {
+	return slices.DeleteFunc(decisions, func(d *actions.Decision) bool {
+		root := d.Root().Intent
+		waits := root.Kind == actions.DeleteFolder && rd.unread[root.Folder] && rd.refused[root.Folder] == nil
+		if waits {
+			rd.awaited = root.Folder
+		}
+		return waits
+	})
+}
