@@ -29,12 +29,12 @@ type Promise struct {
 func (s *Store) Journal() ([]Promise, error) {
 	return collect(&s.reader, func(rows *sql.Rows, p *Promise) error {
 		return rows.Scan((*int64)(&p.Message), (*int64)(&p.Replaces), &p.Keep, &p.Upload, (*int64)(&p.Folder), &p.MinUID, &p.Hint, &p.Answered, &p.Turn)
-	}, `SELECT * FROM journal ORDER BY 9`)
+	}, `SELECT message, replaces, keep, upload, folder, min_uid, hint, answered, turn FROM journal ORDER BY turn`)
 }
 
 // Promise writes or replaces a journal entry.
 func (tx *Tx) Promise(p Promise) {
-	tx.exec(`REPLACE INTO journal VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)`, int64(p.Message), int64(p.Replaces), p.Keep, p.Upload,
+	tx.exec(`REPLACE INTO journal VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 0)`, int64(p.Message), int64(p.Replaces), p.Keep, p.Upload,
 		int64(p.Folder), int64(p.MinUID), int64(p.Hint), p.Answered, p.Turn)
 }
 

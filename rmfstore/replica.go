@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"rmf/actions"
-	"rmf/internal/replica/ledger"
+	"rmf/internal/ledger"
 )
 
 // ErrUnpaired is returned by a Ledger until Join has been called.

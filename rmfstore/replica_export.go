@@ -10,7 +10,7 @@ import (
 	"slices"
 
 	"rmf/actions"
-	"rmf/internal/replica/ledger"
+	"rmf/internal/ledger"
 )
 
 // Outbound is a packet that is ready to be written.

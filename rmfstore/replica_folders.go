@@ -2,7 +2,7 @@ package rmfstore
 
 import (
 	"rmf/actions"
-	"rmf/internal/replica/ledger"
+	"rmf/internal/ledger"
 )
 
 // resolveFolder returns the key of f, or of a stand-in that is not on the server.

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"rmf/actions"
-	"rmf/internal/replica/ledger"
+	"rmf/internal/ledger"
 )
 
 // Imported sums up an import.

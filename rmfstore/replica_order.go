@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"rmf/actions"
-	"rmf/internal/replica/ledger"
+	"rmf/internal/ledger"
 )
 
 // ErrNotMaster fails a change that would send or settle an action which another device has taken over

@@ -4,7 +4,7 @@ import (
 	"cmp"
 
 	"rmf/actions"
-	"rmf/internal/replica/ledger"
+	"rmf/internal/ledger"
 )
 
 // Mark is a point in the series of imports from other devices.

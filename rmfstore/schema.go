@@ -2,7 +2,9 @@ package rmfstore
 
 import (
 	"database/sql"
+	"embed"
 	"fmt"
+	"io/fs"
 	"time"
 )
 
@@ -195,7 +197,21 @@ CREATE TABLE aliases (
 	firm   INTEGER NOT NULL,
 	stored INTEGER NOT NULL
 ) WITHOUT ROWID;
-`}
+`, migrationTo(2)}
+
+//go:embed migrations
+var migrationFiles embed.FS
+
+// migrationTo joins the files of migrations/VERSION, in the order of their names.
+func migrationTo(version int) string {
+	names, _ := fs.Glob(migrationFiles, fmt.Sprintf("migrations/%d/*.sql", version)) // The pattern is well formed.
+	var statements []byte
+	for _, name := range names {
+		text, _ := migrationFiles.ReadFile(name) // It has just been listed.
+		statements = append(statements, text...)
+	}
+	return string(statements)
+}
 
 const placingKinds = `kind IN ('append', 'copy', 'move', 'rename')`
 
