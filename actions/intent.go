@@ -25,6 +25,8 @@ type intent struct {
 	takesMail bool
 	// deferred leaves the intent to the next plan.
 	deferred bool
+	// held says that it waits, since it rests on facts in doubt.
+	held bool
 	// onDrop adjusts the decision when the intent is dropped.
 	onDrop func()
 

@@ -191,9 +191,11 @@ func (p *planner) constrain(problem *icecube.Problem, open []*intent) {
 // decide turns the engine's choice into decisions: first those to settle now, then the steps.
 func (p *planner) decide(schedule []*intent) []*Decision {
 	p.explainDrops()
+	p.holdDoubtful()
 	for _, in := range slices.Backward(schedule) {
 		if in.helper && !slices.ContainsFunc(in.dependants, func(d *intent) bool { return d.scheduled }) {
 			in.scheduled = false
+			in.deferred = in.deferred || slices.ContainsFunc(in.dependants, func(d *intent) bool { return d.deferred })
 			in.standDown(p.Folders[in.Step.Folder].Exists)
 		}
 	}

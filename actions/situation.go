@@ -39,6 +39,10 @@ type FolderFact struct {
 	// Holds lists the messages of a folder that the log deletes. Opaque says that they are not all known.
 	Holds  []MessageKey
 	Opaque bool
+	// Unread says that it cannot be read just now, so that its deletion waits.
+	Unread bool
+	// InDoubt says that these facts may be wrong. Whatever is on it, in it or into it waits.
+	InDoubt bool
 }
 
 // MessageFact is a message as the server was last seen to have it.
@@ -51,6 +55,9 @@ type MessageFact struct {
 	// MessageID is only needed where the log holds both appends and expunges.
 	MessageID string
 	Twins     []Twin
+	// InDoubt says that these facts may be wrong. An intent on or from the message waits, with all that
+	// depends on it: no decision covers its entries.
+	InDoubt bool
 }
 
 // Twin is another message on the server with the same content.

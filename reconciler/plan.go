@@ -2,7 +2,6 @@ package reconciler
 
 import (
 	"context"
-	"slices"
 
 	"rmf/actions"
 	"rmf/reconciler/internal/cache"
@@ -43,7 +42,10 @@ func (p plan) due() []*actions.Decision {
 // plan decides what to do about the pending log. If the committed view is fresh from the server, it first
 // commits the joins that nobody needs to be asked about.
 func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
-	loader := situation.Loader{Mirror: rd.mirror, Preferences: rd.opts.Preferences, Roles: rd.opts.Roles, Unread: rd.unread}
+	loader := situation.Loader{
+		Mirror: rd.mirror, Preferences: rd.opts.Preferences, Roles: rd.opts.Roles,
+		Unread: rd.unread, Awaited: rd.awaitedFolders(),
+	}
 	if fresh {
 		loader.Download = func(messages []rmfstore.ServerMessage, level rmfstore.Level) error {
 			_, err := cache.Download(ctx, rd.mirror, rd.conn, messages, level)
@@ -64,8 +66,10 @@ func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
 		if err != nil {
 			return plan{}, err
 		}
-		if decisions, err = rd.withoutUnresolved(rd.withoutAwaited(decisions)); err != nil {
-			return plan{}, err
+		for i := range log {
+			if log[i].Kind == actions.DeleteFolder && loader.Awaited[log[i].Folder] {
+				rd.awaited = log[i].Folder
+			}
 		}
 		p := plan{propose(decisions), messages}
 		due := p.due()
@@ -78,30 +82,11 @@ func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
 	}
 }
 
-// withoutUnresolved leaves out the messages that are still in the journal: what was sent may have taken effect.
-func (rd *round) withoutUnresolved(decisions []*actions.Decision) ([]*actions.Decision, error) {
-	journal, err := rd.mirror.Store.Journal()
-	if len(journal) == 0 {
-		return decisions, err
+// awaitedFolders returns the folders that cannot be read just now, though the server has not refused them.
+func (rd *round) awaitedFolders() map[actions.FolderKey]bool {
+	awaited := map[actions.FolderKey]bool{}
+	for key, unread := range rd.unread {
+		awaited[key] = unread && rd.refused[key] == nil
 	}
-	unresolved := map[actions.MessageKey]bool{}
-	for _, p := range journal {
-		unresolved[p.Message], unresolved[p.Replaces] = true, true
-	}
-	delete(unresolved, 0)
-	return slices.DeleteFunc(decisions, func(d *actions.Decision) bool {
-		return unresolved[d.Intent.Message] || unresolved[d.Root().Intent.Message]
-	}), nil
-}
-
-// withoutAwaited leaves out the deletion of a folder that cannot be read just now, and all that goes with it.
-func (rd *round) withoutAwaited(decisions []*actions.Decision) []*actions.Decision {
-	return slices.DeleteFunc(decisions, func(d *actions.Decision) bool {
-		root := d.Root().Intent
-		waits := root.Kind == actions.DeleteFolder && rd.unread[root.Folder] && rd.refused[root.Folder] == nil
-		if waits {
-			rd.awaited = root.Folder
-		}
-		return waits
-	})
+	return awaited
 }

@@ -18,6 +18,11 @@ type Loader struct {
 	Roles map[actions.Role]string
 	// Unread holds the folders whose messages are not all known.
 	Unread map[actions.FolderKey]bool
+	// Awaited holds those of them that may be readable later. Their deletion waits.
+	Awaited map[actions.FolderKey]bool
+	// DoubtfulMessages and DoubtfulFolders hold what the committed view may be wrong about. Their intents wait.
+	DoubtfulMessages map[actions.MessageKey]bool
+	DoubtfulFolders  map[actions.FolderKey]bool
 	// Download caches messages that have to be compared with ours. It is nil without a connection.
 	Download func([]rmfstore.ServerMessage, rmfstore.Level) error
 }
@@ -29,7 +34,10 @@ func (l Loader) Load(log []actions.Action) (actions.Situation, map[actions.Messa
 	roles := roles(tree, l.Store.Server().Prefix, l.Roles)
 	s.Folders = make(map[actions.FolderKey]actions.FolderFact, len(tree.Folders))
 	for key, f := range tree.Folders {
-		s.Folders[key] = actions.FolderFact{Folder: f.Folder, Role: roles[key], PermanentFlags: f.PermanentFlags, Disturbed: f.Disturbed, Opaque: l.Unread[key]}
+		s.Folders[key] = actions.FolderFact{
+			Folder: f.Folder, Role: roles[key], PermanentFlags: f.PermanentFlags, Disturbed: f.Disturbed,
+			Opaque: l.Unread[key], Unread: l.Awaited[key], InDoubt: l.DoubtfulFolders[key],
+		}
 	}
 	keys := make([]actions.MessageKey, 0, len(log))
 	var appends, expunges bool
@@ -66,7 +74,32 @@ func (l Loader) Load(log []actions.Action) (actions.Situation, map[actions.Messa
 	if err := l.spareUncopied(log); err != nil {
 		return s, nil, err
 	}
+	if err := l.addDoubts(s); err != nil {
+		return s, nil, err
+	}
 	return s, messages, l.addTwins(s, messages)
+}
+
+// addDoubts marks the doubtful messages, and those in the journal: what was sent may have taken effect.
+func (l Loader) addDoubts(s actions.Situation) error {
+	doubt := func(key actions.MessageKey) {
+		if key != 0 {
+			fact := s.Messages[key]
+			fact.InDoubt = true
+			s.Messages[key] = fact
+		}
+	}
+	for key, doubtful := range l.DoubtfulMessages {
+		if doubtful {
+			doubt(key)
+		}
+	}
+	journal, err := l.Store.Journal()
+	for _, entry := range journal {
+		doubt(entry.Message)
+		doubt(entry.Replaces)
+	}
+	return err
 }
 
 // spareUncopied refuses the expunge of a message whose copy was dropped: the client was told that it exists.
