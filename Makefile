@@ -3,6 +3,11 @@ LINTER_VERSION := v2.15.0
 NFPM_VERSION := v2.48.0
 MD2MAN_VERSION := v2.0.7
 TEST_PACKAGES := gcc libc6-dev dovecot-imapd thunderbird iproute2 mutt isync chromium dbus-daemon gnome-keyring
+# Cyrus and Courier conflict with Dovecot, so they are only unpacked, where the fixtures look for them.
+RMF_TEST_SERVERS ?= /opt/rmf-test-servers
+CYRUS_PACKAGES := cyrus-imapd cyrus-common libsasl2-modules libical3 libjansson4 libpcre3 libpq5 libwrap0 libxapian30
+COURIER_PACKAGES := courier-imap courier-base courier-authlib libcourier-unicode4 gamin libgamin0 libidn12 libpcre3
+SERVER_LIBRARIES := libsasl2-2 libldap-2.5-0 libicu72 libxml2 libsqlite3-0 libglib2.0-0 libgdbm6
 BENCH_PACKAGES := gcc libc6-dev dovecot-imapd isync interimap
 
 LINTER := bin/golangci-lint
@@ -28,7 +33,9 @@ lint: $(LINTER)
 	$(LINTER) run ./...
 
 packages:
-	packaging/install-debian-packages $(TEST_PACKAGES)
+	packaging/install-debian-packages $(TEST_PACKAGES) $(SERVER_LIBRARIES)
+	packaging/unpack-debian-packages "$(RMF_TEST_SERVERS)/cyrus" $(CYRUS_PACKAGES)
+	packaging/unpack-debian-packages "$(RMF_TEST_SERVERS)/courier" $(COURIER_PACKAGES)
 
 bench:
 	packaging/install-debian-packages $(BENCH_PACKAGES)
