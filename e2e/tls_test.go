@@ -8,6 +8,7 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"path/filepath"
@@ -74,6 +75,16 @@ func TestListenersWithTLS(t *testing.T) {
 	if !d.admits(strings.ToUpper(account), dovecot.Password) || d.admits("other", dovecot.Password) {
 		t.Error("on loopback, without TLS, the account's name in any case must log in, and no other")
 	}
+
+	for range 12 {
+		d.admits("other", "a guess")
+	}
+	second, err := tls.Dial("tcp", conn.RemoteAddr().String(), trust)
+	check(t, err)
+	defer second.Close()
+	fmt.Fprint(second, "a LOGIN other guess\r\nb LOGIN other guess\r\nc LOGOUT\r\n")
+	replies, _ := io.ReadAll(second) // it ends when the server hangs up, however that does it
+	contains(t, string(replies), "Too many failed logins")
 
 	d.stop()
 	check(t, os.Remove(keyFile))

@@ -18,6 +18,7 @@ import (
 	"github.com/emersion/go-imap/v2/imapserver"
 
 	"rmf/actions"
+	"rmf/proxy/internal/login"
 	"rmf/proxy/internal/session"
 	"rmf/proxy/internal/shim"
 	"rmf/rmfstore"
@@ -48,7 +49,7 @@ type Options struct {
 	ImplicitTLS bool
 	// MaxMessageSize bounds an upload, in bytes; the default is 150 MiB. The server's own limit applies if lower.
 	MaxMessageSize int64
-	// MaxConnections bounds the connections open at once; the default is 500.
+	// MaxConnections bounds the connections open at once, over all listeners; the default is 500.
 	MaxConnections int
 	// Logger hears of failed logins and of faults; the default is slog.Default.
 	Logger *slog.Logger
@@ -75,11 +76,12 @@ func New(options Options) *Server {
 		slots:    make(chan struct{}, cmp.Or(max(options.MaxConnections, 0), defaultMaxConnections)),
 	}
 	s.stopping, s.stop = context.WithCancel(context.Background())
+	gate := login.NewGate(func(name, password string) (*login.Account, error) {
+		account, err := options.Login(name, password)
+		return (*login.Account)(account), err
+	}, s.logger)
 	host := session.NewHost(session.Config{
-		Login: func(name, password string) (*session.Account, error) {
-			account, err := options.Login(name, password)
-			return (*session.Account)(account), err
-		},
+		Gate:           gate,
 		MaxMessageSize: min(cmp.Or(max(options.MaxMessageSize, 0), defaultMaxMessageSize), math.MaxUint32),
 		Logger:         s.logger,
 	})
@@ -99,9 +101,17 @@ func New(options Options) *Server {
 }
 
 // Serve accepts clients until the server or ln is closed, and then returns nil. It closes ln.
-func (s *Server) Serve(ln net.Listener) error {
+// All of a server's listeners share its limits, its count of failed logins and what it knows of each account.
+func (s *Server) Serve(ln net.Listener) error { return s.serveIMAP(ln, s.security) }
+
+// ServeTLS is Serve with TLS from the first byte, whatever Options.ImplicitTLS says.
+func (s *Server) ServeTLS(ln net.Listener) error {
+	return s.serveIMAP(ln, shim.Config{TLS: s.security.TLS, ImplicitTLS: true})
+}
+
+func (s *Server) serveIMAP(ln net.Listener, security shim.Config) error {
 	defer ln.Close()
-	if s.security.ImplicitTLS && s.security.TLS == nil {
+	if security.ImplicitTLS && security.TLS == nil {
 		return errors.New("implicit TLS needs a certificate")
 	}
 	if !s.enter() {
@@ -109,7 +119,7 @@ func (s *Server) Serve(ln net.Listener) error {
 	}
 	defer s.running.Done()
 	defer context.AfterFunc(s.stopping, func() { ln.Close() })()
-	return s.imap.Serve(listener{ln, s})
+	return s.imap.Serve(listener{ln, s, security})
 }
 
 // Close stops listening, says BYE to each client once its current command has ended, and waits for that.
@@ -135,7 +145,8 @@ func (s *Server) enter() bool {
 // listener puts each connection on the shim, and turns away those over the limit.
 type listener struct {
 	net.Listener
-	server *Server
+	server   *Server
+	security shim.Config
 }
 
 func (l listener) Accept() (net.Conn, error) {
@@ -148,12 +159,12 @@ func (l listener) Accept() (net.Conn, error) {
 		s.running.Add(1) // safe beside Wait, because Serve holds a count
 		select {
 		case s.slots <- struct{}{}:
-			return shim.New(raw, s.security, func() { <-s.slots; s.running.Done() }), nil
+			return shim.New(raw, l.security, func() { <-s.slots; s.running.Done() }), nil
 		default:
 			s.logger.Warn("refused a client: too many connections", "limit", cap(s.slots))
 			go func() {
 				defer s.running.Done()
-				shim.Refuse(raw, s.security, "[UNAVAILABLE] Too many connections; close some and try again")
+				shim.Refuse(raw, l.security, "[UNAVAILABLE] Too many connections; close some and try again")
 			}()
 		}
 	}

@@ -6,33 +6,25 @@ package session
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"log/slog"
 	"maps"
 	"net"
-	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/emersion/go-imap/v2"
 
 	"rmf/actions"
-	"rmf/proxy/internal/throttle"
+	"rmf/proxy/internal/login"
 	"rmf/rmfstore"
 )
 
 // Account is proxy.Account.
-type Account struct {
-	Store *rmfstore.Store
-	Fetch func(ctx context.Context, keys []actions.MessageKey, headerOnly bool) error
-}
+type Account = login.Account
 
 // Config holds the proxy.Options that sessions need, with defaults filled in.
 type Config struct {
-	Login          func(name, password string) (*Account, error)
+	Gate           *login.Gate
 	MaxMessageSize int64
 	Logger         *slog.Logger
 }
@@ -41,41 +33,25 @@ type Config struct {
 type Host struct {
 	Config
 
-	// mu makes logins take turns, so that parallel guesses are counted and password hashing is bounded.
 	mu       sync.Mutex
-	failures *throttle.Throttle
 	accounts map[*rmfstore.Store]*shared
 }
 
 // NewHost returns a host with no sessions.
 func NewHost(config Config) *Host {
-	return &Host{Config: config, failures: throttle.New(), accounts: map[*rmfstore.Store]*shared{}}
+	return &Host{Config: config, accounts: map[*rmfstore.Store]*shared{}}
 }
 
-// storeFaults keep out a client whose password is right.
-var storeFaults = []error{rmfstore.ErrDamaged, rmfstore.ErrNewer, rmfstore.ErrLocked, rmfstore.ErrDiskFull, rmfstore.ErrClosed}
-
 func (h *Host) login(ctx context.Context, from net.Addr, name, password string) (*Account, *shared, error) {
+	account, refusal := h.Gate.Enter(ctx, from, name, password)
+	if refusal != nil && refusal.Wrong {
+		return nil, nil, no(imap.ResponseCodeAuthenticationFailed, refusal.Text)
+	}
+	if refusal != nil {
+		return nil, nil, no(imap.ResponseCodeUnavailable, refusal.Text)
+	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if ctx.Err() != nil {
-		return nil, nil, no(imap.ResponseCodeUnavailable, shuttingDown)
-	}
-	address, _, _ := net.SplitHostPort(from.String())
-	key := address + " " + strings.ToLower(name)
-	if wait := h.failures.Wait(key, time.Now()); wait > 0 {
-		// Not AUTHENTICATIONFAILED, on which clients forget a password that may be right.
-		return nil, nil, no(imap.ResponseCodeUnavailable,
-			fmt.Sprintf("Too many failed logins; try again in %d seconds", wait/time.Second+1))
-	}
-	account, err := h.Login(name, password)
-	if slices.ContainsFunc(storeFaults, func(fault error) bool { return errors.Is(err, fault) }) {
-		return nil, nil, no(imap.ResponseCodeUnavailable, err.Error())
-	} else if err != nil || account == nil {
-		h.failures.Fail(key, time.Now())
-		h.Logger.Warn("a client failed to log in", "from", address) // the name may be a misplaced password
-		return nil, nil, no(imap.ResponseCodeAuthenticationFailed, "Wrong account name or password")
-	}
 	maps.DeleteFunc(h.accounts, func(store *rmfstore.Store, _ *shared) bool { return isClosed(store) })
 	if h.accounts[account.Store] == nil {
 		h.accounts[account.Store] = newShared(account.Store)

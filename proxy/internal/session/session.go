@@ -7,11 +7,12 @@ import (
 
 	"github.com/emersion/go-imap/v2/imapserver"
 
+	"rmf/proxy/internal/login"
 	"rmf/proxy/internal/shim"
 	"rmf/rmfstore"
 )
 
-const shuttingDown = "rmf is shutting down"
+const shuttingDown = login.ShuttingDown
 
 // session is one connection. imapserver calls its methods one at a time.
 type session struct {

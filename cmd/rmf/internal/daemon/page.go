@@ -28,6 +28,6 @@ func (d *Daemon) servePage(listener net.Listener, certificate *tls.Config) error
 		IdleTimeout:       2 * time.Minute,
 		ErrorLog:          slog.NewLogLogger(d.opts.Logger.Handler(), slog.LevelDebug),
 	}
-	d.serve(server, listener)
+	d.serve(server.Serve, listener, server)
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
 
@@ -83,28 +84,30 @@ func (d *Daemon) listen(given Addresses) error {
 	if err := d.serveDevices(); err != nil {
 		return err
 	}
-	d.serveIMAP(bound.plain, proxy.Options{TLS: bound.certificate})
-	if bound.implicitTLS != nil {
-		d.serveIMAP(bound.implicitTLS, proxy.Options{TLS: bound.certificate, ImplicitTLS: true})
-	}
+	d.serveClients(bound)
 	return nil
 }
 
-func (d *Daemon) serveIMAP(listener net.Listener, options proxy.Options) {
-	options.Login, options.Logger = d.admit, d.opts.Logger
-	options.MaxMessageSize, options.MaxConnections = d.Config().MaxUploadSize, d.Config().MaxConnections
-	d.serve(proxy.New(options), listener)
+// serveClients puts one proxy behind all the listeners for mail clients.
+func (d *Daemon) serveClients(bound listeners) {
+	server := proxy.New(proxy.Options{
+		Login:          d.admit,
+		TLS:            bound.certificate,
+		MaxMessageSize: d.Config().MaxUploadSize,
+		MaxConnections: d.Config().MaxConnections,
+		Logger:         d.opts.Logger,
+	})
+	d.serve(server.Serve, bound.plain, server)
+	if bound.implicitTLS != nil {
+		d.serve(server.ServeTLS, bound.implicitTLS, server)
+	}
 }
 
-type server interface {
-	Serve(net.Listener) error
-	Close() error
-}
-
-func (d *Daemon) serve(s server, listener net.Listener) {
+// serve runs accept until the daemon ends, and then closes server.
+func (d *Daemon) serve(accept func(net.Listener) error, listener net.Listener, server io.Closer) {
 	d.background(func(ctx context.Context) error {
-		defer context.AfterFunc(ctx, func() { _ = s.Close() })()
-		return errors.Join(s.Serve(listener), s.Close())
+		defer context.AfterFunc(ctx, func() { _ = server.Close() })()
+		return errors.Join(accept(listener), server.Close())
 	})
 }
 
