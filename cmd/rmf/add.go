@@ -8,11 +8,13 @@ import (
 
 	"rmf/cmd/rmf/internal/config"
 	"rmf/cmd/rmf/internal/daemon"
+	"rmf/internal/smtpclient"
 	"rmf/internal/upstream"
 )
 
 type addFlags struct {
 	server string
+	smtp   string
 	login  config.Login
 	oauth  config.OAuth
 	signIn signInFlags
@@ -32,6 +34,7 @@ func (a *app) add() *cobra.Command {
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&f.server, "server", "", "the server's `URL`")
+	flags.StringVar(&f.smtp, "smtp", "", "send mail through the server at `URL`: smtps://, smtp:// or smtp+insecure://")
 	flags.StringVar(&f.login.PasswordCommand, "password-command", "", "a shell command `CMD` that prints the password")
 	flags.StringVar(&f.login.CAFile, "ca-file", "", "trust the certificates in `FILE` instead of the system's")
 	flags.StringVar(&f.oauth.Provider, "oauth", "", "sign in with OAuth2; `PROVIDER` is google, microsoft or custom")
@@ -50,6 +53,11 @@ func (f addFlags) parse() (login config.Login, err error) {
 	login = f.login
 	if login.Server, err = upstream.ParseURL(f.server); err != nil {
 		return login, err
+	}
+	if f.smtp != "" {
+		if login.SMTP, err = smtpclient.ParseURL(f.smtp); err != nil {
+			return login, err
+		}
 	}
 	if login.CAFile, err = config.Absolute(login.CAFile, ""); err != nil {
 		return login, err

@@ -20,6 +20,8 @@ func (a *app) serve() *cobra.Command {
 		Args:  cobra.NoArgs,
 	}
 	cmd.Flags().StringVar(&opts.Listen, "listen", "", "serve IMAP on `HOST:PORT` (default the listen setting, or "+config.DefaultListen+")")
+	cmd.Flags().StringVar(&opts.SMTPListen, "smtp-listen", "",
+		"take outgoing mail on `HOST:PORT`, or off (default the smtp_listen setting, or "+config.DefaultSMTPListen+")")
 	cmd.Flags().StringVar(&opts.Web, "web", "", "serve the page on `HOST:PORT`, or off (default the web setting, or "+config.DefaultWeb+")")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		hangups := make(chan os.Signal, 1)
@@ -36,6 +38,9 @@ func (a *app) serve() *cobra.Command {
 		say("Serving IMAP on %s", info.Listen)
 		if info.ListenTLS != "" {
 			say("Serving IMAP over TLS on %s", info.ListenTLS)
+		}
+		if info.SMTPListen != "" {
+			say("Serving SMTP on %s", info.SMTPListen)
 		}
 		if info.Web != "" {
 			say("Serving the web page on %s; open it with `rmf web`", info.Web)

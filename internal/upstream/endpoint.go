@@ -20,7 +20,7 @@ const (
 	Insecure                    // imap+insecure://
 )
 
-var schemes = [...]string{ImplicitTLS: "imaps", StartTLS: "imap", Insecure: "imap+insecure"}
+var schemeSuffixes = [...]string{ImplicitTLS: "s", StartTLS: "", Insecure: "+insecure"}
 
 // Endpoint says where an account lives.
 type Endpoint struct {
@@ -34,44 +34,61 @@ type Endpoint struct {
 func (e Endpoint) Addr() string { return net.JoinHostPort(e.Host, strconv.Itoa(e.Port)) }
 
 // String returns a URL that ParseURL reads back.
-func (e Endpoint) String() string {
-	user := strings.ReplaceAll(url.PathEscape(e.User), ":", "%3A")
-	return schemes[e.Security] + "://" + user + "@" + e.Addr()
+func (e Endpoint) String() string { return imapURLs.Format(e) }
+
+// ParseURL reads imaps://USER@HOST[:PORT], or the same with imap:// or imap+insecure://.
+func ParseURL(raw string) (Endpoint, error) { return imapURLs.Parse(raw) }
+
+// URLs is how the endpoints of one protocol are written.
+type URLs struct {
+	Scheme             string // the one for STARTTLS, from which the others are made
+	Subject            string // what errors call such a URL
+	TLSPort, PlainPort int
 }
 
-const urlForm = "write it as imaps://USER@HOST[:PORT]"
+var imapURLs = URLs{Scheme: "imap", Subject: "the server URL", TLSPort: 993, PlainPort: 143}
 
-// ParseURL reads imaps://USER@HOST[:PORT], or the same with imap:// or imap+insecure://. USER may hold @, and
-// may be percent-encoded. Errors never quote the URL, because a mistaken one may hold a password.
-func ParseURL(raw string) (Endpoint, error) {
-	e := Endpoint{Port: 143}
+func (u URLs) scheme(security Security) string { return u.Scheme + schemeSuffixes[security] }
+
+// Format returns a URL that Parse reads back.
+func (u URLs) Format(e Endpoint) string {
+	user := strings.ReplaceAll(url.PathEscape(e.User), ":", "%3A")
+	return u.scheme(e.Security) + "://" + user + "@" + e.Addr()
+}
+
+// Parse reads SCHEME://USER@HOST[:PORT]. USER may hold @, and may be percent-encoded. Errors never quote the URL,
+// because a mistaken one may hold a password.
+func (u URLs) Parse(raw string) (Endpoint, error) {
+	form := "write it as " + u.scheme(ImplicitTLS) + "://USER@HOST[:PORT]"
+	e := Endpoint{Port: u.PlainPort}
 	scheme, rest, _ := strings.Cut(strings.TrimSpace(raw), "://")
 	switch strings.ToLower(scheme) {
-	case schemes[ImplicitTLS]:
-		e.Port = 993
-	case schemes[StartTLS]:
+	case u.scheme(ImplicitTLS):
+		e.Port = u.TLSPort
+	case u.scheme(StartTLS):
 		e.Security = StartTLS
-	case schemes[Insecure]:
+	case u.scheme(Insecure):
 		e.Security = Insecure
 	default:
-		return Endpoint{}, errors.New("the server URL must start with imaps://, imap:// or imap+insecure://; " + urlForm)
+		return Endpoint{}, fmt.Errorf("%s must start with %s://, %s:// or %s://; %s",
+			u.Subject, u.scheme(ImplicitTLS), u.scheme(StartTLS), u.scheme(Insecure), form)
 	}
 	at := strings.LastIndexByte(rest, '@')
 	if at <= 0 {
-		return Endpoint{}, errors.New("the server URL has no user name; " + urlForm)
+		return Endpoint{}, fmt.Errorf("%s has no user name; %s", u.Subject, form)
 	}
 	if strings.Contains(rest[:at], ":") {
-		return Endpoint{}, errors.New("the server URL holds a password; leave it out, and give it at the prompt or with --password-command")
+		return Endpoint{}, fmt.Errorf("%s holds a password; leave it out, and give it at the prompt or with --password-command", u.Subject)
 	}
 	var err error
 	if e.User, err = url.PathUnescape(rest[:at]); err != nil {
-		return Endpoint{}, errors.New("the user name in the server URL has a stray %; write that as %25")
+		return Endpoint{}, fmt.Errorf("the user name in %s has a stray %%; write that as %%25", u.Subject)
 	}
 	if strings.ContainsFunc(e.User, unicode.IsControl) {
-		return Endpoint{}, errors.New("the user name in the server URL holds a control character; remove it")
+		return Endpoint{}, fmt.Errorf("the user name in %s holds a control character; remove it", u.Subject)
 	}
 	if err := e.setAddr(strings.TrimSuffix(rest[at+1:], "/")); err != nil {
-		return Endpoint{}, fmt.Errorf("the server URL %w; %s", err, urlForm)
+		return Endpoint{}, fmt.Errorf("%s %w; %s", u.Subject, err, form)
 	}
 	return e, nil
 }

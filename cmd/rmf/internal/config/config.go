@@ -18,25 +18,28 @@ import (
 
 	"rmf/actions"
 	"rmf/internal/oauth"
+	"rmf/internal/smtpclient"
 	"rmf/internal/upstream"
 )
 
 // The addresses that the daemon binds unless told otherwise.
 const (
-	DefaultListen = "127.0.0.1:1143"
-	DefaultWeb    = "127.0.0.1:1180"
+	DefaultListen     = "127.0.0.1:1143"
+	DefaultSMTPListen = "127.0.0.1:1587"
+	DefaultWeb        = "127.0.0.1:1180"
 )
 
-// Off stands in place of the web page's address, to turn the page off.
+// Off stands in place of the address of the web page or of submission, to turn it off.
 const Off = "off"
 
 // Config is a checked configuration, with defaults filled in and paths made absolute.
 type Config struct {
-	Listen    string // IMAP, with STARTTLS if there is a certificate
-	ListenTLS string // IMAP over implicit TLS; may be empty
-	Web       string
-	TLSCert   string
-	TLSKey    string
+	Listen     string // IMAP, with STARTTLS if there is a certificate
+	ListenTLS  string // IMAP over implicit TLS; may be empty
+	SMTPListen string // submission, which opens once an account has an SMTP server
+	Web        string
+	TLSCert    string
+	TLSKey     string
 	// ReplicaListen is where paired devices reach this one; it may be empty.
 	ReplicaListen string
 	// MaxUploadSize and MaxConnections bound mail clients. Zero means the proxy's default.
@@ -48,6 +51,7 @@ type Config struct {
 // Login is how to reach an account and where its secret comes from.
 type Login struct {
 	Server          upstream.Endpoint
+	SMTP            smtpclient.Endpoint // zero if the account does not send
 	PasswordCommand string
 	CAFile          string
 	OAuth           *OAuth // nil for an account with a password
@@ -63,6 +67,7 @@ type Account struct {
 	Ask       bool   // sync.mode is "ask"
 	When      string // continuous, interval or manual
 	Interval  time.Duration
+	SendDelay time.Duration
 	Cache     Cache
 	Exclude   []string
 	Roles     Roles
@@ -102,6 +107,11 @@ func (c *Config) Account(name string) (Account, error) {
 		return Account{}, ErrNoAccounts
 	}
 	return Account{}, fmt.Errorf("there is no account %q; the accounts are %s", name, strings.Join(names, ", "))
+}
+
+// Sends reports whether any account has an SMTP server.
+func (c *Config) Sends() bool {
+	return slices.ContainsFunc(c.Accounts, func(a Account) bool { return !a.SMTP.IsZero() })
 }
 
 // ErrNoAccounts tells a new user how to begin.
@@ -146,6 +156,7 @@ var trim = strings.TrimSpace
 func (d document) resolve(base string) (*Config, error) {
 	c := &Config{Listen: cmp.Or(trim(d.Listen), DefaultListen), ListenTLS: trim(d.ListenTLS), Web: cmp.Or(trim(d.Web), DefaultWeb)}
 	c.MaxUploadSize, c.MaxConnections = cmp.Or(d.MaxUploadSize, &size{}).bytes, int(d.MaxConnections)
+	c.SMTPListen = cmp.Or(trim(d.SMTPListen), DefaultSMTPListen)
 	c.ReplicaListen = trim(d.ReplicaListen)
 	var certErr, keyErr error
 	c.TLSCert, certErr = Absolute(trim(d.TLSCert), base)
@@ -181,8 +192,10 @@ func (c *Config) checkListeners() error {
 	if c.ListenTLS != "" && c.TLSCert == "" {
 		return errors.New("listen_tls needs a certificate; set tls_cert and tls_key")
 	}
-	for _, setting := range [][2]string{{"listen", c.Listen}, {"listen_tls", c.ListenTLS}, {"web", c.Web}, {"replica_listen", c.ReplicaListen}} {
-		if setting[1] == "" || setting == [2]string{"web", Off} {
+	for _, setting := range [][2]string{
+		{"listen", c.Listen}, {"listen_tls", c.ListenTLS}, {"smtp_listen", c.SMTPListen}, {"web", c.Web}, {"replica_listen", c.ReplicaListen},
+	} {
+		if setting[1] == "" || setting == [2]string{"web", Off} || setting == [2]string{"smtp_listen", Off} {
 			continue
 		}
 		_, port, splitErr := net.SplitHostPort(setting[1])
@@ -203,6 +216,11 @@ func (t accountTable) resolve(defaults Account, base string) (Account, error) {
 	}
 	if a.Server, err = upstream.ParseURL(t.Server); err != nil {
 		return a, err
+	}
+	if trim(t.SMTP) != "" {
+		if a.SMTP, err = smtpclient.ParseURL(t.SMTP); err != nil {
+			return a, err
+		}
 	}
 	if a.CAFile, err = Absolute(trim(t.CAFile), base); err != nil {
 		return a, err
@@ -239,6 +257,7 @@ func (s shared) over(a Account) (Account, error) {
 	if a.Interval < time.Second {
 		return a, errors.New(`sync.interval must be at least "1 second"`)
 	}
+	a.SendDelay = cmp.Or(s.Send.Delay, &span{a.SendDelay}).Duration
 	var err error
 	if a.Replica, err = s.Replica.over(a.Replica); err != nil {
 		return a, err

@@ -91,6 +91,18 @@ func TestAccountsInheritAndOverride(t *testing.T) {
 	}
 }
 
+func TestSendingSettings(t *testing.T) {
+	if c := load(t, save(t, t.TempDir(), sample)); c.Sends() || c.SMTPListen != DefaultSMTPListen {
+		t.Errorf("without smtp: %+v", c)
+	}
+	c := load(t, save(t, t.TempDir(), "smtp_listen = 'off'\nsend.delay = '30 seconds'\n"+
+		"[accounts.a]\nserver = 'imaps://u@h'\nsmtp = 'smtp://u@out'\n[accounts.b]\nserver = 'imaps://u@h'\nsend.delay = 0"))
+	a, b := c.Accounts[0], c.Accounts[1]
+	if !c.Sends() || c.SMTPListen != Off || a.SMTP.String() != "smtp://u@out:587" || a.SendDelay != 30*time.Second || b.SendDelay != 0 {
+		t.Errorf("got %+v", c)
+	}
+}
+
 func TestConflictsMergeByName(t *testing.T) {
 	a, b := actions.Questions()[0], actions.Questions()[1]
 	c := load(t, save(t, t.TempDir(), "[conflicts]\n"+a.Name+` = "`+a.Choices[1].Name+"\"\n"+b.Name+` = "`+b.Choices[1].Name+"\"\n"+
@@ -128,7 +140,7 @@ func TestFileAsPeopleSaveIt(t *testing.T) {
 func TestMistakesAreNamed(t *testing.T) {
 	const account = "[accounts.a]\nserver = 'imaps://u@h'\n"
 	for content, want := range map[string]string{
-		account + "pasword_command = 'x'":                `line 3: unknown key "accounts.a.pasword_command"; the keys here are server, password_command`,
+		account + "pasword_command = 'x'":                `line 3: unknown key "accounts.a.pasword_command"; the keys here are server, smtp, password_command`,
 		account + "password = 'hunter2'":                 "passwords are never kept",
 		"[account.a]\nserver = 'x'":                      `line 1: unknown key "account"`,
 		"[cache]\nmax_size = '1 GB'":                     "max_age, max_message_size, max_total_size",

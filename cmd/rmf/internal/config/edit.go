@@ -29,6 +29,7 @@ func AddAccount(path, name string, l Login) error {
 	}
 	settings := []setting{
 		{[]string{"server"}, l.Server.String()},
+		{[]string{"smtp"}, l.SMTP.String()},
 		{[]string{"password_command"}, l.PasswordCommand},
 		{[]string{"ca_file"}, l.CAFile},
 	}

@@ -18,6 +18,7 @@ type document struct {
 	TLSCert   string `toml:"tls_cert"`
 	TLSKey    string `toml:"tls_key"`
 
+	SMTPListen    string `toml:"smtp_listen"`
 	ReplicaListen string `toml:"replica_listen"`
 
 	MaxUploadSize  *size  `toml:"max_upload_size"`
@@ -30,6 +31,7 @@ type document struct {
 // shared holds the tables that may stand at the top and under an account.
 type shared struct {
 	Sync      syncTable         `toml:"sync"`
+	Send      sendTable         `toml:"send"`
 	Cache     cacheTable        `toml:"cache"`
 	Folders   foldersTable      `toml:"folders"`
 	Conflicts map[string]string `toml:"conflicts"`
@@ -38,6 +40,7 @@ type shared struct {
 
 type accountTable struct {
 	Server          string `toml:"server"`
+	SMTP            string `toml:"smtp"`
 	PasswordCommand string `toml:"password_command"`
 	CAFile          string `toml:"ca_file"`
 	OAuth           *OAuth `toml:"oauth"`
@@ -48,6 +51,10 @@ type syncTable struct {
 	Mode     string `toml:"mode"`
 	When     string `toml:"when"`
 	Interval *span  `toml:"interval"`
+}
+
+type sendTable struct {
+	Delay *span `toml:"delay"`
 }
 
 type replicaTable struct {

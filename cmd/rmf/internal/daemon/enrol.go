@@ -29,6 +29,8 @@ type Enrolled struct {
 	// Listen is the address for mail clients, and Serving says whether the daemon is there now.
 	Listen  string
 	Serving bool
+	// SMTPListen is the address for their outgoing mail. It is empty if no account sends, or it is off.
+	SMTPListen string
 }
 
 // The operations that change which accounts there are, and their secrets.
@@ -113,8 +115,15 @@ func (a *Account) newLocalPassword(context.Context) (Enrolled, error) {
 }
 
 func (h *Host) addressed(done Enrolled) Enrolled {
-	if done.Listen, done.Serving = h.Config().Listen, h.serving; h.serving {
-		done.Listen = h.info.Listen
+	done.Serving = h.serving
+	if h.serving {
+		done.Listen, done.SMTPListen = h.info.Listen, h.info.SMTPListen
+		return done
+	}
+	c := h.Config()
+	done.Listen = c.Listen
+	if c.Sends() && c.SMTPListen != config.Off {
+		done.SMTPListen = c.SMTPListen
 	}
 	return done
 }

@@ -20,7 +20,7 @@ type listeners struct {
 }
 
 // Addresses replace the settings of the same names, unless empty.
-type Addresses struct{ Listen, Web string }
+type Addresses struct{ Listen, SMTPListen, Web string }
 
 // bind takes the configured addresses, or none of them.
 func bind(c *config.Config, given Addresses) (l listeners, err error) {

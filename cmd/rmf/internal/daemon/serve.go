@@ -20,9 +20,10 @@ type ServeOptions struct {
 
 // Info describes a running daemon, with the addresses that it has bound.
 type Info struct {
-	PID       int
-	Listen    string
-	ListenTLS string // may be empty
+	PID        int
+	Listen     string
+	ListenTLS  string // may be empty
+	SMTPListen string // empty while no account sends
 	// Web is the address of the page, and WebOpen the same with its secret token. Both are empty if it is off.
 	Web, WebOpen string
 }
