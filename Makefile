@@ -2,6 +2,8 @@ VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null | s
 LINTER_VERSION := v2.15.0
 NFPM_VERSION := v2.48.0
 MD2MAN_VERSION := v2.0.7
+APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
+TYPESCRIPT_VERSION := 7.0.2
 TEST_PACKAGES := gcc libc6-dev dovecot-imapd thunderbird iproute2 mutt isync chromium dbus-daemon gnome-keyring
 # Cyrus and Courier conflict with Dovecot, so they are only unpacked, where the fixtures look for them.
 RMF_TEST_SERVERS ?= /opt/rmf-test-servers
@@ -12,9 +14,10 @@ BENCH_PACKAGES := gcc libc6-dev dovecot-imapd isync interimap
 
 LINTER := bin/golangci-lint
 DIST_TOOLS := bin/nfpm bin/go-md2man
+TSC := bin/typescript/node_modules/.bin/tsc
 RACE := GOFLAGS="$$(go env GOFLAGS) -race"
 
-.PHONY: build test race-build lint packages bench dist clean
+.PHONY: build test race-build lint api types vet-others packages bench dist clean
 
 build:
 	go build -o bin/ ./cmd/...
@@ -22,8 +25,8 @@ build:
 # Compiling SQLite is slow, so the linter, the tests and the binaries that those build all share one race build.
 # The linter runs go vet's checks.
 test:
-	$(MAKE) -j4 packages race-build $(LINTER) $(DIST_TOOLS)
-	$(RACE) $(LINTER) run ./...
+	$(MAKE) -j4 packages race-build $(LINTER) $(DIST_TOOLS) bin/apidiff vet-others
+	$(RACE) $(MAKE) lint api types
 	$(RACE) go test -vet=off -timeout 30m ./...
 
 race-build:
@@ -31,6 +34,19 @@ race-build:
 
 lint: $(LINTER)
 	$(LINTER) run ./...
+
+# Every exported name outside internal keeps working. apidiff exits with 0 whatever it finds.
+api: bin/apidiff
+	@broken=$$(bin/apidiff -m -incompatible packaging/released-api.zip rmf 2>&1 | grep -v '^Ignoring internal'); \
+	test -z "$$broken" || { echo "The released API is broken:"; echo "$$broken"; exit 1; }
+
+TYPE_CHECK := $(TSC) --noEmit --strict --allowJs --checkJs --target es2022
+types: $(TSC)
+	$(TYPE_CHECK) cmd/rmf/internal/web/static/*.js
+	$(TYPE_CHECK) fixtures/thunderbird/*.js fixtures/thunderbird/*.d.ts
+
+vet-others:
+	packaging/vet-for windows darwin
 
 packages:
 	packaging/install-debian-packages $(TEST_PACKAGES) $(SERVER_LIBRARIES)
@@ -49,6 +65,13 @@ clean:
 
 $(LINTER):
 	GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
+
+bin/apidiff:
+	GOBIN="$(CURDIR)/bin" go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
+
+$(TSC):
+	command -v npm >/dev/null || packaging/install-debian-packages npm
+	npm install --prefix bin/typescript --no-audit --no-fund typescript@$(TYPESCRIPT_VERSION)
 
 bin/nfpm:
 	GOBIN="$(CURDIR)/bin" go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)

@@ -3,9 +3,8 @@ package rmfstore
 import (
 	"errors"
 	"fmt"
-	"syscall"
 
-	"github.com/mattn/go-sqlite3"
+	"rmf/internal/disk"
 )
 
 // Errors of the store as a whole.
@@ -35,17 +34,15 @@ func damaged(format string, args ...any) error {
 
 // explain turns the errors of SQLite and the file system that a person can act on into ours.
 func explain(err error) error {
-	if err == nil || errors.Is(err, ErrDiskFull) {
-		return err
-	}
-	var lite sqlite3.Error
-	errors.As(err, &lite)
 	switch {
-	case lite.Code == sqlite3.ErrCorrupt, lite.Code == sqlite3.ErrNotADB:
-		return damaged("%v", err)
-	case lite.Code == sqlite3.ErrFull, lite.SystemErrno == syscall.ENOSPC, lite.SystemErrno == syscall.EDQUOT, lite.SystemErrno == syscall.EFBIG,
-		errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT), errors.Is(err, syscall.EFBIG):
-		return fmt.Errorf("%w; free some space and try again (%w)", ErrDiskFull, err)
+	case err == nil, errors.Is(err, ErrDiskFull):
+		return err
+	case disk.Full(err):
+		return diskFull(err)
 	}
-	return err
+	return explainSQLite(err)
+}
+
+func diskFull(cause error) error {
+	return fmt.Errorf("%w; free some space and try again (%w)", ErrDiskFull, cause)
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"rmf/internal/disk"
 	"rmf/rmfstore/internal/packs"
 )
 
@@ -86,7 +87,7 @@ func (s *Store) open(dir string) error {
 		return err
 	}
 	if version == 0 {
-		if err := errors.Join(packs.SyncDir(dir), packs.SyncDir(filepath.Dir(dir))); err != nil {
+		if err := errors.Join(disk.SyncDir(dir), disk.SyncDir(filepath.Dir(dir))); err != nil {
 			return err
 		}
 	}

@@ -3,7 +3,6 @@
 package packs
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -119,13 +118,4 @@ func parseName(name string) (ID, bool) {
 	number, ok := strings.CutSuffix(name, packSuffix)
 	id, err := strconv.ParseInt(number, 10, 64)
 	return ID(id), ok && err == nil
-}
-
-// SyncDir makes the names in a directory durable.
-func SyncDir(path string) error {
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
 }

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+
+	"rmf/internal/disk"
 )
 
 type openFile struct {
@@ -26,7 +28,7 @@ func (d *Dir) Open(at Location) (*Reader, error) {
 	defer d.mu.Unlock()
 	file := d.files[at.Pack]
 	if file == nil {
-		f, err := os.Open(d.name(at.Pack))
+		f, err := disk.Open(d.name(at.Pack))
 		if err != nil {
 			return nil, err
 		}

@@ -9,6 +9,8 @@ import (
 	"io"
 	"os"
 	"sync"
+
+	"rmf/internal/disk"
 )
 
 // inMemory is the size up to which a message waits in memory and then shares a pack.
@@ -84,7 +86,7 @@ func (d *Dir) Add(messages []*Staged) ([]Location, error) {
 		}
 	}
 	if d.last != before {
-		if err := SyncDir(d.path); err != nil {
+		if err := disk.SyncDir(d.path); err != nil {
 			d.shared = 0
 			return nil, err
 		}
@@ -101,7 +103,7 @@ func (d *Dir) adopt(s *Staged) error {
 		return err
 	}
 	d.last++
-	if err := os.Rename(s.temp, d.name(d.last)); err != nil {
+	if err := disk.Rename(s.temp, d.name(d.last)); err != nil {
 		return err
 	}
 	s.temp = ""
@@ -111,7 +113,7 @@ func (d *Dir) adopt(s *Staged) error {
 var writers = sync.Pool{New: func() any { return bufio.NewWriterSize(nil, 256<<10) }}
 
 func (d *Dir) appendSmall(messages []*Staged, locations []Location) error {
-	mode := os.O_WRONLY | os.O_APPEND
+	mode := os.O_WRONLY // Windows cannot truncate a file that was opened with O_APPEND.
 	if d.shared == 0 {
 		d.last++
 		d.shared = d.last

@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/adrg/xdg"
+
+	"rmf/internal/disk"
 )
 
 // Paths says where the configuration file and the data folder are.
@@ -16,7 +18,8 @@ type Paths struct {
 	Data string
 }
 
-// Locate returns the paths under dir, or else under $RMF_DIR, or else in the XDG folders.
+// Locate returns the paths under dir, or else under $RMF_DIR, or else in the XDG folders. On Windows
+// those are both %LOCALAPPDATA%.
 func Locate(dir string) (Paths, error) {
 	dir = cmp.Or(dir, os.Getenv("RMF_DIR"))
 	if dir == "" {
@@ -37,14 +40,8 @@ func (p Paths) MakeData() error {
 	if err := os.MkdirAll(p.Data, 0o700); err != nil {
 		return fmt.Errorf("cannot create the data folder: %w", err)
 	}
-	info, err := os.Stat(p.Data)
-	switch {
-	case err != nil:
-		return err
-	case info.Mode()&os.ModeSticky != 0:
-		return fmt.Errorf("%s is shared with other users; give rmf a folder of its own", p.Data)
-	case info.Mode().Perm()&0o077 != 0:
-		return os.Chmod(p.Data, 0o700)
+	if err := disk.MakePrivate(p.Data); err != nil {
+		return fmt.Errorf("cannot make %s private: %w; give rmf a folder of its own", p.Data, err)
 	}
 	return nil
 }
@@ -55,7 +52,7 @@ func Absolute(path, base string) (string, error) {
 	switch {
 	case path == "":
 		return "", nil
-	case path == "~" || strings.HasPrefix(path, "~/"):
+	case path == "~" || strings.HasPrefix(filepath.ToSlash(path), "~/"):
 		home, err := os.UserHomeDir()
 		if err != nil {
 			return "", fmt.Errorf("cannot expand %s: %w", path, err)
