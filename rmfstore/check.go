@@ -17,6 +17,8 @@ var invariants = []string{
 		FROM messages WHERE server_folder <> 0 GROUP BY server_folder, server_uid HAVING count(*) > 1`,
 	`SELECT format('message %d has a UID that folder %d has not given out', m.key, folder)
 		FROM messages AS m LEFT JOIN folders AS f ON f.key = folder WHERE folder <> 0 AND uid NOT BETWEEN 1 AND coalesce(uidnext, 0) - 1`,
+	`SELECT format('message %d has a mod-sequence that folder %d has not given out', m.key, folder)
+		FROM messages AS m JOIN folders AS f ON f.key = folder WHERE m.modseq > max(f.modseq, 1)`,
 	`SELECT format('message %d lies in folder %d, which the server does not have', m.key, server_folder)
 		FROM messages AS m LEFT JOIN folders AS f ON f.key = server_folder WHERE server_folder <> 0 AND NOT coalesce(on_server AND selectable, 0)`,
 	`SELECT format('folder %d miscounts its messages', key) FROM folders AS f

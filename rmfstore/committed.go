@@ -111,7 +111,7 @@ func (tx *Tx) AddMessage(m ServerMessage) actions.MessageKey {
 // AddMessages commits new messages of which nothing is cached, with one statement for many.
 func (tx *Tx) AddMessages(messages []ServerMessage) {
 	const batch = 50
-	args := make([]any, 0, batch*8)
+	args := make([]any, 0, batch*9)
 	for part := range slices.Chunk(messages, batch) {
 		args = args[:0]
 		for _, m := range part {
@@ -120,11 +120,12 @@ func (tx *Tx) AddMessages(messages []ServerMessage) {
 			row.Key = tx.lastMessage
 			tx.announce(&row, false)
 			tx.count(m.Folder, 1)
-			args = append(args, int64(row.Key), int64(m.Folder), int64(row.uid), int64(m.UID), string(m.Flags), m.Date.Unix(), m.Size, digestValue(m.Digest))
+			args = append(args, int64(row.Key), int64(m.Folder), int64(row.uid), int64(m.UID), string(m.Flags), m.Date.Unix(), m.Size,
+				digestValue(m.Digest), int64(row.modSeq))
 		}
-		tx.exec(`INSERT INTO messages (key, folder, server_folder, uid, server_uid, flags, server_flags, date, zone, size, digest)
-			SELECT column1, column2, column2, column3, column4, column5, column5, column6, 0, column7, column8
-			FROM (VALUES `+strings.Repeat(`, (?, ?, ?, ?, ?, ?, ?, ?)`, len(part))[2:]+`)`, args...)
+		tx.exec(`INSERT INTO messages (key, folder, server_folder, uid, server_uid, flags, server_flags, date, zone, size, digest, modseq)
+			SELECT column1, column2, column2, column3, column4, column5, column5, column6, 0, column7, column8, column9
+			FROM (VALUES `+strings.Repeat(`, (?, ?, ?, ?, ?, ?, ?, ?, ?)`, len(part))[2:]+`)`, args...)
 	}
 }
 

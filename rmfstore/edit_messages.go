@@ -13,6 +13,8 @@ type FlagChange struct {
 	Add, Remove actions.Flags
 	// Replace removes every flag that is not in Add.
 	Replace bool
+	// UnchangedSince, unless it is zero, passes over the messages with a higher mod-sequence.
+	UnchangedSince ModSeq
 }
 
 // Transfer pairs a message's UID with the one it got in the target of a copy or move.
@@ -27,6 +29,9 @@ func (s *Store) ChangeFlags(folder actions.FolderKey, uids []UID, change FlagCha
 			return err
 		}
 		for _, m := range tx.byUID(folder, uids) {
+			if change.UnchangedSince != 0 && m.modSeq > change.UnchangedSince {
+				continue
+			}
 			add, remove := change.Add.Without(m.flags), m.flags.Without(m.flags.Without(change.Remove))
 			if change.Replace {
 				remove = m.flags.Without(change.Add)
@@ -37,7 +42,7 @@ func (s *Store) ChangeFlags(folder actions.FolderKey, uids []UID, change FlagCha
 			if add != "" || remove != "" {
 				tx.act(&m, actions.Action{Kind: actions.ChangeFlags, Add: add, Remove: remove})
 			}
-			entries = append(entries, Entry{m.uid, m.Key, m.flags})
+			entries = append(entries, m.entry())
 		}
 		return nil
 	})

@@ -32,7 +32,8 @@ func (t *tree) placeReviewFolder(db *database, server Server) error {
 
 func (snap *snapshot) reviewFolder() Folder {
 	r := snap.records[ReviewFolder]
-	return Folder{Key: ReviewFolder, Path: snap.tree.reviewPath, Selectable: true, Subscribed: true, UIDValidity: r.uidValidity, UIDNext: r.uidNext}
+	return Folder{Key: ReviewFolder, Path: snap.tree.reviewPath, Selectable: true, Subscribed: true,
+		UIDValidity: r.uidValidity, UIDNext: r.uidNext, HighestModSeq: r.highestModSeq()}
 }
 
 // resolve is find, for those who may also be given the review folder.

@@ -42,17 +42,27 @@ type messageRow struct {
 	uid        UID
 	flags      actions.Flags
 	localFlags actions.Flags
+	modSeq     ModSeq
+}
+
+func (m *messageRow) entry() Entry {
+	return Entry{UID: m.uid, Key: m.Key, Flags: m.flags, ModSeq: m.modSeq}
 }
 
 const messageColumns = `key, folder, uid, flags, server_folder, server_uid, server_flags, local_flags,
-	date, zone, size, digest, content, cached, ours`
+	date, zone, size, digest, content, cached, ours, modseq`
 
 func scanMessage(rows *sql.Rows, m *messageRow) error {
-	var uid, serverUID, date, zone, cached, ours int64
+	var uid, serverUID, date, zone, cached, ours, modSeq int64
 	var digest sql.RawBytes
 	err := rows.Scan((*int64)(&m.Key), (*int64)(&m.folder), &uid, (*string)(&m.flags), (*int64)(&m.Folder), &serverUID,
-		(*string)(&m.Flags), (*string)(&m.localFlags), &date, &zone, &m.Size, &digest, (*int64)(&m.Content), &cached, &ours)
-	m.uid, m.UID, m.Date, m.Cached, m.Ours = UID(uid), ServerUID(serverUID), joinDate(date, zone), Level(cached), ours != 0
+		(*string)(&m.Flags), (*string)(&m.localFlags), &date, &zone, &m.Size, &digest, (*int64)(&m.Content), &cached, &ours, &modSeq)
+	m.uid = UID(uid)
+	m.modSeq = ModSeq(modSeq)
+	m.UID = ServerUID(serverUID)
+	m.Date = joinDate(date, zone)
+	m.Cached = Level(cached)
+	m.Ours = ours != 0
 	copy(m.Digest[:], digest)
 	return err
 }
@@ -94,15 +104,17 @@ func (tx *Tx) message(key actions.MessageKey) (messageRow, bool) {
 // insert adds a message under a new key, and shows it in a folder unless that is zero.
 func (tx *Tx) insert(m *messageRow, folder actions.FolderKey) {
 	tx.lastMessage++
-	m.Key, m.folder, m.uid = tx.lastMessage, folder, 0
+	m.Key = tx.lastMessage
+	m.folder, m.uid = folder, 0
 	if folder != 0 {
 		m.uid = tx.nextUID(folder)
 		tx.announce(m, false)
 	}
 	_, zone := m.Date.Zone()
-	tx.exec(`INSERT INTO messages (`+messageColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+	tx.exec(`INSERT INTO messages (`+messageColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
 		int64(m.Key), int64(m.folder), int64(m.uid), string(m.flags), int64(m.Folder), int64(m.UID), string(m.Flags),
-		string(m.localFlags), m.Date.Unix(), int64(zone), m.Size, digestValue(m.Digest), int64(m.Content), int64(m.Cached), m.Ours)
+		string(m.localFlags), m.Date.Unix(), int64(zone), m.Size, digestValue(m.Digest), int64(m.Content), int64(m.Cached),
+		m.Ours, int64(m.modSeq))
 }
 
 func (tx *Tx) nextUID(folder actions.FolderKey) UID {
@@ -112,10 +124,6 @@ func (tx *Tx) nextUID(folder actions.FolderKey) UID {
 	return r.uidNext - 1
 }
 
-func (tx *Tx) announce(m *messageRow, removed bool) {
-	tx.changes[m.folder] = append(tx.changes[m.folder], Change{Entry{m.uid, m.Key, m.flags}, removed})
-}
-
 // show changes a message in the tentative view. Whenever it enters a folder, it gets a fresh UID.
 func (tx *Tx) show(m *messageRow, want actions.Message) {
 	if m.folder == want.Folder && m.flags == want.Flags {
@@ -123,15 +131,17 @@ func (tx *Tx) show(m *messageRow, want actions.Message) {
 	}
 	if m.folder != want.Folder {
 		tx.withdraw(m)
-		if m.folder = want.Folder; m.folder != 0 {
+		m.folder = want.Folder
+		if m.folder != 0 {
 			m.uid = tx.nextUID(m.folder)
 		}
 	}
-	if m.flags = want.Flags; m.folder != 0 {
+	m.flags = want.Flags
+	if m.folder != 0 {
 		tx.announce(m, false)
 	}
-	tx.exec(`UPDATE messages SET folder = ?, uid = ?, flags = ? WHERE key = ?`,
-		int64(m.folder), int64(m.uid), string(m.flags), int64(m.Key))
+	tx.exec(`UPDATE messages SET folder = ?, uid = ?, flags = ?, modseq = ? WHERE key = ?`,
+		int64(m.folder), int64(m.uid), string(m.flags), int64(m.modSeq), int64(m.Key))
 }
 
 func (tx *Tx) withdraw(m *messageRow) {

@@ -2,6 +2,7 @@ package rmfstore
 
 import (
 	"database/sql"
+	"strings"
 	"time"
 
 	"rmf/actions"
@@ -54,14 +55,24 @@ type folderRecord struct {
 	ServerFolder
 	uidValidity uint32
 	uidNext     UID
+	modSeq      ModSeq
 }
 
-const saveFolder = `REPLACE INTO folders VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`
+const folderColumns = `key, parent, name, on_server, selectable, subscribed, special_use, excluded,
+	read_only, permanent_flags, server_uidvalidity, server_uidnext, server_modseq, known, disturbed,
+	renaming_to, uidvalidity, uidnext, modseq`
+
+var saveFolder = `REPLACE INTO folders (` + folderColumns + `) VALUES ` + placeholders(folderColumns)
+
+// placeholders returns a row of parameters for a list of columns.
+func placeholders(columns string) string {
+	return "(?" + strings.Repeat(", ?", strings.Count(columns, ",")) + ")"
+}
 
 func (r *folderRecord) fields() []any {
 	return []any{&r.Key, &r.Parent, &r.Name, &r.Exists, &r.Selectable, &r.Subscribed, &r.SpecialUse, &r.Excluded,
 		&r.ReadOnly, &r.PermanentFlags, &r.UIDValidity, &r.UIDNext, &r.ModSeq, &r.Known, &r.Disturbed,
-		&r.RenamingTo, &r.uidValidity, &r.uidNext}
+		&r.RenamingTo, &r.uidValidity, &r.uidNext, &r.modSeq}
 }
 
 type account struct {
@@ -79,6 +90,8 @@ type account struct {
 
 const accountColumns = `replica, retired, imports, clock, last_seq, last_message, last_folder, last_content, uidvalidity,
 	delimiter, prefix, labels, append_limit`
+
+var saveAccount = `UPDATE account SET (` + accountColumns + `) = ` + placeholders(accountColumns)
 
 func (a *account) fields() []any {
 	return []any{&a.replica, &a.retired, &a.imports, &a.clock, &a.lastSeq, &a.lastMessage, &a.lastFolder, &a.lastContent,
@@ -99,7 +112,7 @@ func loadSnapshot(db *database) (*snapshot, error) {
 		return nil, damaged("its account record cannot be read: %v", err)
 	}
 	scan := func(rows *sql.Rows, r *folderRecord) error { return rows.Scan(r.fields()...) }
-	records, err := collect(db, scan, `SELECT * FROM folders`)
+	records, err := collect(db, scan, `SELECT `+folderColumns+` FROM folders`)
 	if err != nil {
 		return nil, err
 	}

@@ -22,7 +22,9 @@ type Folder struct {
 	SpecialUse  string
 	UIDValidity uint32
 	UIDNext     UID
-	ReadOnly    bool
+	// HighestModSeq rises whenever a message enters or leaves the folder, or its flags change.
+	HighestModSeq ModSeq
+	ReadOnly      bool
 	// PermanentFlags is empty where all flags are allowed. Keywords outside it are kept on this device.
 	PermanentFlags actions.Flags
 }
@@ -68,15 +70,17 @@ func (snap *snapshot) folder(key actions.FolderKey) (Folder, bool) {
 	t := snap.tree
 	if key == ReviewFolder {
 		return snap.reviewFolder(), true
-	} else if !t.shown[key] {
+	}
+	if !t.shown[key] {
 		return Folder{}, false
 	}
-	r, f := snap.records[key], t.Folders[key]
+	r := snap.records[key]
+	f := t.Folders[key]
 	return Folder{
 		Key: key, Path: t.paths[key], Selectable: f.Selectable && !r.Excluded, Subscribed: f.Subscribed,
 		HasChildren: slices.ContainsFunc(t.children[key], func(child actions.FolderKey) bool { return t.shown[child] }) ||
 			t.reviewListed && snap.server.Prefix == t.paths[key]+snap.server.Delimiter,
-		SpecialUse: r.SpecialUse, UIDValidity: r.uidValidity, UIDNext: r.uidNext,
+		SpecialUse: r.SpecialUse, UIDValidity: r.uidValidity, UIDNext: r.uidNext, HighestModSeq: r.highestModSeq(),
 		ReadOnly: r.ReadOnly, PermanentFlags: r.PermanentFlags,
 	}, true
 }

@@ -101,14 +101,16 @@ func (tx *Tx) putRecord(r folderRecord) {
 }
 
 func (tx *Tx) save() {
+	tx.raiseModSeqs()
 	for key := range tx.changedFolders {
 		if r, ok := tx.records[key]; ok {
 			tx.exec(saveFolder, r.fields()...)
 		} else {
 			tx.exec(`DELETE FROM folders WHERE key = ?`, key)
+			tx.exec(`DELETE FROM vanished WHERE folder = ?`, key)
 		}
 	}
 	if tx.account != tx.before.account {
-		tx.exec(`UPDATE account SET (`+accountColumns+`) = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, tx.fields()...)
+		tx.exec(saveAccount, tx.fields()...)
 	}
 }

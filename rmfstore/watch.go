@@ -12,9 +12,10 @@ import (
 
 // Entry is a message in a folder of the tentative view.
 type Entry struct {
-	UID   UID
-	Key   actions.MessageKey
-	Flags actions.Flags
+	UID    UID
+	Key    actions.MessageKey
+	Flags  actions.Flags
+	ModSeq ModSeq
 }
 
 // Change is the latest state of one UID. It is a new message if the UID is above all that the watcher has
@@ -30,6 +31,7 @@ type Watch struct {
 	folder  actions.FolderKey
 	wake    chan struct{}
 	changes map[UID]Change
+	start   ModSeq
 }
 
 // Watch returns a folder's messages by ascending UID, and a Watch for all that happens to them afterwards.
@@ -42,6 +44,7 @@ func (s *Store) Watch(folder actions.FolderKey) (*Watch, []Entry, error) {
 	s.watchMu.Lock()
 	s.watches[w] = struct{}{}
 	s.watchMu.Unlock()
+	w.start = s.current.Load().records[folder].highestModSeq()
 	entries, err := s.Entries(folder)
 	if err != nil {
 		w.Close()
@@ -49,6 +52,9 @@ func (s *Store) Watch(folder actions.FolderKey) (*Watch, []Entry, error) {
 	}
 	return w, entries, nil
 }
+
+// Start returns a mod-sequence up to which all changes show in the entries that came with the Watch.
+func (w *Watch) Start() ModSeq { return w.start }
 
 // Wake receives when there may be something new for Changes, or the folder tree has changed.
 func (w *Watch) Wake() <-chan struct{} { return w.wake }
@@ -101,11 +107,12 @@ func signal(c chan struct{}) {
 
 // Entries returns a folder's messages by ascending UID.
 func (s *Store) Entries(folder actions.FolderKey) ([]Entry, error) {
-	// Three joined strings cross from C to Go several times faster than a row for each message.
+	// Joined strings cross from C to Go several times faster than a row for each message.
 	var count int
-	var uids, keys, flags string
+	var uids, keys, modSeqs, flags string
 	err := s.reader.row(`SELECT count(*), coalesce(group_concat(uid), ''), coalesce(group_concat(key), ''),
-		coalesce(group_concat(flags, char(10)), '') FROM messages WHERE folder = ?`, folder).Scan(&count, &uids, &keys, &flags)
+		coalesce(group_concat(modseq), ''), coalesce(group_concat(flags, char(10)), '')
+		FROM messages WHERE folder = ?`, folder).Scan(&count, &uids, &keys, &modSeqs, &flags)
 	if err != nil {
 		return nil, explain(err)
 	}
@@ -119,7 +126,7 @@ func (s *Store) Entries(folder actions.FolderKey) ([]Entry, error) {
 			f = actions.Flags(strings.Clone(set))
 			shared[set] = f
 		}
-		entries[i] = Entry{UID(nextNumber(&uids)), actions.MessageKey(nextNumber(&keys)), f}
+		entries[i] = Entry{UID: UID(nextNumber(&uids)), Key: actions.MessageKey(nextNumber(&keys)), Flags: f, ModSeq: ModSeq(nextNumber(&modSeqs))}
 	}
 	slices.SortFunc(entries, func(a, b Entry) int { return cmp.Compare(a.UID, b.UID) })
 	return entries, nil

@@ -1,12 +1,7 @@
-// Package names matches and encodes IMAP folder names.
+// Package names matches IMAP folder names.
 package names
 
-import (
-	"encoding/base64"
-	"encoding/binary"
-	"strings"
-	"unicode/utf16"
-)
+import "strings"
 
 // Match reports whether a LIST pattern matches a name (RFC 3501 §6.3.8). imapserver's own matcher
 // takes exponential time on many wildcards; this one takes len(pattern) × len(name).
@@ -31,32 +26,4 @@ func Match(pattern, name, delimiter string) bool {
 		reach[0] = false
 	}
 	return reach[len(name)]
-}
-
-var modifiedBase64 = base64.NewEncoding("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+,").
-	WithPadding(base64.NoPadding)
-
-// Encode returns a name in modified UTF-7 (RFC 3501 §5.1.3).
-func Encode(name string) string {
-	var out, units []byte
-	flush := func() {
-		if len(units) > 0 {
-			out = append(modifiedBase64.AppendEncode(append(out, '&'), units), '-')
-			units = units[:0]
-		}
-	}
-	for _, r := range name {
-		if r < ' ' || r > '~' {
-			for _, unit := range utf16.AppendRune(nil, r) {
-				units = binary.BigEndian.AppendUint16(units, unit)
-			}
-			continue
-		}
-		flush()
-		if out = append(out, byte(r)); r == '&' {
-			out = append(out, '-')
-		}
-	}
-	flush()
-	return string(out)
 }

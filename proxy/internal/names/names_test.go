@@ -19,11 +19,3 @@ func TestMatch(t *testing.T) {
 		}
 	}
 }
-
-func TestEncode(t *testing.T) {
-	for name, want := range map[string]string{"R&D": "R&-D", "mail/台北/日本語": "mail/&U,BTFw-/&ZeVnLIqe-", "🎉": "&2DzfiQ-"} {
-		if got := Encode(name); got != want {
-			t.Errorf("Encode(%q) = %q, want %q", name, got, want)
-		}
-	}
-}

@@ -5,7 +5,7 @@ import (
 	"maps"
 
 	"rmf/internal/mime"
-	"rmf/proxy/internal/names"
+	"rmf/internal/utf7"
 )
 
 // notices times the news of folders for Thunderbird, which takes up an unsolicited LIST in the reply to NOOP.
@@ -42,7 +42,7 @@ func (s *session) listNew() (current listing, found bool) {
 	for _, f := range folders {
 		if !s.listed.covers(f) && !s.shared.made.covers(f) {
 			s.out = fmt.Appendf(s.out, "* LIST (%s) %s ", join(attributes(f, true)), delimiter)
-			s.out, found = append(mime.AppendString(s.out, names.Encode(f.Path)), "\r\n"...), true
+			s.out, found = append(mime.AppendString(s.out, utf7.Encode(f.Path)), "\r\n"...), true
 		}
 	}
 	return current, found
