@@ -29,6 +29,8 @@ type Status struct {
 	State State
 	// Error is why the last round failed.
 	Error string
+	// Cause is the error behind Error.
+	Cause error `json:"-"`
 	// LastSync is when a round last ended well, and Retry when a failed one is tried again.
 	LastSync, Retry time.Time
 	// Done and Total count the messages of the download in progress.
@@ -46,6 +48,9 @@ func (r *Reconciler) Status() Status {
 	s := r.status
 	if s.Problems = slices.Clone(s.Problems); r.contact.Err() != nil {
 		s.State, s.Error, s.Retry = Offline, "", time.Time{}
+	}
+	if s.Error == "" {
+		s.Cause = nil
 	}
 	return s
 }
@@ -85,9 +90,9 @@ func (r *Reconciler) conclude(err error) {
 		case err == nil, errors.Is(err, context.Canceled):
 			s.State, s.Error, s.Retry = Idle, "", time.Time{}
 		case errors.Is(err, upstream.ErrUnreachable):
-			s.State, s.Error = Unreachable, err.Error()
+			s.State, s.Error, s.Cause = Unreachable, err.Error(), err
 		default:
-			s.State, s.Error = Failed, err.Error()
+			s.State, s.Error, s.Cause = Failed, err.Error(), err
 		}
 	})
 }

@@ -4,13 +4,10 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
 	"net"
-	"os"
-	"strings"
 
 	"github.com/emersion/go-imap/v2/imapclient"
 )
@@ -19,7 +16,13 @@ import (
 type Options struct {
 	Endpoint
 	// CAFile holds PEM certificates to trust instead of the system's.
-	CAFile   string
+	CAFile string
+	// Fingerprint, if set, is that of the one certificate to trust.
+	Fingerprint string
+	// Proxy, if set, is the socks5:// URL to connect through.
+	Proxy string
+	// Dial, if set, takes the place of the system's way to open a connection.
+	Dial     func(ctx context.Context, network, addr string) (net.Conn, error)
 	Password string
 	// Token, if set, logs in with OAUTHBEARER or XOAUTH2, whichever is offered.
 	Token string
@@ -37,35 +40,21 @@ func Dial(ctx context.Context, opts Options) (Conn, error) {
 	return c, nil
 }
 
-// secrets hides the password and token, in case a server repeats them.
-func (o *Options) secrets() *strings.Replacer {
-	var pairs []string
-	for _, secret := range []string{o.Password, o.Token} {
-		if secret != "" {
-			pairs = append(pairs, secret, "***")
-		}
-	}
-	return strings.NewReplacer(pairs...)
-}
-
 func connect(ctx context.Context, opts *Options, t timing) (*session, error) {
-	config, err := opts.tlsConfig()
+	config, err := opts.TLSConfig()
 	if err != nil {
 		return nil, err
 	}
-	tcp, err := (&net.Dialer{Timeout: t.stall / 2}).DialContext(ctx, "tcp", opts.Addr())
+	tcp, err := opts.DialTCP(ctx)
 	if err != nil {
-		if op := (*net.OpError)(nil); errors.As(err, &op) {
-			err = op.Err // without the address a second time
-		}
-		return nil, unreachable(opts.Addr(), err)
+		return nil, err
 	}
-	s := &session{addr: opts.Addr(), timing: t, socket: &socket{TCPConn: tcp.(*net.TCPConn), tick: t.tick}}
+	s := &session{addr: opts.Addr(), timing: t, socket: &socket{Conn: tcp, tick: t.tick}}
 	s.socket.patience.Store(int64(t.stall))
 	s.life, s.stop = context.WithCancelCause(context.Background())
 	var trace *tracer
 	if opts.Trace != nil {
-		trace = &tracer{w: opts.Trace, secrets: opts.secrets()}
+		trace = &tracer{w: opts.Trace, secrets: opts.Secrets()}
 	}
 	s.filter = newFilter(s.socket, trace)
 	defer s.watch(ctx)()
@@ -79,21 +68,6 @@ func connect(ctx context.Context, opts *Options, t timing) (*session, error) {
 		return nil, cmp.Or(ctx.Err(), err)
 	}
 	return s, nil
-}
-
-func (o *Options) tlsConfig() (*tls.Config, error) {
-	config := &tls.Config{ServerName: o.Host, MinVersion: tls.VersionTLS12}
-	if o.CAFile == "" || o.Security == Insecure {
-		return config, nil
-	}
-	pem, err := os.ReadFile(o.CAFile)
-	if err != nil {
-		return nil, fmt.Errorf("%w: %w; check the path of the CA file", ErrTLS, err)
-	}
-	if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("%w: %s holds no certificate; give a CA file in PEM form", ErrTLS, o.CAFile)
-	}
-	return config, nil
 }
 
 // handshake reads the greeting and sets up TLS, which ends beneath the filter.
@@ -171,25 +145,10 @@ func (s *session) startTLS() error {
 
 func (s *session) secure(config *tls.Config) error {
 	conn := tls.Client(s.socket, config)
-	err := conn.Handshake()
-	var (
-		untrusted *tls.CertificateVerificationError
-		plain     tls.RecordHeaderError
-		netErr    *net.OpError
-	)
-	switch {
-	case err == nil:
-		s.reader = newReader(conn, s.filter.trace)
-		s.filter.out.Reset(conn)
-		return nil
-	case errors.As(err, &untrusted):
-		return fmt.Errorf("%w: the certificate of %s is not trusted (%s); check the host name, or name its authority with --ca-file",
-			ErrTLS, s.addr, printable(untrusted.Err.Error()))
-	case errors.As(err, &plain):
-		return fmt.Errorf("%w: %s does not speak TLS; check the port, or use imap:// for STARTTLS", ErrTLS, s.addr)
-	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, errStalled),
-		errors.As(err, &netErr) && (netErr.Op == "read" || netErr.Op == "write"):
-		return s.broken(err)
+	if err := conn.Handshake(); err != nil {
+		return imapURLs.HandshakeError(s.addr, err)
 	}
-	return fmt.Errorf("%w to %s: %w; the server must offer TLS 1.2 or later", ErrTLS, s.addr, err)
+	s.reader = newReader(conn, s.filter.trace)
+	s.filter.out.Reset(conn)
+	return nil
 }

@@ -13,6 +13,9 @@ type Refusal struct {
 	Passing bool
 	// RetryAfter is how long the server asked us to wait, or 0.
 	RetryAfter time.Duration
+	// Fallback says that the fault may lie with an extension, which the connection has stopped using. Traits
+	// tells what is left. The same change should be tried again at once, and this try not be held against it.
+	Fallback bool
 }
 
 func (r *Refusal) Error() string {

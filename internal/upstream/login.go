@@ -65,7 +65,7 @@ func (s *session) login(ctx context.Context, opts *Options) error {
 	if err != nil || cmd.reply.ok {
 		return err
 	}
-	cmd.reply.text = opts.secrets().Replace(cmd.reply.text)
+	cmd.reply.text = opts.Secrets().Replace(cmd.reply.text)
 	refusal := cmd.reply.refused()
 	advice := "check the user name and password"
 	switch {

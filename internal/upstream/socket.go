@@ -27,7 +27,7 @@ var errStalled = errors.New("it stopped answering")
 // socket is the watchdog. It lies beneath TLS, and fails a read or write only when nothing has moved in either
 // direction for as long as its patience, so a slow transfer lives.
 type socket struct {
-	*net.TCPConn
+	net.Conn
 	tick     time.Duration
 	patience atomic.Int64 // a time.Duration
 	moved    atomic.Int64 // bytes read and written
@@ -37,7 +37,7 @@ func (s *socket) Read(p []byte) (int, error) {
 	var w watch
 	for {
 		_ = s.SetReadDeadline(time.Now().Add(s.tick)) // the read reports a closed socket
-		n, err := s.TCPConn.Read(p)
+		n, err := s.Conn.Read(p)
 		s.moved.Add(int64(n))
 		if !errors.Is(err, os.ErrDeadlineExceeded) {
 			return n, err
@@ -52,7 +52,7 @@ func (s *socket) Write(p []byte) (written int, err error) {
 	var w watch
 	for {
 		_ = s.SetWriteDeadline(time.Now().Add(s.tick)) // the write reports a closed socket
-		n, err := s.TCPConn.Write(p[written:])
+		n, err := s.Conn.Write(p[written:])
 		s.moved.Add(int64(n))
 		written += n
 		if !errors.Is(err, os.ErrDeadlineExceeded) {
@@ -72,7 +72,7 @@ type watch struct {
 
 func (w *watch) stalled(s *socket) bool {
 	// A shrinking queue is progress too: the kernel may hold the last megabytes of a slow upload for minutes.
-	moved, queued := s.moved.Load(), queuedBytes(s.TCPConn)
+	moved, queued := s.moved.Load(), queuedBytes(s.Conn)
 	if w.since.IsZero() || moved != w.moved || queued != w.queued {
 		*w = watch{moved, queued, time.Now()}
 	}

@@ -69,6 +69,8 @@ type Mailbox struct {
 	Subscribed bool
 	SpecialUse string // such as `\Trash`
 	Status     Status
+	// ID is the server's MAILBOXID, which a rename keeps. It comes with Status, and is "" where there is none.
+	ID string
 	// Err says why a selectable, wanted mailbox has no Status, or that its name cannot be decoded.
 	Err error
 }
@@ -89,6 +91,16 @@ type Query struct {
 	Fetches  []Fetch
 	// Deleted asks for the UIDs that are marked \Deleted, after the fetches.
 	Deleted bool
+	// Searches are run after the fetches too.
+	Searches []Search
+}
+
+// Search names the messages that meet all of the criteria that are set.
+type Search struct {
+	// MessageID is found anywhere in that field, whatever its case. It must be printable ASCII.
+	MessageID string
+	// With and Without are a flag that the message has, and one that it lacks.
+	With, Without string
 }
 
 // Fetch names messages by exactly one of UIDs, Seqs and From. Each row has Seq, UID and Flags.
@@ -98,7 +110,7 @@ type Fetch struct {
 	From UID      // From:*, without the lower UID that a server sends when nothing matches
 	// ChangedSince limits the rows to those with a higher MODSEQ. It needs CONDSTORE.
 	ChangedSince uint64
-	// Meta adds Date and Size.
+	// Meta adds Date, Size and ID.
 	Meta bool
 	// Header, if set, is called with the raw header of each row, and its result is kept in Message.Digest.
 	Header func(raw []byte) Digest
@@ -124,6 +136,8 @@ type Answer struct {
 	// FetchErr is the first *Refusal of a fetch or search: some rows may be missing.
 	FetchErr error
 	Deleted  []UID
+	// Found holds the ascending UIDs of each Search.
+	Found [][]UID
 }
 
 // Message is one row of a fetch.
@@ -134,6 +148,8 @@ type Message struct {
 	Date   time.Time // in UTC; zero if the server's makes no sense
 	Size   int64
 	Digest Digest
+	// ID is the server's EMAILID or X-GM-MSGID, or "". Moves keep it, and copies share it.
+	ID string
 }
 
 // Download names the messages to stream. The sink's Message has only UID set.
