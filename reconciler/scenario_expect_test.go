@@ -103,8 +103,7 @@ func (st *stage) checkTraffic(want scenario.Expectation) {
 func (st *stage) snapshot(p scenario.Player) imaptalk.Account {
 	account, err := p.Snapshot()
 	succeed(st.t, err)
-	_, err = p.Do("UNSELECT")
-	succeed(st.t, err)
+	succeed(st.t, p.Leave())
 	for name, folder := range account {
 		folder.Messages = slices.DeleteFunc(folder.Messages, func(m imaptalk.Message) bool {
 			return bytes.HasPrefix(m.Body, []byte(provider.FillerHeader))
@@ -116,11 +115,21 @@ func (st *stage) snapshot(p scenario.Player) imaptalk.Account {
 
 func (st *stage) checkViews(want scenario.Expectation) {
 	there := st.there.State(st.snapshot(st.there))
-	if !there.Fits(want.Server) || slices.ContainsFunc(want.Survives, func(name string) bool { return there.Count(name) != 1 }) {
+	if !there.Without(want.OnceOrListed...).Fits(want.Server) || slices.ContainsFunc(want.Survives, func(name string) bool { return there.Count(name) != 1 }) {
 		st.t.Errorf("the server has\n%vwant, with %q once,\n%v", there, want.Survives, want.Server)
 	}
+	for _, name := range want.OnceOrListed {
+		items, err := st.store.Items()
+		succeed(st.t, err)
+		if n := there.Count(name); n == 0 || n > 1 && len(items) == 0 {
+			st.t.Errorf("review has %d items, and the server has %s %d times in\n%v", len(items), name, n, there)
+		}
+	}
+	if want.ServerOnly {
+		return
+	}
 	shown := st.snapshot(st.here)
-	if got := st.here.State(shown); !got.Fits(want.Proxy) {
+	if got := st.here.State(shown); !got.Without(want.OnceOrListed...).Fits(want.Proxy) {
 		st.t.Errorf("the proxy has\n%vwant\n%v", got, want.Proxy)
 	}
 	if st.uids == nil {
@@ -140,7 +149,7 @@ func (st *stage) checkViews(want scenario.Expectation) {
 // checkStill makes sure that one more sync finds nothing to do.
 func (st *stage) checkStill() {
 	before := len(st.link.Commands())
-	report, err := st.sync()
+	report, err := st.syncNow()
 	changes := report.Arrived + report.Removed + report.Downloaded + report.Done + report.Adjusted + report.Dropped
 	if err != nil || changes > 0 || slices.ContainsFunc(st.link.Commands()[before:], writing.MatchString) {
 		st.t.Errorf("one more sync gave %+v, %v", report, err)

@@ -1,6 +1,7 @@
 package reconciler_test
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -10,9 +11,12 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"rmf/fixtures/dovecot"
+	"rmf/fixtures/imaptalk"
 	"rmf/fixtures/link"
+	"rmf/fixtures/provider"
 	"rmf/fixtures/scenario"
 )
 
@@ -28,11 +32,21 @@ func (st *stage) stepThere(step scenario.Step) error {
 		return st.lose(link.BeforeReply, args[0])
 	case "mend":
 		st.faults.clear()
+		return st.mendRelay()
+	case "misbehave":
+		return st.relay.Misbehave(args[0], args[1:]...)
+	case "sync":
+		_, _ = st.sync() // the next Expect judges what it has left behind
+		st.interrupted = true
 		return nil
+	case "snapshot", "roll-back":
+		return st.handleFiles(step.Verb)
+	case "crowd":
+		return st.crowd(args[0], lastNumber(args))
 	case "another-account":
 		st.reconciler.SetOffline(true)
 		st.user = "another-" + st.user
-		st.there = st.player(st.direct)
+		st.there = st.otherClient()
 		return nil
 	case "provider":
 		return st.steerProvider(args[0], args[1:])
@@ -40,10 +54,41 @@ func (st *stage) stepThere(step scenario.Step) error {
 		return st.administer(step.Verb, args)
 	case "append":
 		st.arrivals += len(args) - 1
-	case "copy":
+	case "copy", "edit":
 		st.arrivals += strings.Count(args[1], ",") + 1
 	}
 	return st.there.Play(step)
+}
+
+func (st *stage) mendRelay() error {
+	if st.relay == nil {
+		return nil
+	}
+	_, err := st.relay.Mend()
+	return err
+}
+
+// handleFiles copies Dovecot's files for the user aside, or puts that copy back, while nobody is logged in.
+func (st *stage) handleFiles(verb string) error {
+	st.reconciler.Close()
+	st.there.Must(st.t, "LOGOUT")
+	defer func() { st.there = st.otherClient() }()
+	home := st.dovecot.Home(st.user)
+	aside := filepath.Join(st.root, "snapshot")
+	if verb == "snapshot" {
+		return os.CopyFS(aside, os.DirFS(home))
+	}
+	return errors.Join(os.RemoveAll(home), os.CopyFS(home, os.DirFS(aside)), st.dovecot.Own(st.user))
+}
+
+// crowd adds messages that expectations leave out.
+func (st *stage) crowd(folder string, n int) error {
+	fillers := make([]imaptalk.Message, n)
+	for i := range fillers {
+		fillers[i] = imaptalk.Message{Date: time.Unix(1e9+int64(i), 0), Body: fmt.Appendf(nil, "%s%d\r\n\r\n.\r\n", provider.FillerHeader, i)}
+	}
+	st.arrivals += n
+	return st.there.Client.Fill(st.there.Path(folder), fillers)
 }
 
 func lastNumber(args []string) int {
@@ -61,6 +106,8 @@ func (st *stage) steerProvider(verb string, args []string) error {
 		st.provider.Throttle(n)
 	case "crowd":
 		st.provider.Crowd(args[0], n)
+	case "window":
+		st.provider.SetWindow(n)
 	default:
 		return fmt.Errorf("a provider cannot %s", verb)
 	}

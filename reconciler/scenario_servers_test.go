@@ -2,11 +2,15 @@ package reconciler_test
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"sync"
 	"testing"
 
+	"rmf/fixtures/courier"
+	"rmf/fixtures/cyrus"
 	"rmf/fixtures/dovecot"
+	"rmf/fixtures/imaptalk"
 	"rmf/fixtures/memserver"
 	"rmf/fixtures/provider"
 )
@@ -16,9 +20,9 @@ var (
 		"dovecot":  {SpecialUse: true, Quota: true, ACL: true},
 		"bare":     {Bare: true, Quota: true, ACL: true},
 		"prefixed": {InboxPrefix: true, SpecialUse: true, Public: true, ACL: true},
-		"courier":  {InboxPrefix: true, Bare: true, Format: "maildir"},
 	}
-	profiles = map[string]provider.Profile{
+	courierOptions = map[string]courier.Options{"courier": {}, "courier-to-trash": {ExpungeToTrash: true}}
+	profiles       = map[string]provider.Profile{
 		"gmail": provider.Gmail, "outlook": provider.Outlook, "yahoo": provider.Yahoo,
 		"netease": provider.NetEase, "icloud": provider.ICloud,
 	}
@@ -28,27 +32,44 @@ var (
 	}
 )
 
-// dovecots are started on first use and shared by all tests, each of which has a user of its own.
-var dovecots = struct {
+// realServers are started on first use and shared by all tests, each of which has a user of its own.
+var realServers = struct {
 	sync.Mutex
-	running map[string]*dovecot.Server
-}{running: map[string]*dovecot.Server{}}
+	running map[string]io.Closer
+}{running: map[string]io.Closer{}}
 
 func TestMain(m *testing.M) {
 	m.Run()
-	for _, s := range dovecots.running {
+	for _, s := range realServers.running {
 		if err := s.Close(); err != nil {
 			fmt.Fprintln(os.Stderr, err)
 		}
 	}
 }
 
+func shared[Server io.Closer, Options any](name string, start func(Options) (Server, error), options Options) (Server, error) {
+	realServers.Lock()
+	defer realServers.Unlock()
+	if s, running := realServers.running[name].(Server); running {
+		return s, nil
+	}
+	s, err := start(options)
+	if err == nil {
+		realServers.running[name] = s
+	}
+	return s, err
+}
+
 // remote is an empty account on some server. All the fixtures take the same password.
 type remote struct {
 	// addr is for rmf, and direct for the other client.
 	addr, direct, user string
-	dovecot            *dovecot.Server
-	provider           *provider.Server
+	// These are as in scenario.Player.
+	prefixed, plain bool
+	builtIn         map[string]string
+
+	dovecot  *dovecot.Server
+	provider *provider.Server
 }
 
 func newRemote(t *testing.T, server string) remote {
@@ -57,31 +78,45 @@ func newRemote(t *testing.T, server string) remote {
 		s, err := provider.Start(profile)
 		succeed(t, err)
 		t.Cleanup(s.Close)
-		return remote{addr: s.Addr, direct: s.Direct, user: "someone", provider: s}
+		r := remote{addr: s.Addr, direct: s.Direct, user: "someone", provider: s}
+		if server == "gmail" {
+			r.builtIn = gmailFolders
+		}
+		return r
 	}
-	if server == "embedded" {
+	if options, ok := dovecotOptions[server]; ok {
+		s := dovecotWith(t, server, options)
+		return remote{addr: s.Addr, direct: s.Addr, user: s.NewUser(), prefixed: options.InboxPrefix, dovecot: s}
+	}
+	if options, ok := courierOptions[server]; ok {
+		s, err := shared(server, courier.Start, options)
+		courier.Check(t, err)
+		return remote{addr: s.Addr, direct: s.Addr, user: s.NewUser(), prefixed: true, plain: true}
+	}
+	switch server {
+	case "cyrus":
+		s, err := shared(server, cyrus.Start, cyrus.Options{})
+		cyrus.Check(t, err)
+		user := s.NewUser()
+		first := imaptalk.Open(t, s.Addr, user, cyrus.Password)
+		first.Must(t, "UNSUBSCRIBE INBOX") // which Cyrus subscribes at the first login
+		first.Close()
+		return remote{addr: s.Addr, direct: s.Addr, user: user}
+	case "embedded":
 		s, err := memserver.Start()
 		succeed(t, err)
 		t.Cleanup(func() { s.Close() })
 		return remote{addr: s.Addr, direct: s.Addr, user: "someone"}
 	}
-	options, ok := dovecotOptions[server]
-	if !ok {
-		t.Fatalf("there is no server %q", server)
-	}
-	if options.Public { // its shared folders would show in other tests
-		return onDovecot(dovecot.New(t, options))
-	}
-	dovecots.Lock()
-	defer dovecots.Unlock()
-	if dovecots.running[server] == nil {
-		s, err := dovecot.Start(options)
-		dovecot.Check(t, err)
-		dovecots.running[server] = s
-	}
-	return onDovecot(dovecots.running[server])
+	t.Fatalf("there is no server %q", server)
+	return remote{}
 }
 
-func onDovecot(s *dovecot.Server) remote {
-	return remote{addr: s.Addr, direct: s.Addr, user: s.NewUser(), dovecot: s}
+func dovecotWith(t *testing.T, name string, options dovecot.Options) *dovecot.Server {
+	if options.Public { // its shared folders would show in other tests
+		return dovecot.New(t, options)
+	}
+	s, err := shared(name, dovecot.Start, options)
+	dovecot.Check(t, err)
+	return s
 }

@@ -18,6 +18,7 @@ import (
 	"rmf/fixtures/imaptalk"
 	"rmf/fixtures/link"
 	"rmf/fixtures/ramdisk"
+	"rmf/fixtures/relay"
 	"rmf/fixtures/scenario"
 	"rmf/internal/upstream"
 	"rmf/proxy"
@@ -31,13 +32,17 @@ type stage struct {
 	remote
 	t      *testing.T
 	server string
+	manner string
 	link   *link.Link
+	relay  *relay.Relay // behind the link, if the server is to misbehave
 	faults faults
 	root   string
 
 	store      *rmfstore.Store
 	proxy      *proxy.Server
 	reconciler *reconciler.Reconciler
+	// stopDaemon is set while the reconciler runs as in the daemon.
+	stopDaemon func()
 	here       scenario.Player
 	there      scenario.Player
 
@@ -52,6 +57,12 @@ type stage struct {
 	// uids remembers which message each UID of the proxy has stood for.
 	uids map[[2]uint32]string
 }
+
+// A server's name may be followed by "+" and a manner of running the scenario.
+const (
+	asDaemon     = "daemon" // each sync is left to Run
+	throughRelay = "relay"
+)
 
 // disturbance runs a sync ahead of the first Expect, and reports whether it met its fault.
 type disturbance func(*stage) bool
@@ -76,9 +87,19 @@ func play(t *testing.T, s *scenario.Scenario, server string, disturb disturbance
 }
 
 func newStage(t *testing.T, s *scenario.Scenario, server string) *stage {
-	st := &stage{Scenario: s, remote: newRemote(t, server), t: t, server: server, root: ramdisk.Dir(t)}
-	st.link = link.New(t, st.addr)
-	st.there = st.player(st.direct)
+	st := &stage{Scenario: s, t: t, root: ramdisk.Dir(t)}
+	st.server, st.manner, _ = strings.Cut(server, "+")
+	st.remote = newRemote(t, st.server)
+	target := st.addr
+	if s.Takes("misbehave") || st.manner == throughRelay {
+		var err error
+		st.relay, err = relay.Start(relay.Account{Addr: st.addr, User: st.user, Password: dovecot.Password})
+		succeed(t, err)
+		t.Cleanup(st.relay.Close)
+		target = st.relay.Addr()
+	}
+	st.link = link.New(t, target)
+	st.there = st.otherClient()
 	st.start()
 	t.Cleanup(func() {
 		if t.Failed() {
@@ -90,11 +111,14 @@ func newStage(t *testing.T, s *scenario.Scenario, server string) *stage {
 }
 
 func (st *stage) player(addr string) scenario.Player {
-	p := scenario.Player{Mail: st.Mail, Prefixed: dovecotOptions[st.server].InboxPrefix}
-	if st.server == "gmail" {
-		p.BuiltIn = gmailFolders
-	}
+	p := scenario.Player{Mail: st.Mail, Prefixed: st.prefixed, BuiltIn: st.builtIn}
 	p.Client = imaptalk.Open(st.t, addr, st.user, dovecot.Password)
+	return p
+}
+
+func (st *stage) otherClient() scenario.Player {
+	p := st.player(st.direct)
+	p.Plain = st.plain
 	return p
 }
 
@@ -108,6 +132,9 @@ func (st *stage) start() {
 	options := reconciler.Options{
 		Dial: st.dial, Preferences: st.Preferences, Cache: reconciler.Cache{MaxMessageSize: limit},
 		Grace: -1, Logger: slog.New(commitHook{slog.DiscardHandler, st}),
+	}
+	if st.Settings["grace"] == "default" {
+		options.Grace = 0
 	}
 	if pattern, ok := st.Settings["exclude"]; ok {
 		options.Exclude = []string{pattern}
@@ -125,6 +152,7 @@ func (st *stage) start() {
 }
 
 func (st *stage) stop() {
+	st.pause()
 	st.here.Close()
 	st.reconciler.Close()
 	succeed(st.t, errors.Join(st.proxy.Close(), st.store.Close()))
@@ -147,12 +175,20 @@ func (st *stage) restore() error {
 }
 
 func (st *stage) sync() (reconciler.Report, error) {
+	if st.manner == asDaemon {
+		return st.runDaemon()
+	}
+	return st.syncNow()
+}
+
+func (st *stage) syncNow() (reconciler.Report, error) {
 	st.reconciler.SetOffline(false)
 	return st.reconciler.Sync(st.t.Context())
 }
 
 // act carries out any block but Expect.
 func (st *stage) act(block scenario.Block) {
+	st.pause()
 	switch block.Kind {
 	case scenario.Start:
 		succeed(st.t, st.there.Fill(block.Server))
@@ -164,6 +200,8 @@ func (st *stage) act(block scenario.Block) {
 		for _, step := range block.Steps {
 			st.stepHere(step)
 		}
+	case scenario.Online:
+		st.workOnline(block.Steps)
 	case scenario.Server:
 		for _, step := range block.Steps {
 			succeed(st.t, st.stepThere(step))

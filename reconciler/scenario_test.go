@@ -5,6 +5,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"rmf/actions"
@@ -17,15 +18,34 @@ var thorough = os.Getenv("RMF_THOROUGH") != ""
 // eachScenario runs test in parallel for every scenario, on each of the servers that on names for it.
 func eachScenario(t *testing.T, on func(*scenario.Scenario) []string, test func(*testing.T, *scenario.Scenario, string)) {
 	t.Helper()
+	var tests sideBySide
+	defer tests.wait()
 	for _, s := range allScenarios(t) {
 		for _, server := range on(s) {
-			t.Run(s.Name+"/"+server, func(t *testing.T) {
-				t.Parallel()
-				test(t, s, server)
-			})
+			tests.run(t, s.Name+"/"+server, func(t *testing.T) { test(t, s, server) })
 		}
 	}
 }
+
+// sideBySide runs more subtests at once than t.Parallel would, since many mostly wait: Courier sleeps for two seconds
+// when a folder is renamed or deleted.
+type sideBySide struct {
+	running sync.WaitGroup
+	slots   chan struct{}
+}
+
+func (s *sideBySide) run(t *testing.T, name string, test func(*testing.T)) {
+	if s.slots == nil {
+		s.slots = make(chan struct{}, 12)
+	}
+	s.slots <- struct{}{}
+	s.running.Go(func() {
+		defer func() { <-s.slots }()
+		t.Run(name, test)
+	})
+}
+
+func (s *sideBySide) wait() { s.running.Wait() }
 
 func withoutEmbedded(s *scenario.Scenario) []string {
 	return slices.DeleteFunc(slices.Clone(s.Servers), func(server string) bool { return server == "embedded" })
@@ -50,10 +70,12 @@ func family(s *scenario.Scenario) string {
 	return name
 }
 
-// serversFor gives conflicts, preferences and refusals all their servers. To save time, any other scenario that
+// serversFor gives conflicts, preferences, refusals and misbehaviours all their servers. To save time, any other scenario that
 // fits both full and bare Dovecot gets one of the two, chosen by its name.
 func serversFor(s *scenario.Scenario) []string {
 	switch {
+	case family(s) == "misbehaving":
+		return s.Servers
 	case thorough && slices.Contains(s.Servers, "embedded"):
 		return append(slices.Clone(s.Servers), "netease", "icloud")
 	case thorough, family(s) == "conflicts", family(s) == "preferences":
@@ -77,6 +99,18 @@ func TestScenarios(t *testing.T) {
 			}
 		}
 	})
+}
+
+// TestScenariosOnCyrusAndCourier plays the conflicts there, by Sync and by the daemon's loop. A thorough run plays
+// every scenario that asks for no particular server.
+func TestScenariosOnCyrusAndCourier(t *testing.T) {
+	on := func(s *scenario.Scenario) []string {
+		if !slices.Contains(s.Servers, "embedded") || s.Has(scenario.Anytime) || !thorough && family(s) != "conflicts" {
+			return nil
+		}
+		return []string{"cyrus", "courier", "cyrus+" + asDaemon, "courier+" + asDaemon}
+	}
+	eachScenario(t, on, func(t *testing.T, s *scenario.Scenario, server string) { play(t, s, server, nil) })
 }
 
 func TestEveryPreferenceHasAScenarioAndIsDocumented(t *testing.T) {

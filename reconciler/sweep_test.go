@@ -22,7 +22,7 @@ func swept(s *scenario.Scenario) []string {
 
 // repeatable reports whether a scenario has no faults of its own.
 func repeatable(s *scenario.Scenario) bool {
-	return !strings.HasPrefix(s.Name, "field/faults/") && !s.Has(scenario.Before) && !s.Has(scenario.Anytime) &&
+	return !strings.HasPrefix(s.Name, "field/faults/") && family(s) != "misbehaving" && !s.Has(scenario.Before) && !s.Has(scenario.Anytime) &&
 		!slices.ContainsFunc(s.Blocks, func(b scenario.Block) bool { return b.Pending || b.Tries > 1 })
 }
 
