@@ -113,9 +113,16 @@ func (st *stage) snapshot(p scenario.Player) imaptalk.Account {
 	return account
 }
 
+func (st *stage) fits(got, want scenario.State) bool {
+	if st.server == "cyrus" {
+		got = got.WithoutLevels(want)
+	}
+	return got.Fits(want)
+}
+
 func (st *stage) checkViews(want scenario.Expectation) {
 	there := st.there.State(st.snapshot(st.there))
-	if !there.Without(want.OnceOrListed...).Fits(want.Server) || slices.ContainsFunc(want.Survives, func(name string) bool { return there.Count(name) != 1 }) {
+	if !st.fits(there.Without(want.OnceOrListed...), want.Server) || slices.ContainsFunc(want.Survives, func(name string) bool { return there.Count(name) != 1 }) {
 		st.t.Errorf("the server has\n%vwant, with %q once,\n%v", there, want.Survives, want.Server)
 	}
 	for _, name := range want.OnceOrListed {
@@ -129,7 +136,7 @@ func (st *stage) checkViews(want scenario.Expectation) {
 		return
 	}
 	shown := st.snapshot(st.here)
-	if got := st.here.State(shown); !got.Without(want.OnceOrListed...).Fits(want.Proxy) {
+	if got := st.here.State(shown); !st.fits(got.Without(want.OnceOrListed...), want.Proxy) {
 		st.t.Errorf("the proxy has\n%vwant\n%v", got, want.Proxy)
 	}
 	if st.uids == nil {

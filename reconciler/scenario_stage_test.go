@@ -137,10 +137,10 @@ func (st *stage) start() {
 		options.Grace = 0
 	}
 	if pattern, ok := st.Settings["exclude"]; ok {
-		options.Exclude = []string{pattern}
+		options.Exclude = []string{st.there.Path(pattern)}
 	}
 	if path, ok := st.Settings["trash"]; ok {
-		options.Roles = map[actions.Role]string{actions.Trash: path}
+		options.Roles = map[actions.Role]string{actions.Trash: st.there.Path(path)}
 	}
 	st.store, st.reconciler = store, reconciler.New(store, options)
 	account := &proxy.Account{Store: store, Fetch: st.reconciler.Fetch}
