@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+
+	"rmf/internal/sqldriver"
 )
 
 // database is a pool of SQLite connections, each with its own cache of prepared statements.
@@ -14,7 +16,7 @@ type database struct{ db *sql.DB }
 func (d *database) open(file, options string, connections int) (err error) {
 	path := "/" + strings.TrimPrefix(filepath.ToSlash(file), "/") // or else a drive, such as C:, would read as a host
 	name := url.URL{Scheme: "file", Path: path, RawQuery: "_stmt_cache_size=64&_busy_timeout=10000&_mutex=no&" + options}
-	if d.db, err = sql.Open("sqlite3", name.String()); err != nil {
+	if d.db, err = sql.Open(sqldriver.Name, name.String()); err != nil {
 		return err
 	}
 	d.db.SetMaxOpenConns(connections)
