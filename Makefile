@@ -17,7 +17,7 @@ DIST_TOOLS := bin/nfpm bin/go-md2man
 TSC := bin/typescript/node_modules/.bin/tsc
 RACE := GOFLAGS="$$(go env GOFLAGS) -race"
 
-.PHONY: build test race-build lint api types vet-others packages bench dist clean
+.PHONY: build test simulate race-build lint api types vet-others packages bench dist clean
 
 build:
 	go build -o bin/ ./cmd/...
@@ -28,6 +28,14 @@ test:
 	$(MAKE) -j4 packages race-build $(LINTER) $(DIST_TOOLS) bin/apidiff vet-others
 	$(RACE) $(MAKE) lint api types
 	$(RACE) go test -vet=off -timeout 30m ./...
+
+# The long simulation. Each failure that it shrinks is saved in bin/stories. The tunables spare SQLite page faults.
+SEED ?= 1
+HISTORIES ?= 100000
+simulate:
+	mkdir -p bin/stories
+	GLIBC_TUNABLES=glibc.malloc.top_pad=16777216:glibc.malloc.tcache_count=200 go test -vet=off -count=1 -timeout 0 ./fixtures/sim \
+		-run TestHistories -seed $(SEED) -histories $(HISTORIES) -save "$(CURDIR)/bin/stories"
 
 race-build:
 	$(RACE) go build ./...
