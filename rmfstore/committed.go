@@ -111,7 +111,7 @@ func (tx *Tx) AddMessage(m ServerMessage) actions.MessageKey {
 // AddMessages commits new messages of which nothing is cached, with one statement for many.
 func (tx *Tx) AddMessages(messages []ServerMessage) {
 	const batch = 50
-	args := make([]any, 0, batch*9)
+	args := make([]any, 0, batch*10)
 	for part := range slices.Chunk(messages, batch) {
 		args = args[:0]
 		for _, m := range part {
@@ -121,11 +121,11 @@ func (tx *Tx) AddMessages(messages []ServerMessage) {
 			tx.announce(&row, false)
 			tx.count(m.Folder, 1)
 			args = append(args, int64(row.Key), int64(m.Folder), int64(row.uid), int64(m.UID), string(m.Flags), m.Date.Unix(), m.Size,
-				digestValue(m.Digest), int64(row.modSeq))
+				digestValue(m.Digest), int64(row.modSeq), m.ServerID)
 		}
-		tx.exec(`INSERT INTO messages (key, folder, server_folder, uid, server_uid, flags, server_flags, date, zone, size, digest, modseq)
-			SELECT column1, column2, column2, column3, column4, column5, column5, column6, 0, column7, column8, column9
-			FROM (VALUES `+strings.Repeat(`, (?, ?, ?, ?, ?, ?, ?, ?, ?)`, len(part))[2:]+`)`, args...)
+		tx.exec(`INSERT INTO messages (key, folder, server_folder, uid, server_uid, flags, server_flags, date, zone, size, digest, modseq, server_id)
+			SELECT column1, column2, column2, column3, column4, column5, column5, column6, 0, column7, column8, column9, column10
+			FROM (VALUES `+strings.Repeat(`, (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, len(part))[2:]+`)`, args...)
 	}
 }
 
@@ -144,8 +144,8 @@ func (tx *Tx) PutMessage(m ServerMessage) {
 	}
 	_, zone := m.Date.Zone()
 	tx.exec(`UPDATE messages SET server_folder = ?, server_uid = ?, server_flags = ?, date = ?, zone = ?, size = ?,
-		digest = coalesce(?, digest) WHERE key = ?`, int64(m.Folder), int64(m.UID), string(m.Flags), m.Date.Unix(), int64(zone),
-		m.Size, digestValue(m.Digest), int64(m.Key))
+		digest = coalesce(?, digest), server_id = ? WHERE key = ?`, int64(m.Folder), int64(m.UID), string(m.Flags), m.Date.Unix(), int64(zone),
+		m.Size, digestValue(m.Digest), m.ServerID, int64(m.Key))
 	tx.stale = append(tx.stale, m.Key)
 }
 

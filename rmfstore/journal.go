@@ -2,6 +2,7 @@ package rmfstore
 
 import (
 	"database/sql"
+	"time"
 
 	"rmf/actions"
 )
@@ -23,19 +24,36 @@ type Promise struct {
 	Answered     bool
 	// Turn orders the promises as their messages are sent, which is the order in which twins arrive.
 	Turn int64
+	// Accepted says that the answer was OK.
+	Accepted bool
+	// Missed is when a pull first looked for the arrival in vain, or zero.
+	Missed time.Time
 }
 
-// Journal returns the promises that no pull has looked for yet, in turn.
+const promiseColumns = `message, replaces, keep, upload, folder, min_uid, hint, answered, turn, accepted, missed`
+
+// Journal returns the promises that are not yet known to be kept or void, in turn.
 func (s *Store) Journal() ([]Promise, error) {
 	return collect(&s.reader, func(rows *sql.Rows, p *Promise) error {
-		return rows.Scan((*int64)(&p.Message), (*int64)(&p.Replaces), &p.Keep, &p.Upload, (*int64)(&p.Folder), &p.MinUID, &p.Hint, &p.Answered, &p.Turn)
-	}, `SELECT message, replaces, keep, upload, folder, min_uid, hint, answered, turn FROM journal ORDER BY turn`)
+		var missed int64
+		err := rows.Scan((*int64)(&p.Message), (*int64)(&p.Replaces), &p.Keep, &p.Upload, (*int64)(&p.Folder),
+			&p.MinUID, &p.Hint, &p.Answered, &p.Turn, &p.Accepted, &missed)
+		if missed != 0 {
+			p.Missed = time.UnixMilli(missed)
+		}
+		return err
+	}, `SELECT `+promiseColumns+` FROM journal ORDER BY turn`)
 }
 
 // Promise writes or replaces a journal entry.
 func (tx *Tx) Promise(p Promise) {
-	tx.exec(`REPLACE INTO journal VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 0)`, int64(p.Message), int64(p.Replaces), p.Keep, p.Upload,
-		int64(p.Folder), int64(p.MinUID), int64(p.Hint), p.Answered, p.Turn)
+	var missed int64
+	if !p.Missed.IsZero() {
+		missed = p.Missed.UnixMilli()
+	}
+	tx.exec(`REPLACE INTO journal (`+promiseColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+		int64(p.Message), int64(p.Replaces), p.Keep, p.Upload, int64(p.Folder),
+		int64(p.MinUID), int64(p.Hint), p.Answered, p.Turn, p.Accepted, missed)
 }
 
 // Discharge removes journal entries.
@@ -43,4 +61,28 @@ func (tx *Tx) Discharge(keys []actions.MessageKey) {
 	if len(keys) > 0 {
 		tx.exec(`DELETE FROM journal WHERE message`+inList, jsonList(keys))
 	}
+}
+
+// Aside is a journal entry for a folder that we are about to rename in order to delete it. It is durable
+// before the RENAME is sent, so that the folder gets its name back unless the deletion follows.
+type Aside struct {
+	Folder actions.FolderKey
+	// From is the folder's path, and To the one under which it waits.
+	From, To string
+}
+
+// Asides returns the folders that may still be set aside.
+func (s *Store) Asides() ([]Aside, error) {
+	return collect(&s.reader, func(rows *sql.Rows, a *Aside) error {
+		return rows.Scan((*int64)(&a.Folder), &a.From, &a.To)
+	}, `SELECT folder, path, aside FROM set_aside ORDER BY folder`)
+}
+
+// PutAside writes a folder's journal entry, or removes it if To is empty.
+func (tx *Tx) PutAside(a Aside) {
+	if a.To == "" {
+		tx.exec(`DELETE FROM set_aside WHERE folder = ?`, int64(a.Folder))
+		return
+	}
+	tx.exec(`REPLACE INTO set_aside (folder, path, aside) VALUES (?, ?, ?)`, int64(a.Folder), a.From, a.To)
 }

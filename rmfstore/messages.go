@@ -33,6 +33,8 @@ type ServerMessage struct {
 	Cached  Level
 	// Ours says that one of our own actions made the message.
 	Ours bool
+	// ServerID is a hash of the server's own ID for the content, or 0.
+	ServerID int64
 }
 
 // messageRow is a message in both views.
@@ -50,13 +52,14 @@ func (m *messageRow) entry() Entry {
 }
 
 const messageColumns = `key, folder, uid, flags, server_folder, server_uid, server_flags, local_flags,
-	date, zone, size, digest, content, cached, ours, modseq`
+	date, zone, size, digest, content, cached, ours, modseq, server_id`
 
 func scanMessage(rows *sql.Rows, m *messageRow) error {
 	var uid, serverUID, date, zone, cached, ours, modSeq int64
 	var digest sql.RawBytes
 	err := rows.Scan((*int64)(&m.Key), (*int64)(&m.folder), &uid, (*string)(&m.flags), (*int64)(&m.Folder), &serverUID,
-		(*string)(&m.Flags), (*string)(&m.localFlags), &date, &zone, &m.Size, &digest, (*int64)(&m.Content), &cached, &ours, &modSeq)
+		(*string)(&m.Flags), (*string)(&m.localFlags), &date, &zone, &m.Size, &digest, (*int64)(&m.Content), &cached, &ours, &modSeq,
+		&m.ServerID)
 	m.uid = UID(uid)
 	m.modSeq = ModSeq(modSeq)
 	m.UID = ServerUID(serverUID)
@@ -111,10 +114,10 @@ func (tx *Tx) insert(m *messageRow, folder actions.FolderKey) {
 		tx.announce(m, false)
 	}
 	_, zone := m.Date.Zone()
-	tx.exec(`INSERT INTO messages (`+messageColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+	tx.exec(`INSERT INTO messages (`+messageColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
 		int64(m.Key), int64(m.folder), int64(m.uid), string(m.flags), int64(m.Folder), int64(m.UID), string(m.Flags),
 		string(m.localFlags), m.Date.Unix(), int64(zone), m.Size, digestValue(m.Digest), int64(m.Content), int64(m.Cached),
-		m.Ours, int64(m.modSeq))
+		m.Ours, int64(m.modSeq), m.ServerID)
 }
 
 func (tx *Tx) nextUID(folder actions.FolderKey) UID {

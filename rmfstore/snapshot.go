@@ -49,6 +49,13 @@ type ServerFolder struct {
 	Disturbed actions.Seq
 	// RenamingTo is the path in a CREATE or RENAME that was sent and not answered.
 	RenamingTo string
+	// ServerID is the server's MAILBOXID, or empty.
+	ServerID string
+	// Surplus is by how many messages the server's count exceeds those that it describes.
+	Surplus int
+	// Skipped says that the folder is left out and not pulled. UIDNext then tells where its newer mail starts,
+	// and only those messages are known that pending actions have followed into it.
+	Skipped bool
 }
 
 type folderRecord struct {
@@ -60,7 +67,7 @@ type folderRecord struct {
 
 const folderColumns = `key, parent, name, on_server, selectable, subscribed, special_use, excluded,
 	read_only, permanent_flags, server_uidvalidity, server_uidnext, server_modseq, known, disturbed,
-	renaming_to, uidvalidity, uidnext, modseq`
+	renaming_to, uidvalidity, uidnext, modseq, server_id, surplus, skipped`
 
 var saveFolder = `REPLACE INTO folders (` + folderColumns + `) VALUES ` + placeholders(folderColumns)
 
@@ -72,7 +79,7 @@ func placeholders(columns string) string {
 func (r *folderRecord) fields() []any {
 	return []any{&r.Key, &r.Parent, &r.Name, &r.Exists, &r.Selectable, &r.Subscribed, &r.SpecialUse, &r.Excluded,
 		&r.ReadOnly, &r.PermanentFlags, &r.UIDValidity, &r.UIDNext, &r.ModSeq, &r.Known, &r.Disturbed,
-		&r.RenamingTo, &r.uidValidity, &r.uidNext, &r.modSeq}
+		&r.RenamingTo, &r.uidValidity, &r.uidNext, &r.modSeq, &r.ServerID, &r.Surplus, &r.Skipped}
 }
 
 type account struct {

@@ -1,0 +1,115 @@
+package rmfstore
+
+import (
+	"database/sql"
+	"slices"
+
+	"rmf/actions"
+)
+
+// EndAbsences withdraws the conclusion about what has turned up again. Found holds, by key, where each of those messages is now.
+// The intents that were given up are logged again, a message that was restored ends up there once, and review
+// no longer lists any of it.
+func (tx *Tx) EndAbsences(absences []Absence, found map[actions.MessageKey]ServerMessage) {
+	if len(absences) == 0 {
+		return
+	}
+	var moot, again []actions.Seq
+	returned := map[actions.MessageKey]bool{}
+	for i := range absences {
+		a := &absences[i]
+		seqs := tx.endAbsence(a)
+		if a.Key == 0 {
+			seqs = tx.lostWithFolder(seqs)
+		}
+		moot = append(moot, seqs...)
+		if a.Restored {
+			tx.removeSpare(a, found[a.Key])
+			continue
+		}
+		again = append(again, seqs...)
+		if a.Key != 0 {
+			tx.reinstate(found[a.Key])
+			returned[a.Key] = true
+		}
+	}
+	tx.refresh()
+	tx.takeUp(again, returned)
+	tx.unlist(moot)
+}
+
+// endAbsence forgets an absence, and returns the entries of the log that were pending on it.
+func (tx *Tx) endAbsence(a *Absence) []actions.Seq {
+	seqs, err := collect(tx.db, scanOne[actions.Seq], `SELECT value FROM absences, json_each(seqs) WHERE absences.id = ?`, a.id())
+	tx.fail(err)
+	tx.exec(`DELETE FROM absences WHERE id = ?`, a.id())
+	return seqs
+}
+
+// lostWithFolder returns those entries that a folder's absence has kept from being carried out.
+func (tx *Tx) lostWithFolder(seqs []actions.Seq) []actions.Seq {
+	lost, err := collect(tx.db, scanOne[actions.Seq], `SELECT seq FROM log WHERE seq`+inList+`AND
+		(message = 0 AND kind <> 'create' OR outcome = 'dropped' AND kind IN ('move', 'create'))`, jsonList(seqs))
+	tx.fail(err)
+	return lost
+}
+
+// removeSpare logs the removal of an original beside which a restored copy lies. That is how a move ends where
+// it begins as a copy, so the original goes only while the copy exists, and hands on its new flags first.
+func (tx *Tx) removeSpare(a *Absence, original ServerMessage) {
+	key := tx.AddMessage(original)
+	expect := actions.Expectation{Folder: original.Folder, Flags: a.Flags, Horizon: key + 1}
+	tx.Imply(actions.Action{Kind: actions.Expunge, Message: key, Source: a.Key, Expect: expect})
+}
+
+// reinstate commits a message under the key that it used to have, even if that has been forgotten.
+func (tx *Tx) reinstate(m ServerMessage) {
+	if _, remembered := tx.message(m.Key); !remembered {
+		row := messageRow{ServerMessage: ServerMessage{Date: m.Date, Size: m.Size}}
+		tx.insert(&row, 0)
+		tx.exec(`UPDATE messages SET key = ? WHERE key = ?`, int64(m.Key), int64(row.Key))
+	}
+	tx.PutMessage(m)
+}
+
+// takeUp logs settled entries again, as they were asked for.
+func (tx *Tx) takeUp(seqs []actions.Seq, returned map[actions.MessageKey]bool) {
+	scan := func(rows *sql.Rows, r *Record) error { return scanAction(rows, &r.Action, &r.Outcome) }
+	settled, err := collect(tx.db, scan, `SELECT `+actionColumns+`, outcome FROM log
+		WHERE +outcome <> 'pending' AND seq`+inList+`ORDER BY seq`, jsonList(seqs))
+	tx.fail(err)
+	for _, r := range settled {
+		a := r.Action
+		a.Progress = actions.Progress{}
+		_, remembered := tx.message(a.Message)
+		switch {
+		case a.Kind == actions.Copy && returned[a.Source]:
+			if original, ok := tx.message(a.Source); ok && r.Outcome == actions.Dropped {
+				tx.copy(original, a.Folder)
+			}
+		case a.Message == 0:
+			tx.log(&a)
+			tx.treeStale = true
+		case remembered:
+			tx.log(&a)
+			tx.stale = append(tx.stale, a.Message)
+		}
+	}
+}
+
+// unlist takes entries out of review, and closes the items that then list nothing.
+func (tx *Tx) unlist(seqs []actions.Seq) {
+	list := jsonList(seqs)
+	tx.exec(`UPDATE log SET causes = '' WHERE +outcome = 'pending' AND causes = ? AND seq`+inList, string(actions.MessageGone), list)
+	items, err := collect(tx.db, scanOne[ItemID], `SELECT id FROM review WHERE closed = 0 AND id IN (SELECT item FROM log WHERE seq`+inList+`)`, list)
+	tx.fail(err)
+	tx.exec(`UPDATE log SET item = 0 WHERE +item`+inList+`AND seq`+inList, jsonList(items), list)
+	listing, err := collect(tx.db, scanOne[ItemID], `SELECT DISTINCT item FROM log WHERE item <> 0 AND item`+inList, jsonList(items))
+	tx.fail(err)
+	for _, id := range items {
+		tx.treeStale = true // An item that has shrunk gets a new notice.
+		if !slices.Contains(listing, id) {
+			tx.fail(tx.closeItem(id, 0))
+		}
+	}
+}
