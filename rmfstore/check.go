@@ -53,21 +53,29 @@ func (s *Store) Check() error {
 		}
 		faults = append(faults, found...)
 	}
-	for _, check := range []func() ([]string, error){s.checkViews, s.checkContents} {
-		found, err := check()
-		if err != nil {
-			return err
-		}
-		faults = append(faults, found...)
+	found, err := s.checkViews()
+	if err != nil {
+		return err
 	}
+	faults = append(faults, found...)
+	inContents, err := s.checkContents()
+	switch {
+	case err != nil:
+		return err
+	case len(faults) > 0:
+		return damaged("%s", firstFaults(append(faults, inContents...)))
+	case len(inContents) > 0:
+		return fmt.Errorf("%w: %s; run `rmf check --repair` to fetch them again", ErrDamaged, firstFaults(inContents))
+	}
+	return nil
+}
+
+func firstFaults(faults []string) string {
 	const shown = 10
 	if len(faults) > shown {
 		faults = append(faults[:shown], fmt.Sprintf("and %d more faults", len(faults)-shown))
 	}
-	if len(faults) > 0 {
-		return damaged("%s", strings.Join(faults, "; "))
-	}
-	return nil
+	return strings.Join(faults, "; ")
 }
 
 // checkViews derives the tentative view afresh, and compares it with the stored one.
@@ -102,17 +110,22 @@ func (s *Store) viewsAfter(after actions.MessageKey) ([]messageRow, map[actions.
 	return rows, pending, err
 }
 
+// checkContents passes over damage that is known, since that content no longer counts as cached.
 func (s *Store) checkContents() (faults []string, err error) {
-	for after := ContentKey(0); ; {
-		rows, err := readContents(&s.reader, `key > ? ORDER BY key LIMIT ?`, after, checkBatch)
-		if err != nil || len(rows) == 0 {
-			return faults, err
-		}
+	s.pruneMu.Lock() // so that no content moves meanwhile
+	defer s.pruneMu.Unlock()
+	s.packs.Close() // A file that is held open would hide that it is missing.
+	err = s.eachContents(`NOT damaged`, func(rows []contentRow) error {
 		for _, c := range rows {
-			if err := s.verify(c); err != nil && !errors.Is(err, ErrNotCached) { // That one was pruned meanwhile.
+			sums, err := s.verify(c)
+			if err == nil && sums != c.sums {
+				err = errors.New("its checksums are wrong")
+			}
+			if err != nil {
 				faults = append(faults, fmt.Sprintf("body %d in pack %d cannot be read back: %v", c.Key, c.at.Pack, err))
 			}
-			after = c.Key
 		}
-	}
+		return nil
+	})
+	return faults, err
 }

@@ -4,9 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"database/sql"
-	"errors"
 	"io"
-	"io/fs"
 	"time"
 
 	"rmf/actions"
@@ -21,12 +19,13 @@ type Content struct {
 	Key   ContentKey
 	Level Level
 	at    packs.Location
+	sums  packs.Sums
 }
 
-const contentColumns = `coalesce(contents.key, 0), coalesce(pack, 0), coalesce(start, 0), coalesce(length, 0)`
+const contentColumns = `coalesce(contents.key, 0), coalesce(pack, 0), coalesce(start, 0), coalesce(length, 0), coalesce(sums, x'')`
 
 func (c *Content) fields() []any {
-	return []any{(*int64)(&c.Key), (*int64)(&c.at.Pack), &c.at.Offset, &c.at.Length}
+	return []any{(*int64)(&c.Key), (*int64)(&c.at.Pack), &c.at.Offset, &c.at.Length, (*string)(&c.sums)}
 }
 
 // Message is what never changes about a message, and what the cache holds of it.
@@ -61,58 +60,6 @@ func (s *Store) Messages(keys []actions.MessageKey) ([]Message, error) {
 		}
 	}
 	return messages, nil
-}
-
-// Body reads cached bytes, exactly as they were received.
-type Body struct {
-	*io.SectionReader
-	io.Closer
-}
-
-// Open opens cached content: the whole message, or its header if that is all the cache holds.
-func (s *Store) Open(c Content) (Body, error) {
-	if c.Key == 0 {
-		return Body{}, ErrNotCached
-	}
-	r, err := s.packs.Open(c.at)
-	if errors.Is(err, fs.ErrNotExist) { // Pruning may have moved it since it was looked up.
-		err = s.reader.row(`SELECT `+contentColumns+` FROM contents WHERE key = ?`, c.Key).Scan(c.fields()...)
-		if errors.Is(err, sql.ErrNoRows) {
-			return Body{}, ErrNotCached
-		} else if err == nil {
-			r, err = s.packs.Open(c.at)
-		}
-	}
-	if err != nil {
-		return Body{}, explain(err)
-	}
-	return Body{io.NewSectionReader(r, 0, c.at.Length), r}, nil
-}
-
-// ReadRun reads, with one system call, as many of the first messages as lie in a row in the cache and fit
-// in buf. It returns their bytes, or nil if that would not be faster than Open, or has failed.
-func (s *Store) ReadRun(messages []Message, buf []byte) [][]byte {
-	var raws [][]byte
-	span := packs.Location{Pack: messages[0].Content.at.Pack, Offset: messages[0].Content.at.Offset}
-	for _, m := range messages {
-		at := m.Content.at
-		if m.Content.Key == 0 || at.Pack != span.Pack || at.Offset != span.Offset+span.Length || span.Length+at.Length > int64(len(buf)) {
-			break
-		}
-		raws, span.Length = append(raws, buf[span.Length:][:at.Length]), span.Length+at.Length
-	}
-	if len(raws) < 2 {
-		return nil
-	}
-	r, err := s.packs.Open(span)
-	if err != nil {
-		return nil
-	}
-	defer r.Close()
-	if _, err := r.ReadAt(buf[:span.Length], 0); err != nil {
-		return nil
-	}
-	return raws
 }
 
 // maxDigested is how much of a header counts towards its digest.
@@ -165,7 +112,7 @@ func (s *Store) keep(bodies []*staged, use func(*Tx) error) error {
 	if s.closed() {
 		return ErrClosed
 	}
-	keys, err := s.findContent(bodies)
+	keys, unsound, err := s.findContent(bodies)
 	if err != nil {
 		return err
 	}
@@ -173,7 +120,7 @@ func (s *Store) keep(bodies []*staged, use func(*Tx) error) error {
 	var slots []int64
 	for _, body := range bodies {
 		if _, ok := keys[body.Hash]; !ok {
-			keys[body.Hash] = 0
+			keys[body.Hash] = unsound[body.Hash]
 			fresh, slots = append(fresh, body.Staged), append(slots, slotOf(body.day, body.Hash))
 		}
 	}
@@ -183,11 +130,7 @@ func (s *Store) keep(bodies []*staged, use func(*Tx) error) error {
 	}
 	return s.Update(func(tx *Tx) error {
 		for i, body := range fresh {
-			tx.lastContent++
-			keys[body.Hash] = tx.lastContent
-			at := locations[i]
-			tx.exec(`INSERT INTO contents VALUES (?, ?, ?, ?, ?, ?)`,
-				int64(tx.lastContent), slots[i], body.Hash[:], int64(at.Pack), at.Offset, at.Length)
+			keys[body.Hash] = tx.putContent(Content{Key: keys[body.Hash], at: locations[i], sums: body.Sums}, slots[i], body.Hash[:])
 		}
 		tx.notePacks(locations)
 		for _, body := range bodies {
@@ -195,6 +138,19 @@ func (s *Store) keep(bodies []*staged, use func(*Tx) error) error {
 		}
 		return use(tx)
 	})
+}
+
+// putContent adds content, and returns its key. If it has one already, it takes the place of damaged bytes.
+func (tx *Tx) putContent(c Content, slot int64, hash []byte) ContentKey {
+	if c.Key != 0 {
+		tx.exec(`UPDATE contents SET pack = ?, start = ? WHERE key = ?`, c.at.Pack, c.at.Offset, c.Key)
+		tx.markSound(c)
+		return c.Key
+	}
+	tx.lastContent++
+	tx.exec(`INSERT INTO contents (key, slot, hash, pack, start, length, sums) VALUES (?, ?, ?, ?, ?, ?, ?)`,
+		int64(tx.lastContent), slot, hash, int64(c.at.Pack), c.at.Offset, c.at.Length, []byte(c.sums))
+	return tx.lastContent
 }
 
 func discard(bodies []*staged) {
@@ -214,52 +170,39 @@ func (tx *Tx) notePacks(locations []packs.Location) {
 }
 
 // findContent returns the keys of those bodies that the cache already holds. A copy that cannot be read
-// back does not count: the new bytes may be the only good ones.
-func (s *Store) findContent(bodies []*staged) (map[[sha256.Size]byte]ContentKey, error) {
+// back is set apart: the new bytes may be the only good ones.
+func (s *Store) findContent(bodies []*staged) (sound, unsound map[[sha256.Size]byte]ContentKey, err error) {
 	slots := make([]int64, len(bodies))
 	for i, body := range bodies {
 		slots[i] = slotOf(body.day, body.Hash)
 	}
 	found, err := readContents(&s.reader, `slot`+inList, jsonList(slots))
-	keys := make(map[[sha256.Size]byte]ContentKey, len(bodies))
+	sound = make(map[[sha256.Size]byte]ContentKey, len(bodies))
+	unsound = map[[sha256.Size]byte]ContentKey{}
 	for _, c := range found {
-		if s.verify(c) == nil {
-			keys[c.hash] = c.Key
+		if _, err := s.verify(c); err == nil && !c.damaged {
+			sound[c.hash] = c.Key
+		} else {
+			unsound[c.hash] = c.Key
 		}
 	}
-	return keys, err
+	return sound, unsound, err
 }
 
 type contentRow struct {
 	Content
-	hash [sha256.Size]byte
-	day  int64
+	hash    [sha256.Size]byte
+	day     int64
+	damaged bool
 }
 
 func readContents(db *database, where string, args ...any) ([]contentRow, error) {
 	scan := func(rows *sql.Rows, c *contentRow) error {
 		var hash sql.RawBytes
-		err := rows.Scan(append(c.fields(), &hash, &c.day)...)
+		err := rows.Scan(append(c.fields(), &hash, &c.day, &c.damaged)...)
 		copy(c.hash[:], hash)
 		c.day >>= slotHashBits
 		return err
 	}
-	return collect(db, scan, `SELECT `+contentColumns+`, hash, slot FROM contents WHERE `+where, args...)
-}
-
-// verify reads content back and compares it with its hash.
-func (s *Store) verify(c contentRow) error {
-	body, err := s.Open(c.Content)
-	if err != nil {
-		return err
-	}
-	defer body.Close()
-	hash := sha256.New()
-	if _, err := io.Copy(hash, body); err != nil {
-		return err
-	}
-	if !bytes.Equal(hash.Sum(nil), c.hash[:]) {
-		return errors.New("its bytes have changed")
-	}
-	return nil
+	return collect(db, scan, `SELECT `+contentColumns+`, hash, slot, damaged > 0 FROM contents WHERE `+where, args...)
 }

@@ -1,8 +1,8 @@
 package rmfstore
 
 import (
-	"bufio"
 	"bytes"
+	"errors"
 	"io"
 
 	"rmf/actions"
@@ -82,7 +82,9 @@ func (s *Store) Evict(keys []actions.MessageKey) error {
 			continue
 		}
 		header, err := s.Header(m.Content)
-		if err != nil {
+		if errors.Is(err, ErrNotCached) {
+			continue
+		} else if err != nil {
 			return err
 		}
 		if _, err := in.Add(m.Key, actions.Digest{}, HeaderOnly, bytes.NewReader(header), int64(len(header))); err != nil {
@@ -95,23 +97,4 @@ func (s *Store) Evict(keys []actions.MessageKey) error {
 		}
 	}
 	return in.commit(evictable)
-}
-
-// Header returns the header of cached content, with the empty line that ends it.
-func (s *Store) Header(c Content) ([]byte, error) {
-	body, err := s.Open(c)
-	if err != nil {
-		return nil, err
-	}
-	defer body.Close()
-	var header []byte
-	for r := bufio.NewReader(body); ; {
-		line, err := r.ReadBytes('\n')
-		header = append(header, line...)
-		if err == io.EOF || string(line) == "\r\n" || string(line) == "\n" {
-			return header, nil
-		} else if err != nil {
-			return nil, err
-		}
-	}
 }

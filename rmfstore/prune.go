@@ -1,14 +1,9 @@
 package rmfstore
 
 import (
-	"database/sql"
-	"errors"
-	"maps"
-	"slices"
 	"time"
 
 	"rmf/actions"
-	"rmf/rmfstore/internal/packs"
 )
 
 const (
@@ -17,34 +12,82 @@ const (
 	historyContentAge = 7 * 24 * time.Hour
 )
 
+// contentUsers are the tables that refer to contents. Each has the columns content and cached, and an index of
+// the rows WHERE content <> 0.
+var contentUsers = []string{"messages", "log"}
+
+// pruneBatch is how many rows one transaction of pruning looks at. A client's change waits for one at most.
+const pruneBatch = 1000
+
 // Prune forgets old history and the content that nothing refers to, and gives the space back.
-// What a pending action or an open review item needs is kept, however old.
+// What a pending action or an open review item needs is kept, however old. Clients go on meanwhile.
 func (s *Store) Prune(now time.Time) error {
-	s.contentMu.Lock()
-	defer s.contentMu.Unlock()
-	const unpinned = `outcome <> 'pending' AND settled < ?1 AND item NOT IN (SELECT id FROM review WHERE closed = 0 OR closed >= ?1)`
-	err := s.Update(func(tx *Tx) error {
-		tx.exec(`DELETE FROM log WHERE `+unpinned, now.Add(-historyAge).Unix())
-		tx.exec(`UPDATE log SET content = 0, cached = 0 WHERE content <> 0 AND `+unpinned+`
-			AND content NOT IN (SELECT content FROM messages)`, now.Add(-historyContentAge).Unix())
-		tx.exec(`DELETE FROM review WHERE closed <> 0 AND id NOT IN (SELECT item FROM log WHERE item <> 0)`)
-		// History is no reason to keep the body of a message that the cache limits have reduced to its header.
-		tx.exec(`UPDATE log SET (content, cached) = (m.content, m.cached) FROM messages AS m
-			WHERE m.key = log.message AND m.cached < log.cached AND item NOT IN (SELECT id FROM review WHERE closed = 0)`)
-		tx.exec(`DELETE FROM contents WHERE key NOT IN (SELECT content FROM messages UNION SELECT content FROM log)`)
-		tx.pruneFolders()
-		return tx.pruneLedger(now.Add(-historyAge))
+	s.pruneMu.Lock()
+	defer s.pruneMu.Unlock()
+	if err := s.pruneHistory(now); err != nil {
+		return err
+	}
+	if err := s.forgetContents(); err != nil {
+		return err
+	}
+	return s.compact(mostlyLive)
+}
+
+// inBatches calls change for successive ranges of a table's row IDs, first to last inclusive.
+func (s *Store) inBatches(table string, change func(first, last int64) error) error {
+	for first := int64(0); ; {
+		var last int64
+		err := s.reader.row(`SELECT coalesce(max(id), -1) FROM (SELECT rowid AS id FROM `+table+` WHERE rowid >= ? ORDER BY rowid LIMIT ?)`,
+			first, pruneBatch).Scan(&last)
+		if err != nil || last < 0 {
+			return explain(err)
+		}
+		if err := change(first, last); err != nil {
+			return err
+		}
+		first = last + 1
+	}
+}
+
+func (s *Store) pruneHistory(now time.Time) error {
+	const unpinned = `seq BETWEEN ?1 AND ?2 AND +outcome <> 'pending' AND settled < ?3
+		AND NOT EXISTS (SELECT 1 FROM review WHERE id = item AND (closed = 0 OR closed >= ?3))`
+	err := s.inBatches("log", func(first, last int64) error {
+		return s.Update(func(tx *Tx) error {
+			tx.exec(`DELETE FROM log WHERE `+unpinned, first, last, now.Add(-historyAge).Unix())
+			tx.exec(`UPDATE log SET content = 0, cached = 0 WHERE +content <> 0 AND `+unpinned+`
+				AND NOT EXISTS (SELECT 1 FROM messages WHERE content <> 0 AND content = log.content)`, first, last, now.Add(-historyContentAge).Unix())
+			// History is no reason to keep the body of a message that the cache limits have reduced to its header.
+			tx.exec(`UPDATE log SET (content, cached) = (m.content, m.cached) FROM messages AS m WHERE seq BETWEEN ? AND ?
+				AND m.key = +log.message AND m.cached < log.cached AND item NOT IN (SELECT id FROM review WHERE closed = 0)`, first, last)
+			return nil
+		})
 	})
 	if err != nil {
 		return err
 	}
-	return explain(s.compact())
+	// Finding these takes a pass over the log, so that is done under the write lock only if there are any.
+	unused, err := unusedFolders(&s.reader)
+	if err != nil {
+		return err
+	}
+	return s.Update(func(tx *Tx) error {
+		tx.exec(`DELETE FROM review WHERE closed <> 0 AND NOT EXISTS (SELECT 1 FROM log WHERE item <> 0 AND item = review.id)`)
+		if len(unused) > 0 {
+			tx.pruneFolders()
+		}
+		return tx.pruneLedger(now.Add(-historyAge))
+	})
+}
+
+func unusedFolders(db *database) ([]actions.FolderKey, error) {
+	return collect(db, scanOne[actions.FolderKey], `SELECT key FROM folders WHERE key > 0 AND NOT on_server AND key NOT IN (
+		SELECT folder FROM log UNION SELECT parent FROM log UNION SELECT expect_folder FROM log UNION SELECT their_folder FROM log
+		UNION SELECT parent FROM folders UNION SELECT folder FROM journal)`)
 }
 
 func (tx *Tx) pruneFolders() {
-	unused, err := collect(tx.db, scanOne[actions.FolderKey], `SELECT key FROM folders WHERE key > 0 AND NOT on_server AND key NOT IN (
-		SELECT folder FROM log UNION SELECT parent FROM log UNION SELECT expect_folder FROM log UNION SELECT their_folder FROM log
-		UNION SELECT parent FROM folders UNION SELECT folder FROM journal)`)
+	unused, err := unusedFolders(tx.db)
 	tx.fail(err)
 	for _, key := range unused {
 		tx.putRecord(tx.records[key])
@@ -53,83 +96,18 @@ func (tx *Tx) pruneFolders() {
 	}
 }
 
-// compact removes the packs that are empty, and rewrites those that are mostly so.
-func (s *Store) compact() error {
-	sizes, err := s.packs.Sizes()
-	if err != nil {
-		return err
+// forgetContents deletes the rows of contents that nothing refers to. Their bytes stay until compact.
+func (s *Store) forgetContents() error {
+	statement := `DELETE FROM contents WHERE key BETWEEN ? AND ?`
+	for _, table := range contentUsers {
+		statement += ` AND NOT EXISTS (SELECT 1 FROM ` + table + ` WHERE content <> 0 AND content = contents.key)`
 	}
-	live := map[packs.ID]int64{}
-	_, err = collect(&s.reader, func(rows *sql.Rows, at *packs.Location) error {
-		err := rows.Scan(&at.Pack, &at.Length)
-		live[at.Pack] = at.Length
-		return err
-	}, `SELECT pack, sum(length) FROM contents GROUP BY pack`)
-	if err != nil {
-		return err
-	}
-	ids := slices.DeleteFunc(slices.Sorted(maps.Keys(sizes)), func(id packs.ID) bool {
-		bytes, used := live[id]
-		return used && bytes*4 >= sizes[id]*3
-	})
-	for _, id := range ids {
-		s.packs.Retire(id)
-	}
-	for _, id := range ids {
-		if _, used := live[id]; used {
-			if err := s.evacuate(id); err != nil {
-				return err
-			}
-		}
-		if err := s.packs.Remove(id); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// evacuate copies a pack's live content to other packs. The copies are durable before the index points at them.
-func (s *Store) evacuate(id packs.ID) error {
-	rows, err := readContents(&s.reader, `pack = ?`, id)
-	if err != nil {
-		return err
-	}
-	for len(rows) > 0 {
-		n := 0
-		for size := int64(0); n < len(rows) && size < 4<<20; n++ {
-			size += rows[n].at.Length
-		}
-		if err := s.relocate(rows[:n]); err != nil {
-			return err
-		}
-		rows = rows[n:]
-	}
-	return nil
-}
-
-func (s *Store) relocate(rows []contentRow) error {
-	var bodies []*packs.Staged
-	for _, c := range rows {
-		body, err := s.Open(c.Content)
-		if err != nil {
-			return err
-		}
-		copied, err := s.packs.Stage(body, c.at.Length)
-		if err = errors.Join(err, body.Close()); err != nil {
-			return err
-		}
-		defer copied.Discard()
-		bodies = append(bodies, copied)
-	}
-	locations, err := s.packs.Add(bodies)
-	if err != nil {
-		return err
-	}
-	return s.Update(func(tx *Tx) error {
-		for i, at := range locations {
-			tx.exec(`UPDATE contents SET pack = ?, start = ? WHERE key = ?`, at.Pack, at.Offset, rows[i].Key)
-		}
-		tx.notePacks(locations)
-		return nil
+	return s.inBatches("contents", func(first, last int64) error {
+		s.contentMu.Lock()
+		defer s.contentMu.Unlock()
+		return s.Update(func(tx *Tx) error {
+			tx.exec(statement, first, last)
+			return nil
+		})
 	})
 }

@@ -26,6 +26,8 @@ type Store struct {
 	writer database
 	packs  *packs.Dir
 
+	// pruneMu is held while content is forgotten or moved. Take it before contentMu.
+	pruneMu sync.Mutex
 	// contentMu orders additions to the body cache against pruning. Take it before writeMu.
 	contentMu sync.Mutex
 	writeMu   sync.Mutex
@@ -104,12 +106,17 @@ func (s *Store) load() error {
 	}
 	s.packs.Resume(last.Pack, last.Length)
 	snap, err := loadSnapshot(&s.writer)
+	if err != nil {
+		return err
+	}
 	s.current.Store(snap)
-	return err
+	return s.addChecksums()
 }
 
 // Close waits for the change in progress and releases the store.
 func (s *Store) Close() error {
+	s.pruneMu.Lock()
+	defer s.pruneMu.Unlock()
 	s.contentMu.Lock()
 	defer s.contentMu.Unlock()
 	s.writeMu.Lock()

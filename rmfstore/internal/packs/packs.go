@@ -27,7 +27,7 @@ const (
 	tempSuffix   = ".tmp"
 )
 
-// Dir is a directory of packs. Stage and Open may be called at any time; callers serialise the rest.
+// Dir is a directory of packs. Callers serialise Add, Resume and Retire; the rest may be called at any time.
 type Dir struct {
 	path   string
 	last   ID // the highest ID in use
@@ -94,14 +94,13 @@ func (d *Dir) Retire(id ID) {
 	}
 }
 
-// Remove deletes a pack. Readers that have it open can finish.
+// Remove deletes a retired pack. Readers that have it open can finish.
 func (d *Dir) Remove(id ID) error {
-	d.Retire(id)
 	d.forget(id)
 	return os.Remove(d.name(id))
 }
 
-// Close releases the open files.
+// Close releases the open files. Reading opens them again.
 func (d *Dir) Close() {
 	d.mu.Lock()
 	defer d.mu.Unlock()

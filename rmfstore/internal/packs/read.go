@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
+	"syscall"
 
 	"rmf/internal/disk"
 )
@@ -15,7 +17,7 @@ type openFile struct {
 	forgotten bool
 }
 
-// Reader reads one message.
+// Reader reads one message, unchecked.
 type Reader struct {
 	dir  *Dir
 	file *openFile
@@ -29,7 +31,9 @@ func (d *Dir) Open(at Location) (*Reader, error) {
 	file := d.files[at.Pack]
 	if file == nil {
 		f, err := disk.Open(d.name(at.Pack))
-		if err != nil {
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil, fmt.Errorf("%w: %w", ErrDamaged, err)
+		} else if err != nil {
 			return nil, err
 		}
 		for id := range d.files {
@@ -49,7 +53,9 @@ func (d *Dir) Open(at Location) (*Reader, error) {
 func (r *Reader) ReadAt(p []byte, offset int64) (int, error) {
 	n, err := r.file.ReadAt(p, r.at.Offset+offset)
 	if errors.Is(err, io.EOF) {
-		err = fmt.Errorf("%s is shorter than it should be: %w", r.file.Name(), io.ErrUnexpectedEOF)
+		err = fmt.Errorf("%w: %s is shorter than it should be", ErrDamaged, r.file.Name())
+	} else if errors.Is(err, syscall.EIO) {
+		err = fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
 	return n, err
 }

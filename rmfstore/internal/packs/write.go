@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"sync"
 
@@ -19,6 +20,7 @@ const inMemory = 256 << 10
 // Staged is a message that has been read whole, and is not in a pack yet.
 type Staged struct {
 	Hash   [sha256.Size]byte
+	Sums   Sums
 	Length int64
 	// Start holds the first bytes: all of a small message.
 	Start []byte
@@ -31,8 +33,10 @@ func (d *Dir) Stage(r io.Reader, size int64) (*Staged, error) {
 	if _, err := io.ReadFull(r, s.Start); err != nil {
 		return nil, cutShort(err)
 	}
+	hasher := NewHasher()
 	if size <= inMemory {
-		s.Hash = sha256.Sum256(s.Start)
+		_, _ = hasher.Write(s.Start)
+		s.Hash, s.Sums = hasher.Finish()
 		return s, nil
 	}
 	file, err := os.CreateTemp(d.path, "*"+tempSuffix)
@@ -40,13 +44,12 @@ func (d *Dir) Stage(r io.Reader, size int64) (*Staged, error) {
 		return nil, err
 	}
 	s.temp = file.Name()
-	hash := sha256.New()
-	_, err = io.CopyN(io.MultiWriter(file, hash), io.MultiReader(bytes.NewReader(s.Start), r), size)
+	_, err = io.CopyN(io.MultiWriter(file, hasher), io.MultiReader(bytes.NewReader(s.Start), r), size)
 	if err = errors.Join(cutShort(err), file.Close()); err != nil {
 		s.Discard()
 		return nil, err
 	}
-	hash.Sum(s.Hash[:0])
+	s.Hash, s.Sums = hasher.Finish()
 	return s, nil
 }
 
@@ -120,7 +123,10 @@ func (d *Dir) appendSmall(messages []*Staged, locations []Location) error {
 		mode |= os.O_CREATE | os.O_EXCL
 	}
 	file, err := os.OpenFile(d.name(d.shared), mode, 0o600)
-	if err != nil {
+	if errors.Is(err, fs.ErrNotExist) && mode&os.O_CREATE == 0 { // The pack has been lost.
+		d.shared = 0
+		return d.appendSmall(messages, locations)
+	} else if err != nil {
 		return err
 	}
 	defer file.Close()
