@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"maps"
 	"net"
 	"os"
 	"path/filepath"
@@ -25,12 +26,19 @@ import (
 type brink struct {
 	*world
 	story *scenario.Scenario
+	// addr is the server's, and courier says that it has Courier's names and commands.
+	addr    string
+	courier bool
+}
+
+func mixedStory(t *testing.T) *scenario.Scenario {
+	all, err := scenario.All()
+	check(t, err)
+	return all[slices.IndexFunc(all, func(s *scenario.Scenario) bool { return s.Name == "sweeps/mixed/replay" })]
 }
 
 func newBrink(t *testing.T, opts dovecot.Options) brink {
-	all, err := scenario.All()
-	check(t, err)
-	story := all[slices.IndexFunc(all, func(s *scenario.Scenario) bool { return s.Name == "sweeps/mixed/replay" })]
+	story := mixedStory(t)
 	w := newServer(t, opts)
 	w.add(account)
 	there := scenario.Player{Client: w.remote, Mail: story.Mail}
@@ -38,16 +46,39 @@ func newBrink(t *testing.T, opts dovecot.Options) brink {
 	w.ok("sync")
 	w.ok("offline")
 	d := w.serve()
-	players := map[scenario.Kind]scenario.Player{scenario.Server: there, scenario.Offline: {Client: d.client(), Mail: story.Mail}}
-	for _, block := range story.Blocks {
-		for _, step := range block.Steps {
-			check(t, players[block.Kind].Play(step))
-		}
-	}
+	b := brink{world: w, story: story, addr: w.server.Addr}
+	b.playSteps(scenario.Player{Client: d.client(), Mail: story.Mail}, there)
 	d.signal(syscall.SIGKILL) // what the client was told OK is on disk
 	w.ok("online")
 	w.remote.Must(t, "LOGOUT")
-	return brink{w, story}
+	return b
+}
+
+func (b brink) playSteps(here, there scenario.Player) {
+	players := map[scenario.Kind]scenario.Player{scenario.Offline: here, scenario.Server: there}
+	for _, block := range b.story.Blocks {
+		for _, step := range block.Steps {
+			check(b.t, players[block.Kind].Play(step))
+		}
+	}
+}
+
+func (b brink) player(addr string) scenario.Player {
+	client := imaptalk.Open(b.t, addr, b.user, dovecot.Password)
+	return scenario.Player{Client: client, Mail: b.story.Mail, Prefixed: b.courier, Plain: b.courier && addr == b.addr}
+}
+
+// withStore serves the store from here for a while, which saves a process and a password hash for each kill.
+func (b brink) withStore(use func(store *rmfstore.Store, here scenario.Player)) {
+	store, err := rmfstore.Open(b.storeDir(account))
+	check(b.t, err)
+	defer store.Close()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	check(b.t, err)
+	server := proxy.New(proxy.Options{Login: func(string, string) (*proxy.Account, error) { return &proxy.Account{Store: store}, nil }})
+	defer server.Close()
+	go func() { _ = server.Serve(listener) }() // a failure shows as a client that cannot log in
+	use(store, b.player(listener.Addr().String()))
 }
 
 // fork copies both sides for one test, under a new user whom the link logs in as.
@@ -59,37 +90,36 @@ func (b brink) fork(t *testing.T) brink {
 	writeFile(t, w.configFile(), strings.Replace(readIfAny(b.configFile()), b.link.Addr(), w.link.Addr(), 1))
 	w.link.RewriteCommands(strings.NewReplacer(b.user, w.user).Replace)
 	check(t, os.CopyFS(filepath.Join(w.dir, "accounts"), os.DirFS(filepath.Join(b.dir, "accounts"))))
-	return brink{w, b.story}
+	b.world = w
+	return b
 }
 
-// finish syncs, and checks that both sides and the review items are as the scenario says.
+// finish syncs, and judges the result.
 func (b brink) finish() {
-	t, want := b.t, b.story.Blocks[len(b.story.Blocks)-1]
 	b.ok("sync")
-	store, err := rmfstore.Open(b.storeDir(account))
-	check(t, err)
-	defer store.Close()
-	check(t, store.Check())
-	items, err := store.Items()
-	check(t, err)
-	if !slices.EqualFunc(want.Review, items, func(w scenario.Item, i rmfstore.Item) bool { return w.Fits(i.Outcome, i.Cause, i.Detail) }) {
-		t.Errorf("review has %+v, want %v", items, want.Review)
-	}
-	// Serving the store from here saves a process and a password hash for each kill.
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
-	server := proxy.New(proxy.Options{Login: func(string, string) (*proxy.Account, error) { return &proxy.Account{Store: store}, nil }})
-	defer server.Close()
-	go func() { _ = server.Serve(listener) }() // a failure shows as a client that cannot log in
-	for side, addr := range map[string]string{"server": b.server.Addr, "proxy": listener.Addr().String()} {
-		p := scenario.Player{Client: imaptalk.Open(t, addr, b.user, dovecot.Password), Mail: b.story.Mail}
-		folders, err := p.Snapshot()
+	b.judge()
+}
+
+// judge checks that both sides and the review items are as the scenario says.
+func (b brink) judge() {
+	t := b.t
+	want := b.story.Blocks[len(b.story.Blocks)-1]
+	b.withStore(func(store *rmfstore.Store, here scenario.Player) {
+		check(t, store.Check())
+		items, err := store.Items()
 		check(t, err)
-		delete(folders, "RMF Review")
-		if got := p.State(folders); !got.Fits(want.Server) {
-			t.Errorf("the %s has\n%vwant\n%v", side, got, want.Server)
+		if !slices.EqualFunc(want.Review, items, func(w scenario.Item, i rmfstore.Item) bool { return w.Fits(i.Outcome, i.Cause, i.Detail) }) {
+			t.Errorf("review has %+v, want %v", items, want.Review)
 		}
-	}
+		for side, p := range map[string]scenario.Player{"server": b.player(b.addr), "proxy": here} {
+			folders, err := p.Snapshot()
+			check(t, err)
+			maps.DeleteFunc(folders, func(name string, _ imaptalk.Folder) bool { return strings.HasSuffix(name, "RMF Review") })
+			if got := p.State(folders); !got.Fits(want.Server) {
+				t.Errorf("the %s has\n%vwant\n%v", side, got, want.Server)
+			}
+		}
+	})
 }
 
 var writes = regexp.MustCompile(`^(UID )?(STORE|COPY|MOVE|EXPUNGE|APPEND|CREATE|RENAME|DELETE|SUBSCRIBE)\b`)
@@ -117,7 +147,7 @@ func TestKillDuringReplay(t *testing.T) {
 				t.Run(fmt.Sprint(n), func(t *testing.T) {
 					t.Parallel()
 					b := start.fork(t)
-					if code := b.syncUntil(n); code != -1 && telling {
+					if code := b.runUntil("sync", func(at link.Boundary) bool { return at.N == n }); code != -1 && telling {
 						t.Errorf("it was not killed at %s, but exited with %d", commands[n/4], code)
 					}
 					b.finish()
@@ -127,18 +157,18 @@ func TestKillDuringReplay(t *testing.T) {
 	}
 }
 
-// syncUntil kills a sync at a boundary, and returns its exit code.
-func (b brink) syncUntil(boundary int) int {
+// runUntil kills a subcommand at the first boundary that is due, and returns its exit code.
+func (b brink) runUntil(subcommand string, due func(link.Boundary) bool) int {
 	started := make(chan *process, 1)
 	var over sync.Mutex // keeps a late hook from stalling the next sync
 	b.link.OnBoundary(func(at link.Boundary) {
-		if at.N == boundary && over.TryLock() {
+		if due(at) && over.TryLock() {
 			defer over.Unlock()
 			b.link.Stall()
 			_ = (<-started).cmd.Process.Kill() // the exit code tells if that came too late
 		}
 	})
-	p := b.start("sync")
+	p := b.start(subcommand)
 	started <- p
 	code := p.wait()
 	over.Lock()

@@ -5,11 +5,11 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 
 	"rmf/actions"
 	"rmf/fixtures/scenario"
+	"rmf/fixtures/sidebyside"
 )
 
 // thorough widens the scenario tests to every pairing of scenario, server and fault, which takes far longer.
@@ -18,34 +18,14 @@ var thorough = os.Getenv("RMF_THOROUGH") != ""
 // eachScenario runs test in parallel for every scenario, on each of the servers that on names for it.
 func eachScenario(t *testing.T, on func(*scenario.Scenario) []string, test func(*testing.T, *scenario.Scenario, string)) {
 	t.Helper()
-	var tests sideBySide
-	defer tests.wait()
+	tests := sidebyside.New(t)
+	defer tests.Wait()
 	for _, s := range allScenarios(t) {
 		for _, server := range on(s) {
-			tests.run(t, s.Name+"/"+server, func(t *testing.T) { test(t, s, server) })
+			tests.Run(s.Name+"/"+server, func(t *testing.T) { test(t, s, server) })
 		}
 	}
 }
-
-// sideBySide runs more subtests at once than t.Parallel would, since many mostly wait: Courier sleeps for two seconds
-// when a folder is renamed or deleted.
-type sideBySide struct {
-	running sync.WaitGroup
-	slots   chan struct{}
-}
-
-func (s *sideBySide) run(t *testing.T, name string, test func(*testing.T)) {
-	if s.slots == nil {
-		s.slots = make(chan struct{}, 12)
-	}
-	s.slots <- struct{}{}
-	s.running.Go(func() {
-		defer func() { <-s.slots }()
-		t.Run(name, test)
-	})
-}
-
-func (s *sideBySide) wait() { s.running.Wait() }
 
 func withoutEmbedded(s *scenario.Scenario) []string {
 	return slices.DeleteFunc(slices.Clone(s.Servers), func(server string) bool { return server == "embedded" })
@@ -93,9 +73,11 @@ func TestScenarios(t *testing.T) {
 			return
 		}
 		commands, _ := rehearse(t, s, server)
+		tests := sidebyside.New(t)
+		defer tests.Wait()
 		for n, command := range commands {
 			if thorough || writing.MatchString(command) || n > 0 && writing.MatchString(commands[n-1]) || strings.HasPrefix(command, "SELECT") {
-				repeat(t, fmt.Sprint("before-", n), s, server, stepsBefore(n))
+				repeat(tests, fmt.Sprint("before-", n), s, server, stepsBefore(n))
 			}
 		}
 	})

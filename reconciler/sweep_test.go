@@ -9,6 +9,7 @@ import (
 
 	"rmf/fixtures/link"
 	"rmf/fixtures/scenario"
+	"rmf/fixtures/sidebyside"
 	"rmf/reconciler"
 )
 
@@ -45,9 +46,8 @@ func rehearse(t *testing.T, s *scenario.Scenario, server string) (commands []str
 }
 
 // repeat plays a scenario beside others. A fault that is not met would test nothing.
-func repeat(t *testing.T, name string, s *scenario.Scenario, server string, disturb disturbance) {
-	t.Run(name, func(t *testing.T) {
-		t.Parallel()
+func repeat(tests *sidebyside.Group, name string, s *scenario.Scenario, server string, disturb disturbance) {
+	tests.Run(name, func(t *testing.T) {
 		if !play(t, s, server, disturb) && s.Sweep {
 			t.Error("the sync ended before the fault")
 		}
@@ -60,16 +60,18 @@ func TestSweep(t *testing.T) {
 	eachScenario(t, swept, func(t *testing.T, s *scenario.Scenario, server string) {
 		commands, commits := rehearse(t, s, server)
 		mixed := family(s) == "sweeps"
+		tests := sidebyside.New(t)
+		defer tests.Wait()
 		for n := range 4 * len(commands) {
 			writes, phase := writing.MatchString(commands[n/4]), link.Phase(n%4)
 			lost := phase == link.BeforeCommand || phase == link.BeforeReply
 			if lost && (writes || mixed) || mixed && (writes && phase == link.AfterReply || thorough) {
-				repeat(t, fmt.Sprint("cut-", n), s, server, cutAt(n))
+				repeat(tests, fmt.Sprint("cut-", n), s, server, cutAt(n))
 			}
 		}
 		for n := range commits {
 			if mixed || thorough {
-				repeat(t, fmt.Sprint("crash-", n), s, server, crashAt(n))
+				repeat(tests, fmt.Sprint("crash-", n), s, server, crashAt(n))
 			}
 		}
 	})
