@@ -61,6 +61,8 @@ type Action struct {
 	WithFolder bool
 	// Implied marks an action that rmf logged to complete another one.
 	Implied bool
+	// Follows is a pending entry that has to be carried out first, and whose drop takes this one along.
+	Follows Seq
 
 	Expect   Expectation
 	Ref      Ref

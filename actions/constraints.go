@@ -6,12 +6,6 @@ import (
 	"slices"
 )
 
-// place is a name within a parent.
-type place struct {
-	parent FolderKey
-	name   string
-}
-
 // constrainMessages ties together the intents that share a message or its content.
 func (p *planner) constrainMessages() {
 	for _, m := range p.messageOrder {

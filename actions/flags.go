@@ -74,6 +74,9 @@ func (f Flags) Without(other Flags) Flags {
 	return f.filter(func(flag Flags) bool { return !other.Has(flag) })
 }
 
+// common returns the members of f that are in other too.
+func (f Flags) common(other Flags) Flags { return f.Without(f.Without(other)) }
+
 // Keywords returns the members that are not system flags.
 func (f Flags) Keywords() Flags {
 	return f.filter(func(flag Flags) bool { return flag[0] != '\\' })

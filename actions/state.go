@@ -21,6 +21,8 @@ type Folder struct {
 	Subscribed bool
 }
 
+func (f Folder) holdsMail() bool { return f.Exists && f.Selectable }
+
 // State is the folder tree and the messages that some actions touch.
 type State struct {
 	Folders  map[FolderKey]Folder
@@ -37,28 +39,41 @@ var (
 // Check tests an action's precondition. That a name is free is not part of it: two renames may swap
 // names, so that is a constraint between actions.
 func (s State) Check(a *Action) error {
-	switch a.Kind {
-	case ChangeFlags, Expunge, Move, Copy:
-		if s.Messages[cmp.Or(a.Source, a.Message)].Folder == 0 {
-			return errNoMessage
-		}
-	case RenameFolder, DeleteFolder, Subscribe, Unsubscribe:
-		if !s.Folders[a.Folder].Exists {
-			return ErrNoFolder
-		}
+	if precondition := kindOf(a).precondition; precondition != nil {
+		return precondition(s, a)
 	}
-	switch a.Kind {
-	case Move, Copy, Append:
-		if f := s.Folders[a.Folder]; !f.Exists || !f.Selectable {
-			return ErrNoFolder
-		}
-	case CreateFolder, RenameFolder:
-		if a.Parent != 0 && !s.Folders[a.Parent].Exists {
-			return ErrNoFolder
-		}
-		if s.Within(a.Parent, a.Folder) {
-			return ErrCycle
-		}
+	return nil
+}
+
+func (s State) hasMessage(a *Action) error {
+	if s.Messages[cmp.Or(a.Source, a.Message)].Folder == 0 {
+		return errNoMessage
+	}
+	return nil
+}
+
+func (s State) hasTarget(a *Action) error {
+	if !s.Folders[a.Folder].holdsMail() {
+		return ErrNoFolder
+	}
+	return nil
+}
+
+func (s State) hasMessageAndTarget(a *Action) error { return cmp.Or(s.hasMessage(a), s.hasTarget(a)) }
+
+func (s State) hasFolder(a *Action) error {
+	if !s.Folders[a.Folder].Exists {
+		return ErrNoFolder
+	}
+	return nil
+}
+
+func (s State) hasParent(a *Action) error {
+	switch {
+	case a.Parent != 0 && !s.Folders[a.Parent].Exists:
+		return ErrNoFolder
+	case s.Within(a.Parent, a.Folder):
+		return ErrCycle
 	}
 	return nil
 }
@@ -88,29 +103,16 @@ func (s State) Apply(a *Action) (undo func()) {
 
 // OnMessage returns the action's effect on its message.
 func (a *Action) OnMessage(m Message) Message {
-	switch a.Kind {
-	case ChangeFlags:
-		m.Flags = m.Flags.Without(a.Remove).With(a.Add)
-	case Move, Copy, Append:
-		m.Folder = a.Folder
-	case Expunge:
-		m.Folder = 0
+	if effect := kindOf(a).onMessage; effect != nil {
+		return effect(a, m)
 	}
 	return m
 }
 
 // OnFolder returns the action's effect on its folder.
 func (a *Action) OnFolder(f Folder) Folder {
-	switch a.Kind {
-	case CreateFolder:
-		f.Selectable = !a.Placeholder || f.Exists && f.Selectable
-		f.Parent, f.Name, f.Exists = a.Parent, a.Name, true
-	case RenameFolder:
-		f.Parent, f.Name = a.Parent, a.Name
-	case DeleteFolder:
-		f.Exists, f.Selectable = false, false
-	case Subscribe, Unsubscribe:
-		f.Subscribed = a.Kind == Subscribe
+	if effect := kindOf(a).onFolder; effect != nil {
+		return effect(a, f)
 	}
 	return f
 }

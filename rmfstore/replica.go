@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"rmf/actions"
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 )
 
 // ErrUnpaired is returned by a Ledger until Join has been called.

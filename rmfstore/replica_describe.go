@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"rmf/actions"
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 )
 
 // Keys are local, so an entry names each message and folder by an alias, and describes it as well.

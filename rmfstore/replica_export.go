@@ -10,7 +10,7 @@ import (
 	"slices"
 
 	"rmf/actions"
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 )
 
 // Outbound is a packet that is ready to be written.

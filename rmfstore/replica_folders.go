@@ -2,7 +2,7 @@ package rmfstore
 
 import (
 	"rmf/actions"
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 )
 
 // resolveFolder returns the key of f, or of a stand-in that is not on the server.

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"rmf/actions"
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 )
 
 // Imported sums up an import.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"rmf/actions"
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 )
 
 // ErrNotMaster fails a change that would send or settle an action which another device has taken over

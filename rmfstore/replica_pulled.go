@@ -4,7 +4,7 @@ import (
 	"cmp"
 
 	"rmf/actions"
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 )
 
 // Mark is a point in the series of imports from other devices.

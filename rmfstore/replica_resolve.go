@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"rmf/actions"
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 )
 
 // resolveAction gives another replica's action local keys. What cannot be found gets a stand-in, which is

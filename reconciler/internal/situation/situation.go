@@ -31,7 +31,7 @@ type Loader struct {
 func (l Loader) Load(log []actions.Action) (actions.Situation, map[actions.MessageKey]rmfstore.ServerMessage, error) {
 	s := actions.Situation{Log: log, Labels: l.Store.Server().Labels, Preferences: l.Preferences}
 	tree := l.Tree()
-	roles := roles(tree, l.Store.Server().Prefix, l.Roles)
+	roles := l.Store.Roles(l.Roles)
 	s.Folders = make(map[actions.FolderKey]actions.FolderFact, len(tree.Folders))
 	for key, f := range tree.Folders {
 		s.Folders[key] = actions.FolderFact{

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 	"rmf/rmfstore"
 )
 

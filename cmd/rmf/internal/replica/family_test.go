@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"rmf/fixtures/modelserver"
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 )
 
 func (d *device) id() string { return must(d.ledger().Family()).Self }

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"fmt"
 	"strings"
 
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 	"rmf/rmfstore"
 )
 

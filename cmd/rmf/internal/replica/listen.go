@@ -9,7 +9,7 @@ import (
 	"net/http"
 	"sync"
 
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 	"rmf/rmfstore"
 )
 

@@ -18,7 +18,7 @@ import (
 	"filippo.io/age"
 	"golang.org/x/crypto/chacha20poly1305"
 
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 	"rmf/rmfstore"
 )
 

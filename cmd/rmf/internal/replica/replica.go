@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"io"
 
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 	"rmf/rmfstore"
 )
 

@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"rmf/fixtures/modelserver"
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 	"rmf/internal/upstream"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"rmf/internal/ledger"
+	"rmf/internal/replica/ledger"
 )
 
 // Status says who holds what, and who masters what. Its JSON is that of `rmf replica status`.

@@ -106,7 +106,10 @@ type Action struct {
 }
 
 // Makes reports whether the action's message is a new one.
-func (a *Action) Makes() bool { return a.Kind == actions.Append || a.Kind == actions.Copy }
+func (a *Action) Makes() bool {
+	operands, _ := a.Kind.Operands()
+	return operands.Makes
+}
 
 // Expectation is an actions.Expectation without local keys.
 type Expectation struct {
@@ -215,20 +218,9 @@ func ParseEntry(raw []byte) (*Entry, error) {
 }
 
 func (a *Action) sound() bool {
-	message, source, folder := a.Message != nil, a.Source != nil, a.Folder != nil
-	var shaped bool
-	switch a.Kind {
-	case actions.ChangeFlags, actions.Expunge:
-		shaped = message && !source && !folder
-	case actions.Move, actions.Append:
-		shaped = message && !source && folder
-	case actions.Copy:
-		shaped = message && source && folder
-	case actions.CreateFolder, actions.RenameFolder:
-		shaped = !message && !source && folder && a.Name != ""
-	case actions.DeleteFolder, actions.Subscribe, actions.Unsubscribe:
-		shaped = !message && !source && folder
-	}
+	operands, known := a.Kind.Operands()
+	shaped := known && operands.Message == (a.Message != nil) && operands.Source == (a.Source != nil) &&
+		operands.Folder == (a.Folder != nil) && (!operands.Name || a.Name != "")
 	return shaped && a.ID != "" && a.Author != "" && a.Master != "" &&
 		a.Message.sound() && a.Source.sound() && a.Folder.sound() && a.Parent.sound() && a.Expect.Folder.sound()
 }
