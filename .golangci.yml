@@ -55,7 +55,7 @@ linters:
             - {pkg: rmf/proxy, desc: the reconciler reaches clients through the store}
         one-imap-client:
           list-mode: lax
-          files: ["!**/internal/upstream/**", "!**/fixtures/**", "!$test"]
+          files: ["!**/fixtures/**", "!$test"]
           deny:
             - {pkg: github.com/emersion/go-imap/v2/imapclient, desc: use internal/upstream}
         fixtures-stay-out:

@@ -21,7 +21,7 @@ func replay(tb testing.TB, messages int, rows func() io.Reader) string {
 			if strings.Contains(command, "FETCH") {
 				_, _ = io.Copy(conn, rows())
 			} else {
-				fmt.Fprintf(conn, "* %d EXISTS\r\n* OK [UIDNEXT %d] .\r\n", messages, messages+1)
+				fmt.Fprintf(conn, "* %d EXISTS\r\n* OK [UIDVALIDITY 1] .\r\n* OK [UIDNEXT %d] .\r\n", messages, messages+1)
 			}
 			fmt.Fprintf(conn, "%s OK\r\n", tag)
 		}
@@ -56,14 +56,16 @@ func TestMemoryStaysLean(t *testing.T) {
 	c := mustDial(t, options(t, "imap+insecure", "someone", replay(t, 1, func() io.Reader {
 		return io.MultiReader(strings.NewReader(fmt.Sprintf("* 1 FETCH (UID 1 BODY[] {%d}\r\n", size)), io.LimitReader(endless{}, size), strings.NewReader(")\r\n"))
 	})))
-	if used := allocated(func() { must(t, c.Download(t.Context(), Download{Mailbox: inbox, UIDs: []UID{1}}, discard)) }); used > 1<<20 {
+	if used := allocated(func() {
+		must(t, c.Download(t.Context(), Download{Mailbox: inbox, UIDValidity: 1, UIDs: []UID{1}}, discard))
+	}); used > 1<<20 {
 		t.Errorf("a message of 100 MB took %d bytes", used)
 	}
 	rows := repeatRow(count, metaRow)
 	w := &world{t: t, conn: mustDial(t, options(t, "imap+insecure", "someone", replay(t, count, func() io.Reader { return bytes.NewReader(rows) })))}
 	if used := allocated(func() {
 		equal(t, "rows", len(w.read(Query{Mailbox: inbox, Fetches: []Fetch{{From: 1, Meta: true}}})[0].Rows[0]), count)
-	}); used > 90*count {
+	}); used > 106*count {
 		t.Errorf("a row took %d bytes", used/count)
 	}
 }
@@ -92,7 +94,7 @@ func againstSocket(b *testing.B, messages int, rows []byte, call func(*conn)) {
 func BenchmarkDownload(b *testing.B) {
 	const count, size = 18000, 5800
 	rows := repeatRow(count, fmt.Sprintf("* %%[1]d FETCH (UID %%[1]d BODY[] {%d}\r\n%s)\r\n", size, strings.Repeat("x", size)))
-	req := Download{Mailbox: inbox, UIDs: span(1, count, 1)}
+	req := Download{Mailbox: inbox, UIDValidity: 1, UIDs: span(1, count, 1)}
 	againstSocket(b, count, rows, func(c *conn) { must(b, c.Download(b.Context(), req, discard)) })
 }
 

@@ -8,8 +8,8 @@ import (
 	"fmt"
 	"io"
 	"net"
-
-	"github.com/emersion/go-imap/v2/imapclient"
+	"sync"
+	"time"
 )
 
 // Options say how to connect and log in.
@@ -49,18 +49,14 @@ func connect(ctx context.Context, opts *Options, t timing) (*session, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &session{addr: opts.Addr(), timing: t, socket: &socket{Conn: tcp, tick: t.tick}}
-	s.socket.patience.Store(int64(t.stall))
-	s.life, s.stop = context.WithCancelCause(context.Background())
 	var trace *tracer
 	if opts.Trace != nil {
 		trace = &tracer{w: opts.Trace, secrets: opts.Secrets()}
 	}
-	s.filter = newFilter(s.socket, trace)
-	defer s.watch(ctx)()
-	loggedIn, err := s.handshake(opts.Security, config)
+	s := newSession(opts.Addr(), tcp, t, trace)
+	defer s.endWith(ctx)()
+	loggedIn, err := s.handshake(ctx, opts, config)
 	if err == nil {
-		s.client = imapclient.New(s.filter, nil)
 		err = s.enter(ctx, opts, loggedIn)
 	}
 	if err != nil {
@@ -70,27 +66,57 @@ func connect(ctx context.Context, opts *Options, t timing) (*session, error) {
 	return s, nil
 }
 
-// handshake reads the greeting and sets up TLS, which ends beneath the filter.
-func (s *session) handshake(security Security, config *tls.Config) (loggedIn bool, err error) {
-	if security == ImplicitTLS {
-		err = s.secure(config)
-	} else {
-		s.reader = newReader(s.socket, s.filter.trace)
+// handshake reads the greeting and sets up TLS.
+func (s *session) handshake(ctx context.Context, opts *Options, config *tls.Config) (loggedIn bool, err error) {
+	if opts.Security == ImplicitTLS {
+		if err := s.secure(config); err != nil {
+			return false, err
+		}
+		return s.greeting()
 	}
-	if err == nil {
-		loggedIn, err = s.greeting()
-	}
-	if err != nil || security != StartTLS {
+	stopProbe := s.probeForTLS(opts, config)
+	loggedIn, err = s.greeting()
+	stopProbe()
+	err = cmp.Or(context.Cause(s.life), err)
+	if err != nil || opts.Security != StartTLS {
 		return loggedIn, err
 	}
 	if loggedIn { // RFC 9051 §7.1.4: STARTTLS is no longer allowed, so all would go in the clear
 		return false, fmt.Errorf("%w: %s skipped the login, and STARTTLS with it; use imaps://", ErrTLS, s.addr)
 	}
-	if err := s.startTLS(); err != nil {
+	if err := s.startTLS(ctx); err != nil {
 		return false, err
 	}
 	s.caps = nil // anyone could have written them
 	return false, s.secure(config)
+}
+
+// probeForTLS ends the session if its greeting is late and the port turns out to expect TLS. Both sides would
+// otherwise wait for each other.
+func (s *session) probeForTLS(opts *Options, config *tls.Config) (stop func()) {
+	ctx, cancel := context.WithCancel(s.life)
+	var probe sync.WaitGroup
+	probe.Go(func() {
+		select {
+		case <-time.After(s.timing.greeting):
+		case <-ctx.Done():
+			return
+		}
+		tcp, err := opts.DialTCP(ctx)
+		if err != nil {
+			return
+		}
+		defer tcp.Close()
+		var untrusted *UntrustedError
+		err = tls.Client(tcp, config).HandshakeContext(ctx)
+		if err == nil || errors.As(err, &untrusted) {
+			_ = s.end(fmt.Errorf("%w: %s expects TLS from the start; use imaps://", ErrTLS, s.addr))
+		}
+	})
+	return func() {
+		cancel()
+		probe.Wait()
+	}
 }
 
 func (s *session) greeting() (loggedIn bool, err error) {
@@ -107,7 +133,8 @@ func (s *session) greeting() (loggedIn bool, err error) {
 	if st.code == "CAPABILITY" {
 		s.caps = parseCapabilities(st.args)
 	}
-	if loggedIn = resp.name.is("PREAUTH"); !st.ok && !loggedIn {
+	loggedIn = resp.name.is("PREAUTH")
+	if !st.ok && !loggedIn {
 		return false, s.turnedAway(st)
 	}
 	return loggedIn, nil
@@ -119,28 +146,21 @@ func (s *session) turnedAway(st status) error {
 	return fmt.Errorf("%w %s: it said %w; try again later", ErrUnreachable, s.addr, refusal)
 }
 
-func (s *session) startTLS() error {
+func (s *session) startTLS(ctx context.Context) error {
 	notOffered := fmt.Errorf("%w: %s does not offer STARTTLS; try imaps://", ErrTLS, s.addr)
 	if s.caps != nil && !s.caps.has("STARTTLS") {
 		return notOffered
 	}
-	if err := errors.Join(s.filter.send([]byte("T0 STARTTLS\r\n")), s.filter.out.Flush()); err != nil {
-		return s.broken(err)
+	cmd := &command{text: "STARTTLS"}
+	switch err := s.run(ctx, nil, cmd); {
+	case err != nil:
+		return err
+	case !cmd.reply.ok:
+		return notOffered
+	case s.reader.in.Buffered() > 0:
+		return fmt.Errorf("%w: %s sent plain text after STARTTLS, so the link may be tampered with; use imaps://", ErrTLS, s.addr)
 	}
-	for {
-		resp, err := s.reader.next()
-		switch {
-		case err != nil:
-			return s.broken(err)
-		case string(resp.tag) != "T0":
-		case !resp.name.is("OK"):
-			return notOffered
-		case s.reader.in.Buffered() > 0:
-			return fmt.Errorf("%w: %s sent plain text after STARTTLS, so the link may be tampered with; use imaps://", ErrTLS, s.addr)
-		default:
-			return nil
-		}
-	}
+	return nil
 }
 
 func (s *session) secure(config *tls.Config) error {
@@ -148,7 +168,7 @@ func (s *session) secure(config *tls.Config) error {
 	if err := conn.Handshake(); err != nil {
 		return imapURLs.HandshakeError(s.addr, err)
 	}
-	s.reader = newReader(conn, s.filter.trace)
-	s.filter.out.Reset(conn)
+	s.reader.in.Reset(conn)
+	s.encoder.out.Reset(conn)
 	return nil
 }

@@ -174,9 +174,9 @@ func TestLoginReplies(t *testing.T) {
 		"$ NO [UNAVAILABLE] Backend down\n":                 ErrUnreachable,
 		"$ NO [ALERT] Too many simultaneous connections.\n": ErrUnreachable,
 		"$ NO [LIMIT] LOGIN Rate limit hit.\n":              ErrUnreachable,
-		"* BYE restarting\n" + hangUp:                       ErrUnreachable,
+		"* BYE restarting\n" + thenHangUp:                   ErrUnreachable,
 		"$ NO [PRIVACYREQUIRED] Use TLS\n":                  ErrTLS,
-		"* BYE [AUTHENTICATIONFAILED] No\n" + hangUp:        ErrLogin,
+		"* BYE [AUTHENTICATIONFAILED] No\n" + thenHangUp:    ErrLogin,
 		"$ BAD what is " + dovecot.Password + "\x1b[2J\n":   ErrLogin,
 	} {
 		err := dialError(t, offering("", map[string]string{"LOGIN": reply}).options(t, "imap+insecure"))

@@ -2,6 +2,7 @@ package upstream
 
 import (
 	"errors"
+	"fmt"
 	"time"
 )
 
@@ -11,11 +12,16 @@ type Refusal struct {
 	Text string // the server's words
 	// Passing says that the same command may succeed later, as after throttling or [UNAVAILABLE].
 	Passing bool
-	// RetryAfter is how long the server asked us to wait, or 0.
+	// RetryAfter is how long the server wants no commands at all, or 0.
 	RetryAfter time.Duration
 	// Fallback says that the fault may lie with an extension, which the connection has stopped using. Traits
 	// tells what is left. The same change should be tried again at once, and this try not be held against it.
 	Fallback bool
+
+	// odd says that the form of the command, rather than what it asked for, may be at fault.
+	odd bool
+	// throttled says that the server wants fewer commands of any kind.
+	throttled bool
 }
 
 func (r *Refusal) Error() string {
@@ -23,6 +29,12 @@ func (r *Refusal) Error() string {
 		return r.Text
 	}
 	return "[" + r.Code + "] " + r.Text
+}
+
+func asRefusal(err error) *Refusal {
+	var refusal *Refusal
+	errors.As(err, &refusal)
+	return refusal
 }
 
 // Errors that callers tell apart with errors.Is.
@@ -36,3 +48,34 @@ var (
 	// ErrGarbled wraps an untagged BAD that no tagged reply followed.
 	ErrGarbled = errors.New("the server did not understand the command")
 )
+
+// The ways in which a session ends.
+var (
+	errClosed    = errors.New("it was closed on this side")
+	errHungUp    = errors.New("it closed the connection")
+	errStalled   = errors.New("it stopped answering")
+	errMisframed = errors.New("it announced a wrong length for a message")
+)
+
+func unreachable(addr string, cause error) error {
+	return fmt.Errorf("%w %s: %w; check the address and the network", ErrUnreachable, addr, cause)
+}
+
+// byeError is a hang-up for which the server gave a reason. It is no *Refusal, as the last command may have run.
+type byeError struct{ status }
+
+func (e byeError) Error() string { return fmt.Sprintf("%v, saying %q", errHungUp, e.refused().Error()) }
+func (e byeError) Unwrap() error { return errHungUp }
+
+// RetryAfter returns how long to stay away from a server that has throttled us, by a refusal or by hanging up.
+// For any other error it is 0.
+func RetryAfter(err error) time.Duration {
+	var bye byeError
+	if errors.As(err, &bye) && bye.throttled() && !bye.crowded() {
+		return max(bye.refused().RetryAfter, time.Minute)
+	}
+	if refusal := asRefusal(err); refusal != nil {
+		return refusal.RetryAfter
+	}
+	return 0
+}

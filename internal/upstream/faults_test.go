@@ -260,7 +260,7 @@ func TestUnreadableMessagesAreSkipped(t *testing.T) {
 
 func TestAFetchThatEndsAtOneMessage(t *testing.T) {
 	row := func(uid int) string { return fmt.Sprintf("* %d FETCH (UID %d BODY[] {1}\n%d)\n", uid, uid, uid) }
-	for _, failure := range []string{"$ NO [SERVERBUG] Cannot read it\n", "* 2 FETCH (UID 2 BODY[] {50}\nhalf" + hangUp} {
+	for _, failure := range []string{"$ NO [SERVERBUG] Cannot read it\n", "* 2 FETCH (UID 2 BODY[] {50}\nhalf" + thenHangUp} {
 		w := offering("IMAP4rev1", map[string]string{
 			"UID FETCH 1:4": row(1) + failure, "UID FETCH 2": failure, "UID FETCH 3:4": row(3) + row(4) + "$ OK\n",
 		}).world(t)

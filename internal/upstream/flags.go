@@ -3,8 +3,6 @@ package upstream
 import (
 	"fmt"
 	"strings"
-
-	"github.com/emersion/go-imap/v2"
 )
 
 const recent = `\Recent`
@@ -32,21 +30,22 @@ func validFlag(flag string) bool {
 // could name it; flags are only ever added and removed by name, so it stays on the server.
 func parseFlags(list []byte) (flags []string) {
 	for flag := range strings.FieldsSeq(string(list)) {
-		if flag, _ = spelled(flag, systemFlags); validFlag(flag) && flag != recent {
+		flag, _ = spelled(flag, systemFlags)
+		if validFlag(flag) && flag != recent {
 			flags = append(flags, flag)
 		}
 	}
 	return flags[:len(flags):len(flags)] // shared, so an append must copy
 }
 
-// flagsToSend returns a *Refusal for a flag that would make imapclient end the connection.
-func flagsToSend(flags []string) (send []imap.Flag, err error) {
+// flagsToSend returns a *Refusal for a flag that cannot be written.
+func flagsToSend(flags []string) (send []string, err error) {
 	for _, flag := range flags {
 		if !validFlag(flag) {
 			return nil, &Refusal{Code: "CANNOT", Text: fmt.Sprintf("%q is not a valid flag; use ASCII without spaces, quotes or brackets", flag)}
 		}
 		if !strings.EqualFold(flag, recent) {
-			send = append(send, imap.Flag(flag))
+			send = append(send, flag)
 		}
 	}
 	return send, nil

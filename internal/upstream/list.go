@@ -2,114 +2,159 @@ package upstream
 
 import (
 	"bytes"
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
-
-	"github.com/emersion/go-imap/v2"
-	"github.com/emersion/go-imap/v2/imapclient"
 )
 
 var specialUses = []string{`\Trash`, `\Junk`, `\Drafts`, `\Sent`, `\Archive`, `\All`, `\Flagged`, `\Important`}
 
 // listing gathers LIST, LSUB, STATUS and NAMESPACE responses, in whatever order they come.
 type listing struct {
-	s          *session
-	rows       []Mailbox
-	index      map[string]int // into rows
+	c     *conn
+	rows  []Mailbox
+	index map[string]int // into rows
+	// subscribed holds the names that LSUB gave; false for one that it marked \Noselect.
 	subscribed map[string]bool
-	statuses   map[string]Status
-	prefix     string
+	summaries  map[string]summary
 }
 
 func (c *conn) List(ctx context.Context, wanted func(name string) bool) ([]Mailbox, error) {
-	items := &imap.StatusOptions{NumMessages: true, UIDNext: true, UIDValidity: true, HighestModSeq: c.traits.CondStore}
-	extended := c.s.caps.has("LIST-EXTENDED") || c.s.caps.has("LIST-STATUS")
-	l, err := c.listNames(ctx, extended, items)
-	// Some servers offer the extended form, and then refuse it or answer it with nothing.
-	if refusal := (*Refusal)(nil); extended && errors.As(err, &refusal) && (!refusal.Passing || refusal == errNoInbox) {
-		l, err = c.listNames(ctx, false, items)
-	}
+	var l *listing
+	err := c.withFallback(ctx, []feature{objectID, listStatus, listExtended, qresync, lsub, pipelining}, func() (err error) {
+		l, err = c.listNames(ctx)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	rows := l.rows
 	c.respell(l)
-	l.index = nil // a mailbox that is announced from here on waits for the next listing
+	c.profile.forgetMailboxes(func(name string) bool {
+		_, listed := l.index[name]
+		return listed
+	})
 	var asked []*Mailbox
-	var commands []*command
-	for i := range rows {
-		row := &rows[i]
-		row.Subscribed = row.Subscribed || l.subscribed[c.spell(row.Name)]
-		if row.NoSelect || row.Err != nil || wanted != nil && !wanted(row.Name) {
-			continue
-		}
-		asked = append(asked, row)
-		name := c.spell(row.Name)
-		if _, ok := l.statuses[name]; !ok {
-			cmd := c.s.named(func(c *imapclient.Client) { c.Status(name, items) })
-			cmd.done = func(st status) { row.Err = st.refusal() }
-			commands = append(commands, cmd)
+	for i := range l.rows {
+		row := &l.rows[i]
+		if !row.NoSelect && row.Err == nil && (wanted == nil || wanted(row.Name)) {
+			asked = append(asked, row)
 		}
 	}
-	if len(commands) > 0 {
-		if err := c.s.run(ctx, l.handle, commands...); err != nil {
-			return nil, err
-		}
-	}
-	for _, row := range asked {
-		if status, ok := l.statuses[c.spell(row.Name)]; ok && row.Err == nil {
-			row.Status, c.listed[row.Name] = status, status
-		} else if row.Err == nil {
-			row.Err = &Refusal{Passing: true, Text: "the server gave no status for this folder; try again later"}
-		}
-	}
-	return rows, nil
-}
-
-var errNoInbox = &Refusal{Passing: true, Text: "the server's list of folders lacks INBOX, so it cannot be complete; try again later"}
-
-func (c *conn) listNames(ctx context.Context, extended bool, items *imap.StatusOptions) (*listing, error) {
-	s := c.s
-	l := &listing{s: s, index: map[string]int{}, subscribed: map[string]bool{}, statuses: map[string]Status{}, prefix: c.traits.Prefix}
-	// RFC 3501 §6.3.10: the status of the selected mailbox may be stale.
-	commands := c.leave()
-	if !c.askedPrefix && s.caps.has("NAMESPACE") {
-		commands = append(commands, &command{
-			issue: func(c *imapclient.Client) { c.Namespace() },
-			done:  func(st status) { c.askedPrefix = st.ok || !st.refused().Passing },
-		})
-	}
-	options := &imap.ListOptions{ReturnSubscribed: extended, ReturnSpecialUse: extended && s.caps.has("SPECIAL-USE")}
-	if extended && s.caps.has("LIST-STATUS") {
-		options.ReturnStatus = items
-	}
-	lists := []*command{{issue: func(c *imapclient.Client) { c.List("", "*", options) }}}
-	if !extended {
-		lists = append(lists, &command{issue: lists[0].issue, send: func(line []byte) error {
-			return s.filter.send(bytes.Replace(line, []byte(" LIST "), []byte(" LSUB "), 1)) // imapclient has no LSUB
-		}})
-	}
-	if err := s.run(ctx, l.handle, append(commands, lists...)...); err != nil {
+	if err := c.summarise(ctx, asked, l.summaries); err != nil {
 		return nil, err
 	}
-	c.mu.Lock()
-	c.traits.Prefix = l.prefix
-	c.mu.Unlock()
-	for _, cmd := range lists {
-		if err := cmd.reply.refusal(); err != nil {
-			return nil, err
-		}
+	return l.rows, nil
+}
+
+var errNoInbox = &Refusal{Passing: true, odd: true, Text: "the server's list of folders lacks INBOX, so it cannot be complete; try again later"}
+
+const plainList = `LIST "" "*"`
+
+// listOptions returns what an extended LIST should return. Subscriptions come from LSUB where there is one, because
+// some servers take RETURN (SUBSCRIBED) for a filter, which cannot be seen from their answer.
+func (c *conn) listOptions() (options []string) {
+	if !c.uses(listExtended) {
+		return nil
+	}
+	if !c.usesLSUB() {
+		options = append(options, "SUBSCRIBED")
+	}
+	if c.s.caps.has("SPECIAL-USE") {
+		options = append(options, "SPECIAL-USE")
+	}
+	if c.uses(listStatus) {
+		options = append(options, "STATUS "+c.statusItems())
+	}
+	return options
+}
+
+func (c *conn) usesLSUB() bool { return c.uses(lsub) && !c.s.utf8 } // IMAP4rev2 has none
+
+func (c *conn) listNames(ctx context.Context) (*listing, error) {
+	l := &listing{c: c, index: map[string]int{}, subscribed: map[string]bool{}, summaries: map[string]summary{}}
+	// RFC 3501 §6.3.10: the status of the selected mailbox may be stale.
+	commands := c.leave()
+	if !c.askedPrefix && c.s.caps.has("NAMESPACE") {
+		commands = append(commands, &command{text: "NAMESPACE", done: func(st status) { c.askedPrefix = st.ok || !st.refused().Passing }})
+	}
+	options := c.listOptions()
+	var lists []*command
+	if options != nil {
+		lists = append(lists, &command{text: plainList + " RETURN " + parenthesise(options)})
+	}
+	plainly := options == nil || c.doubtsListing
+	if plainly {
+		lists = append(lists, &command{text: plainList})
+	}
+	if c.usesLSUB() {
+		lists = append(lists, &command{text: `LSUB "" "*"`})
+	}
+	if err := l.run(ctx, commands, lists...); err != nil {
+		return nil, err
 	}
 	if _, ok := l.index[inbox]; !ok {
 		return nil, errNoInbox
 	}
+	c.doubtsListing = l.mayBeFiltered(options)
+	if c.doubtsListing && !plainly {
+		if err := l.run(ctx, nil, &command{text: plainList}); err != nil {
+			return nil, err
+		}
+	}
+	l.markSubscribed(options)
 	return l, nil
+}
+
+// run sends some commands and then lists, and returns the first refusal of a list.
+func (l *listing) run(ctx context.Context, first []*command, lists ...*command) error {
+	if err := l.c.run(ctx, l.handle, append(first, lists...)...); err != nil {
+		return err
+	}
+	for _, cmd := range lists {
+		if !cmd.reply.ok {
+			return cmd.reply.refusedRead()
+		}
+	}
+	return nil
+}
+
+// mayBeFiltered reports whether the rows are those of a server that takes a return option for a selection.
+// A plain LIST then has to add any others.
+func (l *listing) mayBeFiltered(options []string) bool {
+	all := func(selected func(Mailbox) bool) bool {
+		return !slices.ContainsFunc(l.rows, func(row Mailbox) bool {
+			_, summarised := l.summaries[row.Name]
+			extended := summarised || !l.c.doubtsListing // and not just from the plain LIST
+			return extended && row.Name != inbox && !row.NoSelect && !selected(row)
+		})
+	}
+	return slices.Contains(options, "SUBSCRIBED") && all(func(row Mailbox) bool { return row.Subscribed }) ||
+		slices.Contains(options, "SPECIAL-USE") && all(func(row Mailbox) bool { return row.SpecialUse != "" })
+}
+
+func (l *listing) markSubscribed(options []string) {
+	if !l.c.usesLSUB() && !slices.Contains(options, "SUBSCRIBED") {
+		for i := range l.rows { // clients would show no folder otherwise
+			l.rows[i].Subscribed = true
+		}
+		return
+	}
+	// RFC 3501 §6.3.9: LSUB marks a name \Noselect that is only there as the parent of a subscribed one.
+	parents := map[string]bool{}
+	delim := string(l.rows[l.index[inbox]].Delim)
+	for name := range l.subscribed {
+		for i := strings.LastIndex(name, delim); i > 0; i = strings.LastIndex(name[:i], delim) {
+			parents[name[:i]] = true
+		}
+	}
+	for i := range l.rows {
+		row := &l.rows[i]
+		selectable, listed := l.subscribed[row.Name]
+		row.Subscribed = row.Subscribed || selectable || listed && !parents[row.Name]
+	}
 }
 
 // respell turns a name such as Inbox/Old into INBOX/Old, which is how callers and clients know INBOX's children.
@@ -120,52 +165,60 @@ func (c *conn) respell(l *listing) {
 		top, rest, nested := strings.Cut(row.Name, string(row.Delim))
 		name := inbox + string(row.Delim) + rest
 		if _, taken := l.index[name]; nested && !taken && strings.EqualFold(top, inbox) {
-			c.spellings[name], l.index[name], row.Name = row.Name, i, name
+			c.spellings[name] = row.Name
+			l.index[name] = i
+			row.Name = name
 		}
 	}
 }
 
-// spell returns the server's own spelling of a name, as it may tell the two apart.
-func (c *conn) spell(name string) string { return cmp.Or(c.spellings[name], name) }
-
 func (l *listing) handle(resp *response) error {
-	if err := l.s.complete(resp); err != nil {
+	s := l.c.s
+	if err := s.complete(resp); err != nil {
 		return err
 	}
 	switch {
-	case resp.name.is("LIST") && l.index != nil:
-		row := l.mailbox(resp.args)
-		if i, repeated := l.index[row.Name]; !repeated {
-			l.index[row.Name], l.rows = len(l.rows), append(l.rows, row)
-		} else if l.rows[i].NoSelect || l.rows[i].Err != nil { // a server may list a mailbox as a parent too
-			l.rows[i] = row
-		}
+	case resp.name.is("LIST"):
+		l.add(s.parseMailbox(resp.args))
 	case resp.name.is("LSUB"):
-		l.subscribed[l.mailbox(resp.args).Name] = true
+		row := s.parseMailbox(resp.args)
+		l.subscribed[row.Name] = l.subscribed[row.Name] || !row.NoSelect
 	case resp.name.is("STATUS"):
-		l.status(resp.args)
+		s.collectSummary(resp, l.summaries)
 	case resp.name.is("NAMESPACE"):
 		personal := resp.args.next().items()
 		first := personal.next().items()
-		if prefix, ok := l.s.decodeName(first.next().text); ok {
-			l.prefix = prefix
+		if prefix, ok := s.decodeName(first.next().text); ok {
+			l.c.prefix = prefix
+			l.c.updateTraits()
 		}
 	}
 	return nil
 }
 
-// What follows the name in a LIST and in a STATUS response.
-var (
-	extendedData = regexp.MustCompile(`(?i) \(("|\)$|(CHILDINFO|OLDNAME) )`)
-	statusItems  = regexp.MustCompile(`(?i) ?\((MESSAGES|UIDNEXT|UIDVALIDITY|HIGHESTMODSEQ) `)
-)
+func (l *listing) add(row Mailbox) {
+	i, repeated := l.index[row.Name]
+	if !repeated {
+		l.index[row.Name] = len(l.rows)
+		l.rows = append(l.rows, row)
+		return
+	}
+	if first := l.rows[i]; first.NoSelect || first.Err != nil { // a server may list a mailbox as a parent too
+		row.Subscribed = row.Subscribed || first.Subscribed
+		l.rows[i] = row
+	}
+}
+
+// extendedData is what follows the name in a LIST response.
+var extendedData = regexp.MustCompile(`(?i) \(("|\)$|(CHILDINFO|OLDNAME) )`)
 
 // readName reads a mailbox name. Some servers leave one unquoted though it has spaces or parentheses.
 func readName(args *scanner, follows *regexp.Regexp) []byte {
 	if !args.more() || (*args)[0] == '"' || (*args)[0] == '{' {
 		return args.next().text
 	}
-	name, end := []byte(*args), len(*args)
+	name := []byte(*args)
+	end := len(name)
 	if at := follows.FindIndex(name); at != nil {
 		end = at[0]
 	}
@@ -173,7 +226,7 @@ func readName(args *scanner, follows *regexp.Regexp) []byte {
 	return bytes.TrimSpace(name[:end])
 }
 
-func (l *listing) mailbox(args scanner) Mailbox {
+func (s *session) parseMailbox(args scanner) Mailbox {
 	var row Mailbox
 	attrs := strings.Fields(string(args.next().text))
 	if delim := args.next(); !delim.is("NIL") && len(delim.text) > 0 {
@@ -183,39 +236,17 @@ func (l *listing) mailbox(args scanner) Mailbox {
 		_, found := spelled(attr, attrs)
 		return found
 	}
-	row.NoSelect, row.Subscribed = has(`\Noselect`) || has(`\NonExistent`), has(`\Subscribed`)
+	row.NoSelect = has(`\Noselect`) || has(`\NonExistent`)
+	row.Subscribed = has(`\Subscribed`)
 	if i := slices.IndexFunc(specialUses, has); i >= 0 {
 		row.SpecialUse = specialUses[i]
 	}
 	wire := readName(&args, extendedData)
-	var ok bool
-	if row.Name, ok = l.s.decodeName(wire); !ok {
+	name, ok := s.decodeName(wire)
+	row.Name = name
+	if !ok {
 		row.Name = printable(string(wire))
 		row.Err = &Refusal{Code: "CANNOT", Text: fmt.Sprintf("the folder name %q is badly encoded; rename it on the server", wire)}
 	}
 	return row
-}
-
-func (l *listing) status(args scanner) {
-	name, ok := l.s.decodeName(readName(&args, statusItems))
-	if !ok {
-		return
-	}
-	var status Status
-	counted := false
-	for items := args.next().items(); items.more(); {
-		switch item, value := items.next(), items.next(); {
-		case item.is("MESSAGES"):
-			status.Messages, counted = value.uint32(), true
-		case item.is("UIDNEXT"):
-			status.UIDNext = UID(value.uint32())
-		case item.is("UIDVALIDITY"):
-			status.UIDValidity = value.uint32()
-		case item.is("HIGHESTMODSEQ"):
-			status.ModSeq = value.modSeq()
-		}
-	}
-	if counted { // a status without a count would pass for an empty mailbox
-		l.statuses[name] = status
-	}
 }

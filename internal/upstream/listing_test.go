@@ -11,9 +11,9 @@ func TestAFailedExtendedListingIsAskedForPlainly(t *testing.T) {
 			`LIST "" "*" RETURN`: reply,
 			"LIST":               "* LIST () \"/\" INBOX\n$ OK\n",
 			"LSUB":               "* LSUB () \"/\" INBOX\n$ OK\n",
-			"STATUS":             "* STATUS INBOX (MESSAGES 3)\n$ OK\n",
+			"STATUS":             "* STATUS INBOX (MESSAGES 3 UIDVALIDITY 5)\n$ OK\n",
 		})
-		equal(t, reply, s.world(t).list(), map[string]Mailbox{inbox: {Name: inbox, Delim: '/', Subscribed: true, Status: Status{Messages: 3}}})
+		equal(t, reply, s.world(t).list(), map[string]Mailbox{inbox: {Name: inbox, Delim: '/', Subscribed: true, Status: Status{UIDValidity: 5, Messages: 3}}})
 	}
 	s := offering("IMAP4rev1 LIST-STATUS", map[string]string{"LIST": "$ NO Request is throttled.\n"})
 	_, err := s.world(t).List(t.Context(), nil)
@@ -22,27 +22,27 @@ func TestAFailedExtendedListingIsAskedForPlainly(t *testing.T) {
 
 func TestUnknownExtendedDataIsNoPartOfAName(t *testing.T) {
 	for _, data := range []string{`("X-COLOUR" ("red"))`, `()`} {
-		w := offering("IMAP4rev1 LIST-STATUS", map[string]string{"LIST": `* LIST () "/" INBOX ` + data + "\n* STATUS INBOX (MESSAGES 3)\n$ OK\n"}).world(t)
-		equal(t, data, w.list(), map[string]Mailbox{inbox: {Name: inbox, Delim: '/', Status: Status{Messages: 3}}})
+		w := offering("IMAP4rev1 LIST-STATUS", map[string]string{"LIST": `* LIST () "/" INBOX ` + data + "\n* STATUS INBOX (MESSAGES 3 UIDVALIDITY 5)\n$ OK\n"}).world(t)
+		equal(t, data, w.list(), map[string]Mailbox{inbox: {Name: inbox, Delim: '/', Status: Status{UIDValidity: 5, Messages: 3}}})
 	}
 }
 
 func TestChildrenOfAnInboxInMixedCase(t *testing.T) {
 	w := offering("IMAP4rev1 LIST-STATUS", map[string]string{
 		"LIST": `* LIST (\Subscribed) "/" Inbox/A
-* STATUS Inbox/A (MESSAGES 1)
+* STATUS Inbox/A (MESSAGES 1 UIDVALIDITY 5)
 * LIST () "/" Inbox
-* STATUS Inbox (MESSAGES 3)
+* STATUS Inbox (MESSAGES 3 UIDVALIDITY 5)
 * LIST () "/" Inbox/B
 * LIST (\Noselect) "/" Inboxes
 $ OK
 `,
-		`STATUS "Inbox/B"`: "* STATUS Inbox/B (MESSAGES 2)\n$ OK\n",
+		`STATUS "Inbox/B"`: "* STATUS Inbox/B (MESSAGES 2 UIDVALIDITY 5)\n$ OK\n",
 	}).world(t)
 	equal(t, "rows", w.list(), map[string]Mailbox{
-		inbox:     {Name: inbox, Delim: '/', Status: Status{Messages: 3}},
-		"INBOX/A": {Name: "INBOX/A", Delim: '/', Subscribed: true, Status: Status{Messages: 1}},
-		"INBOX/B": {Name: "INBOX/B", Delim: '/', Status: Status{Messages: 2}},
+		inbox:     {Name: inbox, Delim: '/', Status: Status{UIDValidity: 5, Messages: 3}},
+		"INBOX/A": {Name: "INBOX/A", Delim: '/', Subscribed: true, Status: Status{UIDValidity: 5, Messages: 1}},
+		"INBOX/B": {Name: "INBOX/B", Delim: '/', Status: Status{UIDValidity: 5, Messages: 2}},
 		"Inboxes": {Name: "Inboxes", Delim: '/', NoSelect: true},
 	})
 }

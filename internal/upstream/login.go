@@ -2,42 +2,26 @@ package upstream
 
 import (
 	"context"
+	"encoding/base64"
 	"fmt"
 	"strings"
 
-	"github.com/emersion/go-imap/v2"
-	"github.com/emersion/go-imap/v2/imapclient"
+	"github.com/emersion/go-sasl"
 )
 
 // enter takes a greeted connection to the point where it can serve calls.
 func (s *session) enter(ctx context.Context, opts *Options, loggedIn bool) error {
-	s.filter.tell("* OK " + s.caps.forClient())
-	if err := s.client.WaitGreeting(); err != nil {
-		return s.broken(err)
-	}
 	if !loggedIn {
 		if err := s.learnCapabilities(ctx); err != nil {
 			return err
 		}
-		s.filter.tellNow("* OK " + s.caps.forClient())
 		if err := s.login(ctx, opts); err != nil {
 			return err
 		}
 	}
-	if err := s.learnCapabilities(ctx); err != nil {
-		return err
-	}
-	// With LITERAL-, imapclient does not wait before the empty literal that Append has it write.
-	extra := []string{"LITERAL-"}
-	if s.utf8 = s.caps.utf8(); s.utf8 {
-		extra = append(extra, "IMAP4rev2")
-		s.prelude = append(s.prelude, &command{issue: func(c *imapclient.Client) { c.Enable(imap.CapIMAP4rev2) }})
-	}
-	s.filter.tellNow("* OK " + s.caps.forClient(extra...))
-	if s.caps.has("ID") { // 163 and 126 open no mailbox without it; others refuse it, which does no harm
-		s.prelude = append(s.prelude, &command{issue: func(c *imapclient.Client) { c.ID(&imap.IDData{Name: "rmf"}) }})
-	}
-	return nil
+	err := s.learnCapabilities(ctx)
+	s.utf8 = s.caps.utf8()
+	return err
 }
 
 // learnCapabilities asks only if the server did not volunteer them.
@@ -45,7 +29,7 @@ func (s *session) learnCapabilities(ctx context.Context) error {
 	if s.caps != nil {
 		return nil
 	}
-	cmd := &command{issue: func(c *imapclient.Client) { c.Capability() }}
+	cmd := &command{text: "CAPABILITY"}
 	if err := s.run(ctx, nil, cmd); err != nil || cmd.reply.ok {
 		return err
 	}
@@ -53,24 +37,34 @@ func (s *session) learnCapabilities(ctx context.Context) error {
 }
 
 func (s *session) login(ctx context.Context, opts *Options) error {
-	cmd, err := s.loginCommand(opts)
+	ways, err := s.waysIn(opts)
 	if err != nil {
 		return err
 	}
-	s.caps = nil // only those given after login count
-	err = s.run(ctx, nil, cmd)
-	if err != nil && s.bye != nil && s.bye.code == "AUTHENTICATIONFAILED" {
-		cmd.reply, err = *s.bye, nil
+	var reply status
+	for _, cmd := range ways {
+		s.caps = nil // only those given after login count
+		err := s.run(ctx, nil, cmd)
+		reply = cmd.reply
+		if err != nil && s.bye != nil && s.bye.code == "AUTHENTICATIONFAILED" {
+			reply = *s.bye
+		} else if err != nil || reply.ok {
+			return err
+		}
+		if reply.code == "AUTHENTICATIONFAILED" || reply.refused().Passing {
+			break
+		}
 	}
-	if err != nil || cmd.reply.ok {
-		return err
-	}
-	cmd.reply.text = opts.Secrets().Replace(cmd.reply.text)
-	refusal := cmd.reply.refused()
+	return s.loginRefused(opts, reply)
+}
+
+func (s *session) loginRefused(opts *Options, reply status) error {
+	reply.text = opts.Secrets().Replace(reply.text)
+	refusal := reply.refused()
 	advice := "check the user name and password"
 	switch {
 	case refusal.Passing || refusal.Code == "LIMIT":
-		return s.turnedAway(cmd.reply)
+		return s.turnedAway(reply)
 	case refusal.Code == "PRIVACYREQUIRED":
 		return s.needsTLS()
 	case opts.Token != "":
@@ -83,61 +77,75 @@ func (s *session) needsTLS() error {
 	return fmt.Errorf("%w: %s takes no password without TLS; use imaps:// or imap://", ErrTLS, s.addr)
 }
 
-func (s *session) loginCommand(opts *Options) (*command, error) {
-	quotable := !strings.ContainsFunc(opts.User+opts.Password, func(r rune) bool { return r < ' ' || r > '~' })
+// waysIn returns the login to try, and perhaps another for a server that will not take the first's form.
+func (s *session) waysIn(opts *Options) ([]*command, error) {
+	offered := func(name string) bool { return s.caps.has("AUTH=" + name) }
+	mechanism := opts.Mechanism(offered)
 	disabled := s.caps.has("LOGINDISABLED")
+	plainly := offered("PLAIN") || offered("LOGIN")
 	switch {
-	case opts.Token != "" && s.caps.has("AUTH=OAUTHBEARER"):
-		user := strings.NewReplacer("=", "=3D", ",", "=2C").Replace(opts.User) // RFC 5801 §4
-		first := fmt.Sprintf("n,a=%s,\x01host=%s\x01port=%d\x01auth=Bearer %s\x01\x01", user, opts.Host, opts.Port, opts.Token)
-		return s.authenticate(mechanism{"OAUTHBEARER", first, "\x01"}), nil
-	case opts.Token != "" && s.caps.has("AUTH=XOAUTH2"):
-		return s.authenticate(mechanism{"XOAUTH2", "user=" + opts.User + "\x01auth=Bearer " + opts.Token + "\x01\x01", ""}), nil
+	case mechanism != nil && (opts.Token != "" || disabled || plainly && !quotable(opts.User+opts.Password)):
+		return []*command{s.authenticate(mechanism)}, nil
 	case opts.Token != "":
 		return nil, fmt.Errorf("%w: %s offers neither OAUTHBEARER nor XOAUTH2; use a password", ErrLogin, s.addr)
-	case s.caps.has("AUTH=PLAIN") && (disabled || !quotable):
-		return s.authenticate(mechanism{"PLAIN", "\x00" + opts.User + "\x00" + opts.Password, ""}), nil
-	case disabled && opts.Security == Insecure:
+	case !disabled && mechanism != nil && !plainly: // Courier offers CRAM-MD5 even where it cannot work
+		return []*command{loginCommand(opts), s.authenticate(mechanism)}, nil
+	case !disabled:
+		return []*command{loginCommand(opts)}, nil
+	case opts.Security == Insecure:
 		return nil, s.needsTLS()
-	case disabled:
+	case offered("OAUTHBEARER") || offered("XOAUTH2") || s.caps.values("AUTH") == nil:
 		return nil, fmt.Errorf("%w: %s takes no passwords; add the account with --oauth", ErrLogin, s.addr)
 	}
-	return &command{
-		secret:  "LOGIN ***",
-		issue:   func(c *imapclient.Client) { c.Login(opts.User, opts.Password) },
-		proceed: func() { s.filter.tell("+") },
-	}, nil
+	return nil, fmt.Errorf("%w: %s offers only %s; ask its owner to allow PLAIN, LOGIN or CRAM-MD5",
+		ErrLogin, s.addr, printable(strings.Join(s.caps.values("AUTH"), ", ")))
 }
 
-func (s *session) authenticate(m mechanism) *command {
-	// imapclient sends the credentials for an empty challenge, and calls Next for any other.
-	challenge := "+"
-	if s.caps.has("SASL-IR") {
-		challenge = "+ AA=="
-	}
-	answered := make(chan struct{})
-	return &command{
-		secret: "AUTHENTICATE " + m.name + " ***",
-		issue: func(c *imapclient.Client) {
-			defer close(answered)
-			_ = c.Authenticate(m) // the filter keeps the reply
-		},
-		proceed: func() {
-			// imapclient would wait for ever if the tagged reply overtook its answer.
-			written := s.filter.nextWrite()
-			s.filter.tell(challenge)
-			challenge = "+ AA=="
-			select {
-			case <-written:
-			case <-answered:
+func loginCommand(opts *Options) *command {
+	return &command{send: func(e *encoder) error {
+		line := "LOGIN"
+		shown := "LOGIN ***"
+		for _, text := range []string{opts.User, opts.Password} {
+			if quotable(text) {
+				line += " " + quote(text)
+				continue
 			}
-		},
-	}
+			if err := e.secretLine(fmt.Sprintf("%s {%d}", line, len(text)), shown); err != nil {
+				return err
+			}
+			if _, proceed, err := e.await(); !proceed {
+				return err
+			}
+			line = text
+			shown = ""
+		}
+		return e.secretLine(line, shown)
+	}}
 }
 
-// mechanism is a SASL mechanism that says all in its first message. A challenge after that reports a failure,
-// and must be acknowledged before the server gives its tagged reply (RFC 7628 §3.2.3).
-type mechanism struct{ name, first, acknowledgement string }
-
-func (m mechanism) Start() (string, []byte, error) { return m.name, []byte(m.first), nil }
-func (m mechanism) Next([]byte) ([]byte, error)    { return []byte(m.acknowledgement), nil }
+func (s *session) authenticate(mechanism sasl.Client) *command {
+	name, initial, _ := mechanism.Start() // ours do not fail
+	line := "AUTHENTICATE " + name
+	shown := line + " ***"
+	if initial != nil && s.caps.has("SASL-IR") {
+		line += " " + base64.StdEncoding.EncodeToString(initial)
+		initial = nil
+	}
+	return &command{send: func(e *encoder) error {
+		err := e.secretLine(line, shown)
+		for err == nil {
+			text, proceed, failure := e.await()
+			if !proceed {
+				return failure
+			}
+			answer := initial
+			initial = nil
+			if answer == nil {
+				challenge, _ := base64.StdEncoding.DecodeString(text) // some servers write prose
+				answer, _ = mechanism.Next(challenge)
+			}
+			err = e.secretLine(base64.StdEncoding.EncodeToString(answer), "")
+		}
+		return err
+	}}
+}

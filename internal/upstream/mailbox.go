@@ -6,9 +6,6 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
-
-	"github.com/emersion/go-imap/v2"
-	"github.com/emersion/go-imap/v2/imapclient"
 )
 
 // selection is an open mailbox. The zero value is none.
@@ -16,53 +13,109 @@ type selection struct {
 	name     string
 	validity uint32
 	writable bool
-	watched  bool // opened by Wait, and not used since
+	// watched says that Wait opened it and nothing has used it since, and messages is its size as Wait last heard it.
+	watched  bool
+	messages uint32
 }
 
 // opening is a SELECT or EXAMINE, and what the server has reported about the mailbox.
 type opening struct {
 	*command
+	// before is the STATUS that goes first where SELECT leaves something out, and asked is its answer.
+	before *command
+	asked  summary
+
 	status    Status
 	permanent []string
 	counted   bool // EXISTS has come
 	stirred   bool
 }
 
-// open makes the command that opens a mailbox. The caller passes untagged responses to observe.
+// open makes the commands that open a mailbox. The caller passes untagged responses to handle.
 func (c *conn) open(name string, writable bool) *opening {
-	s, spelt := c.s, c.spell(name)
-	options := &imap.SelectOptions{ReadOnly: !writable, CondStore: c.traits.CondStore}
-	o := &opening{command: s.named(func(c *imapclient.Client) { c.Select(spelt, options) })}
+	verb := "EXAMINE "
+	if writable {
+		verb = "SELECT "
+	}
+	o := &opening{command: &command{text: verb + c.encodeName(name), leaves: true, opens: name}}
+	withModSeq := c.uses(condStore)
+	if withModSeq {
+		o.text += " (CONDSTORE)"
+	}
+	if !c.uses(selectStatus) {
+		o.before = &command{text: "STATUS " + c.encodeName(name) + " (MESSAGES UIDNEXT UIDVALIDITY)"}
+	}
 	o.done = func(st status) {
+		o.fillGaps()
+		if !withModSeq {
+			o.status.ModSeq = 0
+		}
 		// After a BAD or throttling, the last mailbox may still be open.
-		s.occupied, s.selected = true, selection{}
+		c.s.occupied = true
+		c.s.selected = selection{}
 		if st.ok {
-			s.selected = selection{name: name, validity: o.status.UIDValidity, writable: writable}
+			c.s.selected = selection{name: name, validity: o.status.UIDValidity, writable: writable}
 		}
 	}
 	return o
 }
 
-func (o *opening) observe(resp *response) {
+func (o *opening) commands() []*command {
+	if o.before == nil {
+		return []*command{o.command}
+	}
+	return []*command{o.before, o.command}
+}
+
+func (o *opening) fillGaps() {
+	o.status.UIDValidity = cmp.Or(o.status.UIDValidity, o.asked.UIDValidity)
+	if !o.counted && o.asked.counted {
+		o.status.Messages = o.asked.Messages
+		o.counted = true
+	}
+	if o.status.UIDNext == 0 && o.status.Messages == o.asked.Messages {
+		o.status.UIDNext = o.asked.UIDNext
+	}
+}
+
+// needsStatus reports whether a mailbox opened without a word on its UIDVALIDITY or size. From then on, STATUS
+// is asked for them, so the caller should try again.
+func (c *conn) needsStatus(o *opening) bool {
+	if !o.reply.ok || o.before != nil || o.status.UIDValidity != 0 && o.counted {
+		return false
+	}
+	c.abandon(selectStatus)
+	return true
+}
+
+func (o *opening) handle(s *session, resp *response) error {
 	switch {
+	case resp.name.is("STATUS") && o.before != nil && !o.answered:
+		if err := s.complete(resp); err != nil {
+			return err
+		}
+		_, o.asked = parseSummary(resp.args)
 	case resp.name.is("EXPUNGE") || resp.name.is("VANISHED"):
 		o.stirred = o.stirred || o.counted
 	case resp.name.is("EXISTS") && o.answered:
 		o.stirred = o.stirred || resp.num != o.status.Messages
 	case resp.name.is("EXISTS"):
-		o.status.Messages, o.counted, o.stirred = resp.num, true, false
+		o.status.Messages = resp.num
+		o.counted = true
+		o.stirred = false
 	case resp.name.is("OK") && !o.answered: // RFC 7162 §6: a later HIGHESTMODSEQ may run ahead of the rows
 		o.observeCode(parseStatus(resp))
 	}
+	return nil
 }
 
 func (o *opening) observeCode(st status) {
 	value := st.args.next()
 	switch st.code {
 	case "CLOSED": // what came before was about the last mailbox
-		*o = opening{command: o.command}
+		*o = opening{command: o.command, before: o.before, asked: o.asked}
 	case "UIDVALIDITY":
-		o.status.UIDValidity = value.uint32()
+		o.status.UIDValidity = value.validity()
 	case "UIDNEXT":
 		o.status.UIDNext = UID(value.uint32())
 	case "HIGHESTMODSEQ":
@@ -75,17 +128,27 @@ func (o *opening) observeCode(st status) {
 	}
 }
 
-func (o *opening) handle(resp *response) error {
-	o.observe(resp)
-	return nil
-}
-
 // check returns a *Refusal unless the mailbox opened, and its UIDs still mean what they did.
-func (o *opening) check(name string, validity uint32) error {
+func (o *opening) check(validity uint32) error {
 	if o.reply.ok && o.status.UIDValidity != validity {
-		return &Refusal{Code: "UIDVALIDITY", Passing: true, Text: fmt.Sprintf("the server has renumbered the messages of %q; sync again", name)}
+		return errRenumbered(o.opens)
 	}
 	return o.reply.refusal()
+}
+
+func errRenumbered(mailbox string) error {
+	return &Refusal{Code: "UIDVALIDITY", Passing: true, Text: fmt.Sprintf("the server has renumbered the messages of %q; sync again", mailbox)}
+}
+
+// openAlone opens a mailbox, with no command behind that.
+func (c *conn) openAlone(ctx context.Context, name string, writable bool) (*opening, error) {
+	for {
+		o := c.open(name, writable)
+		err := c.run(ctx, func(resp *response) error { return o.handle(c.s, resp) }, o.commands()...)
+		if err != nil || !c.needsStatus(o) {
+			return o, err
+		}
+	}
 }
 
 // leave returns the commands, if any are needed, that leave the selected mailbox. CLOSE would expunge it.
@@ -94,54 +157,23 @@ func (c *conn) leave() []*command {
 	if !s.occupied {
 		return nil
 	}
-	s.selected = selection{}
-	if s.caps.has("UNSELECT") {
-		return []*command{{
-			issue: func(c *imapclient.Client) { c.Unselect() },
-			done:  func(st status) { s.occupied = !st.ok && st.refused().Passing },
-		}}
+	if c.uses(unselect) {
+		return []*command{{text: "UNSELECT", leaves: true, done: func(st status) {
+			if s != c.s {
+				return // the mailbox went with its session
+			}
+			if !st.ok && !st.refused().Passing && s.selected.name != "" {
+				c.suspend(unselect)
+			}
+			s.occupied = !st.ok && (st.refused().Passing || c.suspended[unselect])
+			s.selected = selection{}
+		}}}
 	}
 	// RFC 3691 §1: failing to open another mailbox leaves this one too.
-	absent := c.traits.Prefix + "rmf-" + rand.Text()[:10]
-	return []*command{{
-		issue: func(c *imapclient.Client) { c.Select(absent, &imap.SelectOptions{ReadOnly: true}) },
-		done:  func(st status) { s.occupied = st.ok || st.refused().Passing },
-	}}
-}
-
-// manage runs one command on the named mailboxes, from outside any of them.
-func (c *conn) manage(ctx context.Context, name, other string, issue func(*imapclient.Client)) error {
-	if err := cmp.Or(c.s.checkName(name), c.s.checkName(other)); err != nil {
-		return err
-	}
-	cmd := c.s.named(issue)
-	if err := c.s.run(ctx, nil, append(c.leave(), cmd)...); err != nil {
-		return err
-	}
-	return cmd.reply.refusal()
-}
-
-func (c *conn) Create(ctx context.Context, mailbox string) error {
-	return c.manage(ctx, mailbox, mailbox, func(c *imapclient.Client) { c.Create(mailbox, nil) })
-}
-
-func (c *conn) Rename(ctx context.Context, from, to string) error {
-	from = c.spell(from)
-	return c.manage(ctx, from, to, func(c *imapclient.Client) { c.Rename(from, to, nil) })
-}
-
-func (c *conn) Delete(ctx context.Context, mailbox string) error {
-	mailbox = c.spell(mailbox)
-	return c.manage(ctx, mailbox, mailbox, func(c *imapclient.Client) { c.Delete(mailbox) })
-}
-
-func (c *conn) Subscribe(ctx context.Context, mailbox string, on bool) error {
-	mailbox = c.spell(mailbox)
-	return c.manage(ctx, mailbox, mailbox, func(c *imapclient.Client) {
-		if on {
-			c.Subscribe(mailbox)
-		} else {
-			c.Unsubscribe(mailbox)
-		}
-	})
+	absent := c.prefix + "rmf-" + rand.Text()[:10]
+	return []*command{{text: "EXAMINE " + c.encodeName(absent), leaves: true, done: func(st status) {
+		c.s.occupied = st.ok || st.refused().Passing
+		c.s.selected = selection{}
+		c.plainFormWorked(unselect)
+	}}}
 }

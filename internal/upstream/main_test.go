@@ -221,13 +221,6 @@ func (w *world) trips(f func()) int {
 
 func digest(raw []byte) Digest { return md5.Sum(raw) }
 
-func uidsOf(rows []Message) (uids []UID) {
-	for _, row := range rows {
-		uids = append(uids, row.UID)
-	}
-	return uids
-}
-
 func span(from, to, stride UID) (uids []UID) {
 	for uid := from; uid <= to; uid += stride {
 		uids = append(uids, uid)

@@ -1,25 +1,18 @@
 package upstream
 
 import (
-	"bytes"
-	"encoding/base64"
-	"encoding/binary"
+	"cmp"
 	"fmt"
-	"slices"
 	"strings"
-	"unicode/utf16"
 	"unicode/utf8"
 
-	"github.com/emersion/go-imap/v2/imapclient"
+	"rmf/internal/utf7"
 )
 
 const inbox = "INBOX"
 
-// maxName keeps even a name's UTF-7 form under the 4 KiB at which imapclient would write a literal.
+// maxName keeps even a name's UTF-7 form within the command lines that servers take.
 const maxName = 800
-
-var utf7 = base64.NewEncoding("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+,").
-	WithPadding(base64.NoPadding).Strict()
 
 // decodeName reads a mailbox name from the wire. It accepts only what encodes back to the same bytes, since
 // any other name would address a different mailbox when we sent it.
@@ -30,48 +23,8 @@ func (s *session) decodeName(wire []byte) (name string, ok bool) {
 	if s.utf8 {
 		return string(wire), s.checkName(string(wire)) == nil
 	}
-	name, ok = decodeUTF7(string(wire))
+	name, ok = utf7.Decode(string(wire))
 	return name, ok && s.checkName(name) == nil
-}
-
-func printableASCII(r rune) bool { return ' ' <= r && r <= '~' }
-
-// decodeUTF7 reads the modified UTF-7 of RFC 3501 §5.1.3, strictly.
-func decodeUTF7(wire string) (string, bool) {
-	if strings.ContainsFunc(wire, func(r rune) bool { return !printableASCII(r) }) {
-		return "", false
-	}
-	var name strings.Builder
-	for afterRun := false; ; {
-		plain, rest, shifted := strings.Cut(wire, "&")
-		name.WriteString(plain)
-		if !shifted {
-			return name.String(), true
-		}
-		run, rest, closed := strings.Cut(rest, "-")
-		text, ok := decodeRun(run)
-		if !closed || !ok || afterRun && plain == "" && run != "" {
-			return "", false
-		}
-		name.WriteString(text)
-		wire, afterRun = rest, run != ""
-	}
-}
-
-func decodeRun(run string) (string, bool) {
-	if run == "" {
-		return "&", true
-	}
-	raw, err := utf7.DecodeString(run)
-	if err != nil || len(raw)%2 != 0 {
-		return "", false
-	}
-	units := make([]uint16, len(raw)/2)
-	for i := range units {
-		units[i] = binary.BigEndian.Uint16(raw[2*i:])
-	}
-	runes := utf16.Decode(units)
-	return string(runes), slices.Equal(utf16.Encode(runes), units) && !slices.ContainsFunc(runes, printableASCII)
 }
 
 // checkName returns a *Refusal for a name that cannot be sent.
@@ -82,14 +35,17 @@ func (s *session) checkName(name string) error {
 	return nil
 }
 
-// named makes a command that has mailbox names in it.
-func (s *session) named(issue func(*imapclient.Client)) *command {
-	cmd := &command{issue: issue}
-	if s.utf8 {
-		cmd.send = func(line []byte) error { return s.filter.send(unescapeAmpersands(line)) }
-	}
-	return cmd
-}
+// spell returns the server's own spelling of a name, as it may tell the two apart.
+func (c *conn) spell(name string) string { return cmp.Or(c.spellings[name], name) }
 
-// unescapeAmpersands undoes the UTF-7 escape that imapclient applies even to UTF-8 names.
-func unescapeAmpersands(line []byte) []byte { return bytes.ReplaceAll(line, []byte("&-"), []byte("&")) }
+// encodeName writes a name that checkName has passed, as the server spells it.
+func (c *conn) encodeName(name string) string {
+	name = c.spell(name)
+	switch {
+	case strings.EqualFold(name, inbox):
+		return inbox
+	case c.s.utf8:
+		return quote(name)
+	}
+	return quote(utf7.Encode(name))
+}

@@ -50,7 +50,7 @@ func TestRefusalsAreClassified(t *testing.T) {
 }
 
 func TestByeOnTokenExpiry(t *testing.T) {
-	s := offering("IMAP4rev1", map[string]string{"UID FETCH": "* BYE Session invalidated - AccessTokenExpired\n" + hangUp})
+	s := offering("IMAP4rev1", map[string]string{"UID FETCH": "* BYE Session invalidated - AccessTokenExpired\n" + thenHangUp})
 	w := s.world(t)
 	_, err := w.download(1)
 	wantError(t, err, ErrUnreachable, "AccessTokenExpired")
@@ -75,9 +75,9 @@ func TestOddListing(t *testing.T) {
 * LIST (\SUBSCRIBED \sent) "/" {5}
 a "b" ("OLDNAME" ("x"))
 * STATUS {5}
-a "b" (MESSAGES 1)
+a "b" (MESSAGES 1 UIDVALIDITY 5)
 * LIST () NIL Old mail (2020)
-* STATUS Old mail (2020) (MESSAGES 4)
+* STATUS Old mail (2020) (MESSAGES 4 UIDVALIDITY 5)
 * LIST (\Noselect) "/" &AOk-
 * LIST () "/" &AOk-
 * LIST () "/" Mute
@@ -93,8 +93,8 @@ $ OK
 	equal(t, "rows", rows, map[string]Mailbox{
 		inbox:             {Name: inbox, Delim: '/', Status: Status{UIDValidity: 5, Messages: 2}},
 		"[Gmail]":         {Name: "[Gmail]", Delim: '/', NoSelect: true},
-		`a "b"`:           {Name: `a "b"`, Delim: '/', Subscribed: true, SpecialUse: `\Sent`, Status: Status{Messages: 1}},
-		"Old mail (2020)": {Name: "Old mail (2020)", Status: Status{Messages: 4}},
+		`a "b"`:           {Name: `a "b"`, Delim: '/', Subscribed: true, SpecialUse: `\Sent`, Status: Status{UIDValidity: 5, Messages: 1}},
+		"Old mail (2020)": {Name: "Old mail (2020)", Status: Status{UIDValidity: 5, Messages: 4}},
 	})
 }
 
@@ -112,7 +112,7 @@ func TestIncompleteListingsFail(t *testing.T) {
 
 func TestIMAP4rev2Alone(t *testing.T) {
 	s := offering("IMAP4rev2", map[string]string{
-		"LIST":       "* LIST () \"/\" INBOX\n* STATUS INBOX (MESSAGES 0)\n* LIST () \"/\" \"R&D é\"\n* STATUS \"R&D é\" (MESSAGES 1)\n$ OK\n",
+		"LIST":       "* LIST () \"/\" INBOX\n* STATUS INBOX (MESSAGES 0)\n* LIST () \"/\" \"R&D é\"\n* STATUS \"R&D é\" (MESSAGES 1 UIDVALIDITY 5)\n$ OK\n",
 		"UID SEARCH": "* ESEARCH (TAG \"x\") UID ALL 1:2,7\n$ OK\n",
 	})
 	w := s.world(t)
@@ -213,7 +213,7 @@ func TestThrottledDownloadStops(t *testing.T) {
 
 func TestUploadRefusedByHangingUp(t *testing.T) {
 	for _, reply := range []string{"$ NO [TOOBIG] Too large\n", "* BYE [TOOBIG] Too large\n"} {
-		w := offering("IMAP4rev1", map[string]string{"APPEND": reply + hangUp}).world(t)
+		w := offering("IMAP4rev1", map[string]string{"APPEND": reply + thenHangUp}).world(t)
 		_, err := w.Append(t.Context(), inbox, message(body(1)))
 		wantRefusal(t, err, "TOOBIG")
 	}

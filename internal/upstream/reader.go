@@ -84,20 +84,16 @@ func (r *reader) next() (*response, error) {
 	r.trace.server(line)
 	resp := &r.resp
 	*resp = response{args: line}
-	resp.tag, resp.name = resp.args.next().text, resp.args.next()
-	if _, ok := resp.name.number(); ok {
-		resp.num, resp.name = resp.name.uint32(), resp.args.next()
+	resp.tag = resp.args.next().text
+	resp.name = resp.args.next()
+	if _, ok := resp.name.number(); ok && resp.untagged() {
+		resp.num = resp.name.uint32()
+		resp.name = resp.args.next()
 	}
 	if r.unread >= 0 && (!resp.untagged() || resp.isStatus()) {
 		r.unread = -1
 	}
 	return resp, nil
-}
-
-// stream returns the literal that the last line announced. Call afterLiteral next.
-func (r *reader) stream() *literalReader {
-	r.literal = literalReader{r: r}
-	return &r.literal
 }
 
 // afterLiteral skips what is left of the literal, and returns the line that follows it.
@@ -120,9 +116,13 @@ func (r *reader) complete(resp *response) error {
 		if r.unread > maxResponse-int64(len(b)) {
 			b = append(b[:bytes.LastIndexByte(b, '{')], "NIL"...)
 		} else {
-			at, size := len(b)+1, int(r.unread)
-			b = slices.Grow(append(b, '\n'), size)[:at+size]
-			if _, err := io.ReadFull(r.stream(), b[at:]); err != nil {
+			literal := r.stream()
+			if bytes.HasSuffix(b[:bytes.LastIndexByte(b, '{')], []byte("BODY[HEADER] ")) {
+				literal = r.streamMessage()
+			}
+			at := len(b) + 1
+			b = slices.Grow(append(b, '\n'), int(r.unread))[:at+int(r.unread)]
+			if _, err := io.ReadFull(literal, b[at:]); err != nil {
 				return err
 			}
 		}
@@ -130,56 +130,14 @@ func (r *reader) complete(resp *response) error {
 		if err != nil {
 			return err
 		}
-		if b = append(b, line...); len(b) > 2*maxResponse {
+		b = append(b, line...)
+		if len(b) > 2*maxResponse {
 			return errTooLong
 		}
 	}
-	r.whole, resp.args = b, b[len(resp.name.text):]
+	r.whole = b
+	resp.args = b[len(resp.name.text):]
 	return nil
 }
 
 var untaggedMark = []byte("*")
-
-// literalReader reads one literal. It never ends early with io.EOF.
-type literalReader struct {
-	r   *reader
-	err error // of the connection
-}
-
-func (l *literalReader) Read(p []byte) (int, error) {
-	if l.r.unread <= 0 {
-		return 0, io.EOF
-	}
-	n, err := l.r.in.Read(p[:min(int64(len(p)), l.r.unread)])
-	l.r.unread -= int64(n)
-	return n, l.failed(err)
-}
-
-// WriteTo spares io.Copy a buffer and a copy for each message.
-func (l *literalReader) WriteTo(w io.Writer) (total int64, err error) {
-	for l.r.unread > 0 {
-		if _, err := l.r.in.Peek(1); err != nil {
-			return total, l.failed(err)
-		}
-		// Neither Peek nor Discard can fail within what is buffered.
-		data, _ := l.r.in.Peek(int(min(int64(l.r.in.Buffered()), l.r.unread)))
-		n, err := w.Write(data)
-		_, _ = l.r.in.Discard(n)
-		l.r.unread -= int64(n)
-		total += int64(n)
-		if err != nil {
-			return total, err
-		}
-	}
-	return total, nil
-}
-
-func (l *literalReader) failed(err error) error {
-	if errors.Is(err, io.EOF) {
-		err = io.ErrUnexpectedEOF
-	}
-	if err != nil {
-		l.err = err
-	}
-	return err
-}

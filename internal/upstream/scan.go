@@ -2,6 +2,7 @@ package upstream
 
 import (
 	"bytes"
+	"hash/crc32"
 	"math"
 	"time"
 )
@@ -64,6 +65,26 @@ func (t token) modSeq() uint64 {
 		return n
 	}
 	return 0
+}
+
+// validity returns a UIDVALIDITY, or 0. One that does not fit in 32 bits is hashed, as it is only ever compared.
+func (t token) validity() uint32 {
+	n, ok := t.number()
+	if ok && n <= math.MaxUint32 || len(t.text) == 0 || t.is("NIL") {
+		return uint32(n)
+	}
+	return max(1, crc32.ChecksumIEEE(t.text))
+}
+
+// objectID returns an EMAILID, MAILBOXID or X-GM-MSGID, or nothing for one that cannot tell objects apart.
+func (t token) objectID() []byte {
+	if inner := t.items(); inner != nil {
+		t = inner.next()
+	}
+	if t.is("NIL") || t.is("0") || len(t.text) > 255 { // RFC 8474 §7
+		return nil
+	}
+	return t.text
 }
 
 func (t token) items() scanner {

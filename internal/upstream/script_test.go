@@ -11,10 +11,13 @@ import (
 )
 
 // impatient makes the watchdog quick, for tests in which nothing else can end the wait.
-var impatient = timing{stall: 400 * time.Millisecond, garbled: 50 * time.Millisecond, probe: 200 * time.Millisecond, tick: 10 * time.Millisecond}
+var impatient = timing{
+	stall: 400 * time.Millisecond, garbled: 50 * time.Millisecond, probe: 200 * time.Millisecond, poll: 20 * time.Millisecond,
+	brief: 2 * time.Second, greeting: time.Hour, tick: 10 * time.Millisecond,
+}
 
-// hangUp, at the end of a scripted reply, closes the connection.
-const hangUp = "<hang up>"
+// thenHangUp, at the end of a scripted reply, closes the connection.
+const thenHangUp = "<hang up>"
 
 // script is a server that gives fixed replies, for what no real one here will do.
 type script struct {
@@ -67,7 +70,7 @@ func (s *script) serve(conn net.Conn) {
 	lines := bufio.NewScanner(conn)
 	var tag string
 	for reply := s.greeting; ; {
-		text, last := strings.CutSuffix(reply, hangUp)
+		text, last := strings.CutSuffix(reply, thenHangUp)
 		text = strings.NewReplacer("\n", "\r\n", "$ ", tag+" ").Replace(text)
 		if _, err := io.WriteString(conn, text); err != nil || last || !lines.Scan() {
 			return

@@ -1,32 +1,27 @@
 package upstream
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"slices"
+	"strconv"
 	"strings"
-
-	"github.com/emersion/go-imap/v2/imapclient"
-)
-
-var (
-	errNotSent = errors.New("a command could not be written")
-	// errHungUp marks a connection that the other end closed, as opposed to one that stalled or that we closed.
-	errHungUp = errors.New("it closed the connection")
+	"sync/atomic"
+	"time"
 )
 
 // session is one socket's dialogue. Responses are read by the goroutine that makes the call, so what handles
 // them needs no lock, while a second goroutine writes, so that a long pipeline cannot deadlock.
 type session struct {
-	addr   string
-	timing timing
-	socket *socket
-	reader *reader
-	filter *filter
-	client *imapclient.Client
+	addr    string
+	timing  timing
+	socket  *socket
+	reader  *reader
+	encoder *encoder
 
 	// life ends with the connection, and its cause is the error of every later call.
 	life context.Context
@@ -34,14 +29,36 @@ type session struct {
 
 	caps capabilities
 	utf8 bool // caps.utf8, as of login
+	// enabled holds the features that ENABLE turns on. It is nil until the first call after login.
+	enabled map[feature]bool
 	// prelude goes ahead of the next pipeline, where it costs no round trip.
 	prelude []*command
+	// observer, if set, is shown every untagged response first.
+	observer handler
+
+	lastTag int
+	// talking is the command that a continuation request is for.
+	talking atomic.Pointer[command]
 	// bye is the server's farewell, and complaint its untagged BAD during this pipeline.
 	bye, complaint *status
+	// heard says that the server has sent something during this pipeline.
+	heard bool
+
+	latency     latency
+	compression compressionState
 
 	// occupied says that some mailbox may be selected, and selected which one surely is.
 	occupied bool
 	selected selection
+}
+
+func newSession(addr string, conn net.Conn, t timing, trace *tracer) *session {
+	s := &session{addr: addr, timing: t, socket: &socket{Conn: conn, tick: t.tick}}
+	s.socket.patience.Store(int64(t.stall))
+	s.life, s.stop = context.WithCancelCause(context.Background())
+	s.reader = newReader(s.socket, trace)
+	s.encoder = &encoder{out: bufio.NewWriterSize(s.socket, 64<<10), trace: trace, life: s.life}
+	return s
 }
 
 // capabilities are in upper case.
@@ -58,28 +75,38 @@ func (c capabilities) utf8() bool {
 var partOfRev2 = []string{"NAMESPACE", "UNSELECT", "UIDPLUS", "SASL-IR", "IDLE", "LIST-EXTENDED", "LIST-STATUS", "MOVE", "LITERAL-"}
 
 func (c capabilities) has(name string) bool {
-	return slices.Contains(c, name) || c.utf8() && slices.Contains(partOfRev2, name)
+	return slices.Contains(c, name) || slices.Contains(partOfRev2, name) && c.utf8()
 }
 
-// forClient is the response code that tells imapclient how to write commands. It always has MOVE, so that
-// imapclient never falls back on a COPY and EXPUNGE that can destroy mail.
-func (c capabilities) forClient(extra ...string) string {
-	if c.has("SASL-IR") {
-		extra = append(extra, "SASL-IR")
+// values returns what follows NAME= in each capability of that name.
+func (c capabilities) values(name string) (values []string) {
+	for _, capability := range c {
+		if value, ok := strings.CutPrefix(capability, name+"="); ok {
+			values = append(values, value)
+		}
 	}
-	return "[CAPABILITY " + strings.Join(append(extra, "IMAP4rev1", "MOVE"), " ") + "] ."
+	return values
+}
+
+// limit returns the number in NAME=NUMBER. Nonsense is no limit, which is 0.
+func (c capabilities) limit(name string) int64 {
+	for _, value := range c.values(name) {
+		if n, err := strconv.ParseInt(value, 10, 64); err == nil && n > 0 {
+			return n
+		}
+	}
+	return 0
 }
 
 // end closes the connection, and returns the first reason that was given for that.
 func (s *session) end(reason error) error {
 	s.stop(reason)
 	s.socket.Close()
-	s.filter.Close()
 	return context.Cause(s.life)
 }
 
-// watch ends the connection if the context is cancelled before the returned function is called.
-func (s *session) watch(ctx context.Context) func() bool {
+// endWith ends the connection if the context is cancelled before the returned function is called.
+func (s *session) endWith(ctx context.Context) func() bool {
 	return context.AfterFunc(ctx, func() { _ = s.end(ctx.Err()) })
 }
 
@@ -89,16 +116,14 @@ func (s *session) broken(err error) error {
 	switch {
 	case s.complaint != nil:
 		return fmt.Errorf("%w: it said %q", ErrGarbled, s.complaint.text)
+	case s.bye != nil && s.bye.throttled():
+		return fmt.Errorf("%w %s: %w; rmf will wait", ErrUnreachable, s.addr, byeError{*s.bye})
 	case s.bye != nil:
-		err = fmt.Errorf("%w, saying %q", errHungUp, s.bye.refused().Error())
-	case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.As(err, &netErr):
+		err = byeError{*s.bye}
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, io.ErrClosedPipe), errors.As(err, &netErr):
 		err = errHungUp
 	}
 	return unreachable(s.addr, err)
-}
-
-func unreachable(addr string, cause error) error {
-	return fmt.Errorf("%w %s: %w; check the address and the network", ErrUnreachable, addr, cause)
 }
 
 // handler is given each untagged response. It may leave literals unread. Its error ends the connection.
@@ -109,13 +134,23 @@ func (s *session) run(ctx context.Context, handle handler, commands ...*command)
 	if err := ctx.Err(); err != nil || s.life.Err() != nil {
 		return s.end(err)
 	}
-	defer s.watch(ctx)()
+	defer s.endWith(ctx)()
 	s.selected.watched = false
-	commands, s.prelude, s.complaint = append(s.prelude, commands...), nil, nil
+	s.complaint = nil
+	s.heard = false
+	firstTag := s.lastTag + 1
+	for _, cmd := range commands {
+		s.lastTag++
+		cmd.tag = "T" + strconv.Itoa(s.lastTag)
+		if cmd.send != nil {
+			cmd.continued = make(chan string, 1)
+			cmd.over = make(chan struct{})
+		}
+	}
 	sent := make(chan error, 1)
 	// A failed write is left for the reader to find, which may learn the server's reason first.
 	go func() { sent <- s.send(commands) }()
-	err := s.receive(len(commands), handle)
+	err := s.receive(commands, firstTag, handle)
 	if err != nil {
 		err = s.end(err)
 	}
@@ -127,39 +162,42 @@ func (s *session) run(ctx context.Context, handle handler, commands ...*command)
 }
 
 func (s *session) send(commands []*command) error {
+	defer s.talking.Store(nil)
 	for _, cmd := range commands {
-		if err := s.filter.issue(s.client, cmd); err != nil {
+		s.talking.Store(cmd)
+		if err := s.encoder.command(cmd); err != nil {
 			return err
 		}
 	}
-	return s.filter.out.Flush()
+	return s.encoder.flush()
 }
 
-func (s *session) receive(commands int, handle handler) error {
-	for commands > 0 {
+func (s *session) receive(commands []*command, firstTag int, handle handler) error {
+	began := time.Now()
+	for waiting := len(commands); waiting > 0; {
 		resp, err := s.reader.next()
 		if err != nil {
 			return s.broken(err)
 		}
+		if !s.heard {
+			s.heard = true
+			s.latency.add(time.Since(began))
+		}
 		switch {
 		case resp.untagged():
-			s.notice(resp)
-			if handle != nil {
-				if err := handle(resp); err != nil {
-					return err
-				}
+			if err := s.untagged(resp, handle); err != nil {
+				return err
 			}
 		case string(resp.tag) == "+":
-			s.filter.proceed()
-		case s.tagged(resp):
-			commands--
+			s.proceed(resp)
+		case s.tagged(resp, commands, firstTag):
+			waiting--
 		}
 	}
 	return nil
 }
 
-// notice takes what concerns the connection as a whole.
-func (s *session) notice(resp *response) {
+func (s *session) untagged(resp *response, handle handler) error {
 	switch {
 	case resp.name.is("BYE"):
 		s.bye = new(parseStatus(resp))
@@ -169,28 +207,54 @@ func (s *session) notice(resp *response) {
 		s.socket.patience.Store(int64(s.timing.garbled))
 	case resp.name.is("CAPABILITY"):
 		s.caps = parseCapabilities(resp.args)
+	case resp.name.is("ENABLED") && s.enabled != nil:
+		offered := parseCapabilities(resp.args)
+		for f := range s.enabled {
+			s.enabled[f] = offered.has(string(f))
+		}
+	}
+	if s.observer != nil {
+		if err := s.observer(resp); err != nil {
+			return err
+		}
+	}
+	if handle == nil {
+		return nil
+	}
+	return handle(resp)
+}
+
+// proceed passes on a continuation request. One that no command waits for is dropped.
+func (s *session) proceed(resp *response) {
+	if cmd := s.talking.Load(); cmd != nil {
+		select {
+		case cmd.continued <- string(resp.name.text):
+		default:
+		}
 	}
 }
 
 // tagged completes the command that a reply is for, if there is one.
-func (s *session) tagged(resp *response) bool {
-	cmd := s.filter.finish(resp.tag)
-	if cmd == nil {
+func (s *session) tagged(resp *response, commands []*command, firstTag int) bool {
+	if len(resp.tag) < 2 {
 		return false
 	}
-	cmd.answered, cmd.reply = true, parseStatus(resp)
+	i := int(token{text: resp.tag[1:]}.uint32()) - firstTag
+	if i < 0 || i >= len(commands) || commands[i].answered || commands[i].tag != string(resp.tag) {
+		return false
+	}
+	cmd := commands[i]
+	cmd.answered = true
+	cmd.reply = parseStatus(resp)
 	if cmd.reply.code == "CAPABILITY" {
 		s.caps = parseCapabilities(cmd.reply.args)
+	}
+	if cmd.over != nil {
+		close(cmd.over)
 	}
 	if cmd.done != nil {
 		cmd.done(cmd.reply)
 	}
-	// imapclient hears OK for a refusal too, as it only needs to know that the command is over.
-	text := "."
-	if cmd.secret != "" {
-		text = s.caps.forClient() // or it would ask for them after a login
-	}
-	s.filter.tell(string(resp.tag) + " OK " + text)
 	return true
 }
 

@@ -2,15 +2,17 @@ package upstream
 
 import (
 	"bytes"
+	"cmp"
+	"math"
 	"slices"
 	"strconv"
-
-	"github.com/emersion/go-imap/v2"
 )
 
 // maxSet keeps a command near the 1,000 octets that RFC 2683 §3.2.1.5 advises and Yahoo wants. The pieces of a
 // longer set are pipelined, so they cost no round trips.
 const maxSet = 800
+
+const maxUID UID = math.MaxUint32
 
 // split cuts ascending numbers into pieces whose written form fits maxSet.
 func split[N ~uint32](nums []N) (pieces [][]N) {
@@ -24,12 +26,23 @@ func split[N ~uint32](nums []N) (pieces [][]N) {
 			need += width(nums[end-1])
 		}
 		if size+need > maxSet {
-			pieces, start, size = append(pieces, nums[start:i]), i, 0
+			pieces = append(pieces, nums[start:i])
+			start = i
+			size = 0
 		}
-		size, i = size+need, end
+		size += need
+		i = end
 	}
 	if start < len(nums) {
 		pieces = append(pieces, nums[start:])
+	}
+	return pieces
+}
+
+// splitAtMost is split with at most limit numbers in a piece. A limit of 0 is none.
+func splitAtMost[N ~uint32](nums []N, limit int) (pieces [][]N) {
+	for _, piece := range split(nums) {
+		pieces = slices.AppendSeq(pieces, slices.Chunk(piece, cmp.Or(limit, len(piece))))
 	}
 	return pieces
 }
@@ -42,7 +55,7 @@ func runEnd[N ~uint32](nums []N, i int) int {
 	return i
 }
 
-// ascending returns numbers in order, without repeats and without 0, which imapclient would write as "*".
+// ascending returns numbers in order, without repeats and without 0.
 func ascending[N ~uint32](nums []N) []N {
 	var last N
 	for _, n := range nums {
@@ -55,18 +68,23 @@ func ascending[N ~uint32](nums []N) []N {
 	return nums
 }
 
-func uidSet(uids []UID) (set imap.UIDSet) {
-	for i, end := 0, 0; i < len(uids); i = end {
-		end = runEnd(uids, i)
-		set = append(set, imap.UIDRange{Start: imap.UID(uids[i]), Stop: imap.UID(uids[end-1])})
+// encodeSet writes ascending numbers as a sequence set.
+func encodeSet[N ~uint32](nums []N) string {
+	var set []byte
+	for i, end := 0, 0; i < len(nums); i = end {
+		end = runEnd(nums, i)
+		set = appendRange(set, uint32(nums[i]), uint32(nums[end-1]))
 	}
-	return set
+	return string(set)
 }
 
-func seqSet(seqs []uint32) (set imap.SeqSet) {
-	for i, end := 0, 0; i < len(seqs); i = end {
-		end = runEnd(seqs, i)
-		set = append(set, imap.SeqRange{Start: seqs[i], Stop: seqs[end-1]})
+func appendRange(set []byte, first, last uint32) []byte {
+	if len(set) > 0 {
+		set = append(set, ',')
+	}
+	set = strconv.AppendUint(set, uint64(first), 10)
+	if last != first {
+		set = strconv.AppendUint(append(set, ':'), uint64(last), 10)
 	}
 	return set
 }
@@ -76,21 +94,68 @@ func contains[N ~uint32](sorted []N, n N) bool {
 	return found
 }
 
-// expand returns the UIDs of a set in the order written, or false if it is malformed or has more than limit.
-func expand(set []byte, limit int) (uids []UID, ok bool) {
+// Range is the UIDs from First to Last.
+type Range struct{ First, Last UID }
+
+// String writes the range for a command.
+func (r Range) String() string {
+	if r.Last == maxUID {
+		return strconv.FormatUint(uint64(r.First), 10) + ":*"
+	}
+	return string(appendRange(nil, uint32(r.First), uint32(r.Last)))
+}
+
+func (r Range) size() int64 { return int64(r.Last) - int64(r.First) + 1 }
+
+// Ranges is a set of UIDs, as ascending ranges that do not overlap.
+type Ranges []Range
+
+// Contains reports whether uid is in the set.
+func (rs Ranges) Contains(uid UID) bool {
+	i, _ := slices.BinarySearchFunc(rs, uid, func(r Range, uid UID) int { return cmp.Compare(r.Last, uid) })
+	return i < len(rs) && rs[i].First <= uid
+}
+
+// joined sorts ranges, and joins those that overlap.
+func joined(ranges []Range) (set Ranges) {
+	slices.SortFunc(ranges, func(a, b Range) int { return cmp.Compare(a.First, b.First) })
+	for _, r := range ranges {
+		if n := len(set); n > 0 && r.First <= set[n-1].Last {
+			set[n-1].Last = max(set[n-1].Last, r.Last)
+		} else {
+			set = append(set, r)
+		}
+	}
+	return set
+}
+
+// parseRanges returns the ranges of a set in the order written, or false if it is malformed.
+func parseRanges(set []byte) (ranges []Range, ok bool) {
 	for part := range bytes.SplitSeq(set, []byte(",")) {
 		from, to, isRange := bytes.Cut(part, []byte(":"))
 		if !isRange {
 			to = from
 		}
-		a, b := int64(token{text: from}.uint32()), int64(token{text: to}.uint32())
-		a, b = min(a, b), max(a, b) // RFC 4315 §3: a range has no direction
-		if a == 0 || b-a >= int64(limit-len(uids)) {
+		a := UID(token{text: from}.uint32())
+		b := UID(token{text: to}.uint32())
+		if a == 0 || b == 0 {
 			return nil, false
 		}
-		for ; a <= b; a++ {
-			uids = append(uids, UID(a))
+		ranges = append(ranges, Range{min(a, b), max(a, b)}) // RFC 4315 §3: a range has no direction
+	}
+	return ranges, true
+}
+
+// expand returns the UIDs of a set in the order written, or false if it is malformed or has more than limit.
+func expand(set []byte, limit int) (uids []UID, ok bool) {
+	ranges, ok := parseRanges(set)
+	for _, r := range ranges {
+		if r.size() > int64(limit-len(uids)) {
+			return nil, false
+		}
+		for n := range r.size() {
+			uids = append(uids, r.First+UID(n))
 		}
 	}
-	return uids, true
+	return uids, ok
 }

@@ -10,19 +10,23 @@ import (
 
 // timing holds the limits on waiting. Tests shorten them.
 type timing struct {
-	stall   time.Duration // with no byte moving either way, while a reply is due
-	garbled time.Duration // the same, after an untagged BAD
-	probe   time.Duration // between signs of life while waiting for mail
-	tick    time.Duration // between looks at the clock
+	stall    time.Duration // with no byte moving either way, while a reply is due
+	garbled  time.Duration // the same, after an untagged BAD
+	probe    time.Duration // between signs of life while waiting for mail
+	poll     time.Duration // between questions for news, without IDLE
+	brief    time.Duration // for a test of whether the server or the link is at fault
+	greeting time.Duration // before a silent port is tried with TLS
+	tick     time.Duration // between looks at the clock
 }
 
-var defaultTiming = timing{stall: 50 * time.Second, garbled: 3 * time.Second, probe: 24 * time.Second, tick: 500 * time.Millisecond}
+var defaultTiming = timing{
+	stall: 50 * time.Second, garbled: 3 * time.Second, probe: 24 * time.Second, poll: 1500 * time.Millisecond,
+	brief: 6 * time.Second, greeting: 2 * time.Second, tick: time.Second,
+}
 
 // probing is the patience while waiting for mail: long enough for the pause between signs of life, and short
 // enough that the two together stay under a minute.
 func (t timing) probing() time.Duration { return t.probe + t.probe/4 }
-
-var errStalled = errors.New("it stopped answering")
 
 // socket is the watchdog. It lies beneath TLS, and fails a read or write only when nothing has moved in either
 // direction for as long as its patience, so a slow transfer lives.

@@ -1,7 +1,6 @@
 package upstream
 
 import (
-	"bytes"
 	"fmt"
 	"io"
 	"regexp"
@@ -18,7 +17,7 @@ type tracer struct {
 }
 
 // mailItem finds where mail starts in a FETCH response. The size of a literal may still be shown.
-var mailItem = regexp.MustCompile(`(?i)^\* +\d+ +FETCH.*?[ (](?:BODY\S*|BINARY\S*|ENVELOPE|RFC822(?:\.HEADER|\.TEXT)?) (?:\{\d+\}$)?`)
+var mailItem = regexp.MustCompile(`(?i)^\* +\d+ +(?:UID)?FETCH.*?[ (](?:BODY\S*|BINARY\S*|ENVELOPE|RFC822(?:\.HEADER|\.TEXT)?) (?:\{\d+\}$)?`)
 
 func (t *tracer) server(line []byte) {
 	if t == nil {
@@ -31,9 +30,9 @@ func (t *tracer) server(line []byte) {
 	}
 }
 
-func (t *tracer) client(line []byte) {
+func (t *tracer) client(line string) {
 	if t != nil {
-		t.print("C", string(bytes.TrimSpace(line)))
+		t.print("C", line)
 	}
 }
 

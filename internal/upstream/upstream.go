@@ -1,5 +1,5 @@
-// Package upstream talks to the real IMAP server. It is the only user of imapclient, and it hides that
-// library's hazards behind Conn.
+// Package upstream talks to the real IMAP server. It hides pipelining, the server's limits, and the extensions that
+// it has or gets wrong, behind Conn.
 package upstream
 
 import (
@@ -15,18 +15,23 @@ type UID uint32
 // a *Refusal has ended the connection, and what it sent may or may not have taken effect. Cancelling the
 // context ends the connection too.
 type Conn interface {
-	// Traits tells what the server offers after login.
+	// Configure has the connection follow, and add to, what is known of its server. It comes before other calls.
+	Configure(*Profile)
+	// Traits tells what the server offers after login, less what has misbehaved since.
 	Traits() Traits
 	// List returns every mailbox with its subscription, and the status of each selectable one for which
 	// wanted returns true. It fails rather than return a listing without INBOX.
 	List(ctx context.Context, wanted func(name string) bool) ([]Mailbox, error)
-	// Read answers each query, pipelined. The last query's mailbox stays selected.
+	// Status is List for some mailboxes that it has named. It sets no Delim, NoSelect, Subscribed or SpecialUse.
+	Status(ctx context.Context, names []string) ([]Mailbox, error)
+	// Read answers each query, pipelined. If the link breaks, it connects again and goes on from there.
 	Read(ctx context.Context, queries []Query) ([]Answer, error)
 	// Download streams whole messages, or only their headers, to sink, without setting \Seen. A reader that
 	// ends early returns an error, never io.EOF. UIDs that are gone, or that the server fails to send, are
 	// skipped. It returns a *Refusal if the mailbox cannot be opened or has another UIDVALIDITY, or the server
 	// throttles. If a server hangs up over a message, Download and Read connect again and go past it; so the
-	// sink may be given a UID again after its reader failed.
+	// sink may be given a UID again after its reader failed. A message that is cut off or wrongly framed cannot
+	// be read to its end.
 	Download(ctx context.Context, req Download, sink func(msg Message, size int64, r io.Reader) error) error
 	// Write runs commands, pipelined and in order, in the mailbox that the last Read selected with
 	// Query.Writable. With an error, the replies that did arrive are still returned, marked Answered.
@@ -35,14 +40,22 @@ type Conn interface {
 	Write(ctx context.Context, commands []Command) ([]Reply, error)
 	// Append uploads a message. The UID is a hint, and 0 where the server gives none.
 	Append(ctx context.Context, mailbox string, msg Upload) (UID, error)
-	// Create, Rename, Delete and Subscribe leave the selected mailbox first, without expunging it.
+	// AppendAll uploads messages in order, in one round trip where the server allows. There is a receipt for each,
+	// with an error too.
+	AppendAll(ctx context.Context, mailbox string, msgs []Upload) ([]Receipt, error)
+	// Manage runs commands, pipelined and in order, after leaving the selected mailbox without expunging it.
+	// There is a reply for each, with an error too. Create, Rename, Delete and Subscribe do so for one.
+	Manage(ctx context.Context, commands []FolderCommand) ([]Reply, error)
 	Create(ctx context.Context, mailbox string) error
 	Rename(ctx context.Context, from, to string) error
 	Delete(ctx context.Context, mailbox string) error
 	Subscribe(ctx context.Context, mailbox string, on bool) error
 	// Wait returns when the mailbox may have changed, or when stop is closed, leaving the connection usable.
-	// Without IDLE it only waits for stop. It notices a dead link within a minute.
+	// Without IDLE it polls. It notices a dead link within a minute.
 	Wait(ctx context.Context, mailbox string, stop <-chan struct{}) error
+	// Notify has later calls of Wait tell changed of other mailboxes, or "" if the folder tree or anything else may
+	// have changed. It reports whether the server can.
+	Notify(ctx context.Context, changed func(mailbox string)) (bool, error)
 	// Close ends the connection without waiting for the server. It may be called at any time.
 	Close() error
 }
@@ -52,6 +65,8 @@ type Traits struct {
 	Move      bool
 	UIDPlus   bool
 	CondStore bool
+	// QResync says that Fetch.Vanished works.
+	QResync bool
 	// Labels says that mailboxes are labels on one pool of messages, as on Gmail.
 	Labels bool
 	// AppendLimit is the largest upload in bytes, or 0 if the server does not say.
@@ -71,6 +86,9 @@ type Mailbox struct {
 	Status     Status
 	// ID is the server's MAILBOXID, which a rename keeps. It comes with Status, and is "" where there is none.
 	ID string
+	// Unseen counts the messages without \Seen, if HasUnseen. It is asked for where there is no CONDSTORE.
+	Unseen    uint32
+	HasUnseen bool
 	// Err says why a selectable, wanted mailbox has no Status, or that its name cannot be decoded.
 	Err error
 }
@@ -103,17 +121,24 @@ type Search struct {
 	With, Without string
 }
 
-// Fetch names messages by exactly one of UIDs, Seqs and From. Each row has Seq, UID and Flags.
+// Fetch names messages by exactly one of UIDs, Seqs and From. Each row has UID and Flags. It has Seq too, but under
+// UIDONLY only if it was asked for by that.
 type Fetch struct {
 	UIDs []UID    // ascending
 	Seqs []uint32 // ascending
 	From UID      // From:*, without the lower UID that a server sends when nothing matches
+	To   UID      // if set, the last UID of From's range
 	// ChangedSince limits the rows to those with a higher MODSEQ. It needs CONDSTORE.
 	ChangedSince uint64
+	// Vanished, with From and ChangedSince, asks for Answer.Vanished.
+	Vanished bool
 	// Meta adds Date, Size and ID.
 	Meta bool
 	// Header, if set, is called with the raw header of each row, and its result is kept in Message.Digest.
 	Header func(raw []byte) Digest
+	// Batch, if set, may be given some thousand ascending rows at a time as they arrive, with the status of the
+	// mailbox that they are from. A row may come twice, and the Answer has them all. Its error ends the call.
+	Batch func(Status, []Message) error
 }
 
 // Digest stands for a message's header.
@@ -138,6 +163,9 @@ type Answer struct {
 	Deleted  []UID
 	// Found holds the ascending UIDs of each Search.
 	Found [][]UID
+	// Vanished holds UIDs that are confirmed to be gone, some of which the caller may never have known. The server
+	// may have left others out.
+	Vanished Ranges
 }
 
 // Message is one row of a fetch.
@@ -158,6 +186,11 @@ type Download struct {
 	UIDValidity uint32
 	UIDs        []UID // ascending
 	HeaderOnly  bool
+	// Sizes holds each message's RFC822.SIZE, where that is known, to check what arrives against.
+	Sizes map[UID]int64
+	// A positive Length asks for at most so many bytes from Offset. There is one try: what the sink could read
+	// stands, unless the error is a *Refusal with Fallback, which says to ask for the whole message instead.
+	Offset, Length int64
 }
 
 // Verb is the kind of a Command.
@@ -196,4 +229,34 @@ type Upload struct {
 	Date  time.Time
 	Size  int64
 	Body  io.Reader
+}
+
+// Receipt is what became of an Upload.
+type Receipt struct {
+	// Sent says that some of it may have reached the server.
+	Sent     bool
+	Answered bool
+	// UID is a hint, and 0 where the server gives none.
+	UID UID
+	// Err is a *Refusal.
+	Err error
+}
+
+// FolderVerb is the kind of a FolderCommand.
+type FolderVerb int
+
+// The verbs for folders.
+const (
+	CreateFolder FolderVerb = iota + 1
+	RenameFolder
+	DeleteFolder
+	Subscribe
+	Unsubscribe
+)
+
+// FolderCommand changes the folder tree.
+type FolderCommand struct {
+	Verb    FolderVerb
+	Mailbox string
+	Target  string // of a rename
 }

@@ -4,51 +4,43 @@ import (
 	"context"
 	"sync"
 	"time"
-
-	"github.com/emersion/go-imap/v2/imapclient"
 )
 
 func (c *conn) Wait(ctx context.Context, mailbox string, stop <-chan struct{}) error {
-	s := c.s
-	if err := s.checkName(mailbox); err != nil {
+	if err := c.s.checkName(mailbox); err != nil {
 		return err
 	}
-	if !s.caps.has("IDLE") {
-		return s.pause(ctx, stop)
-	}
-	if changed, err := c.watch(ctx, mailbox); changed || err != nil {
-		return err
-	}
-	for {
+	changed, err := c.watch(ctx, mailbox)
+	for !changed && err == nil {
 		select {
 		case <-stop:
 			return nil
 		default:
 		}
-		changed, refused, err := s.idle(ctx, stop)
-		if changed || err != nil {
-			return err
+		if c.uses(idle) {
+			changed, err = c.idle(ctx, stop)
+		} else {
+			changed, err = c.poll(ctx, stop)
 		}
-		if refused {
-			return s.pause(ctx, stop)
-		}
+		c.s.selected.watched = true
 	}
+	return err
 }
 
 // watch opens the mailbox, and reports whether it has changed since the caller last listed or read it.
 func (c *conn) watch(ctx context.Context, mailbox string) (changed bool, err error) {
-	s := c.s
-	if s.selected.name == mailbox && s.selected.watched {
+	if c.s.selected.name == mailbox && c.s.selected.watched {
 		return false, nil // the server has kept its news for the next command
 	}
-	o := c.open(mailbox, false)
-	if err := s.run(ctx, o.handle, o.command); err != nil {
+	o, err := c.openAlone(ctx, mailbox, false)
+	if err != nil {
 		return false, err
 	}
 	if !o.reply.ok {
 		return false, o.reply.refusal()
 	}
-	s.selected.watched = true
+	c.s.selected.watched = true
+	c.s.selected.messages = o.status.Messages
 	listed, wasListed := c.listed[mailbox]
 	opened, wasOpened := c.opened[mailbox]
 	c.opened[mailbox] = o.status
@@ -56,60 +48,127 @@ func (c *conn) watch(ctx context.Context, mailbox string) (changed bool, err err
 	return o.stirred || (wasListed || wasOpened) && o.status != listed && o.status != opened, nil
 }
 
-// idle runs one IDLE, and ends it in time for its tagged reply to serve as a sign of life.
-func (s *session) idle(ctx context.Context, stop <-chan struct{}) (changed, refused bool, err error) {
-	over := make(chan struct{})
-	finish := sync.OnceFunc(func() { close(over) })
-	accepted := false
-	cmd := &command{
-		issue: func(c *imapclient.Client) {
-			idle, err := c.Idle()
-			if err != nil {
-				return // the filter has the reply
-			}
-			defer idle.Close()
-			select {
-			case <-stop:
-			case <-over:
-			case <-s.life.Done():
-			case <-time.After(s.timing.probe):
-			}
-		},
-		proceed: func() {
-			if !accepted {
-				accepted = true
-				s.filter.tell("+")
-			}
-		},
-		done: func(status) { finish() },
+// isNews reports whether a response tells of a change to the watched mailbox. Some servers repeat its size.
+func (s *session) isNews(resp *response) bool {
+	switch {
+	case resp.name.is("EXISTS"):
+		same := resp.num == s.selected.messages
+		s.selected.messages = resp.num
+		return !same
+	case resp.name.is("EXPUNGE") || resp.name.is("VANISHED"):
+		s.selected.messages = 0
+		return true
 	}
+	return resp.isFetch()
+}
+
+// idle runs one IDLE, and ends it in time for its tagged reply to serve as a sign of life.
+func (c *conn) idle(ctx context.Context, stop <-chan struct{}) (changed bool, err error) {
+	s := c.s
+	news := make(chan struct{})
+	tell := sync.OnceFunc(func() { close(news) })
+	accepted := false
+	cmd := &command{send: func(e *encoder) error {
+		if err := e.line("IDLE"); err != nil {
+			return err
+		}
+		if _, proceed, err := e.await(); !proceed {
+			return err
+		}
+		accepted = true
+		select {
+		case <-e.current.over:
+			return nil
+		case <-stop:
+		case <-news:
+		case <-s.life.Done():
+		case <-time.After(s.timing.probe):
+		}
+		return e.line("DONE")
+	}}
 	s.socket.patience.Store(int64(s.timing.probing()))
-	err = s.run(ctx, func(resp *response) error {
-		if resp.name.is("EXISTS") || resp.name.is("EXPUNGE") || resp.name.is("FETCH") || resp.name.is("VANISHED") {
+	err = c.run(ctx, func(resp *response) error {
+		if s.isNews(resp) {
 			changed = true
-			finish()
+			tell()
 		}
 		return nil
 	}, cmd)
-	s.selected.watched = true
-	return changed, !accepted || !cmd.reply.ok, err
+	if err == nil && (!accepted || !cmd.reply.ok) {
+		if refusal := cmd.reply.refused(); refusal.throttled {
+			return changed, refusal
+		}
+		c.suspend(idle)
+	}
+	return changed, err
 }
 
-// pause waits for stop, and asks for a sign of life now and then.
-func (s *session) pause(ctx context.Context, stop <-chan struct{}) error {
-	for {
-		select {
-		case <-stop:
-			return nil
-		case <-ctx.Done():
-			return s.end(ctx.Err())
-		case <-s.life.Done():
-			return context.Cause(s.life)
-		case <-time.After(s.timing.probe):
+// poll asks for news after a pause.
+func (c *conn) poll(ctx context.Context, stop <-chan struct{}) (changed bool, err error) {
+	s := c.s
+	select {
+	case <-stop:
+		return false, nil
+	case <-ctx.Done():
+		return false, s.end(ctx.Err())
+	case <-s.life.Done():
+		return false, context.Cause(s.life)
+	case <-time.After(s.timing.poll):
+	}
+	s.socket.patience.Store(int64(s.timing.probing()))
+	cmd := &command{text: "NOOP"}
+	err = c.run(ctx, func(resp *response) error {
+		changed = s.isNews(resp) || changed
+		return nil
+	}, cmd)
+	if err != nil {
+		return changed, err
+	}
+	return changed, cmd.reply.refusal()
+}
+
+// notifyEvents are what to ask for (RFC 5465 §5), and what a server that lacks some of that must have.
+var notifyEvents = []string{
+	"(selected (MessageNew MessageExpunge FlagChange)) (personal (MessageNew MessageExpunge FlagChange MailboxName SubscriptionChange))",
+	"(selected (MessageNew MessageExpunge FlagChange)) (personal (MessageNew MessageExpunge))",
+}
+
+func (c *conn) Notify(ctx context.Context, changed func(mailbox string)) (bool, error) {
+	if !c.uses(notify) {
+		return false, nil
+	}
+	for _, events := range notifyEvents {
+		cmd := &command{text: "NOTIFY SET " + events}
+		if err := c.run(ctx, nil, cmd); err != nil {
+			c.profile.tally(notify, false)
+			return false, err
 		}
-		s.socket.patience.Store(int64(s.timing.probing()))
-		if err := s.run(ctx, nil, &command{issue: func(c *imapclient.Client) { c.Noop() }}); err != nil {
-			return err
+		if cmd.reply.ok {
+			c.profile.tally(notify, true)
+			c.s.observer = c.notifications(cmd.text, changed)
+			return true, nil
 		}
+	}
+	return false, nil
+}
+
+func (c *conn) notifications(request string, changed func(mailbox string)) handler {
+	s := c.s
+	return func(resp *response) error {
+		switch {
+		case resp.name.is("STATUS"):
+			if err := s.complete(resp); err != nil {
+				return err
+			}
+			wire, _ := parseSummary(resp.args)
+			name, _ := s.decodeName(wire)
+			changed(name)
+		case resp.name.is("LIST"):
+			changed("")
+		case resp.name.is("OK") && parseStatus(resp).code == "NOTIFICATIONOVERFLOW": // RFC 5465 §5.8: it has stopped
+			s.prelude = append(s.prelude, &command{text: request})
+			changed("")
+		}
+		return nil
 	}
 }

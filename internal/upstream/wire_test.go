@@ -9,30 +9,7 @@ import (
 	"time"
 
 	"pgregory.net/rapid"
-
-	"rmf/fixtures/imaptalk"
 )
-
-func TestUTF7(t *testing.T) {
-	for wire, want := range map[string]string{"&U,BTFw-/&ZeVnLIqe-": "台北/日本語", "R&-D": "R&D", "&AOk-&-&AOk-": "é&é", "&2DzfiQ-": "🎉"} {
-		got, ok := decodeUTF7(wire)
-		equal(t, wire, []any{got, ok}, []any{want, true})
-	}
-	for _, wire := range []string{"R&D", "&", "é", "a\tb", "&AGE-", "&AOk-&AOk-", "&AOl-", "&2Dw-", "&AA-", "&AOk=-"} {
-		if name, ok := decodeUTF7(wire); ok {
-			t.Errorf("%q was read as %q", wire, name)
-		}
-	}
-}
-
-func FuzzUTF7(f *testing.F) {
-	f.Add("&U,BTFw-/a&-")
-	f.Fuzz(func(t *testing.T, wire string) {
-		if name, ok := decodeUTF7(wire); ok && imaptalk.Mailbox(name) != imaptalk.Quote(wire) {
-			t.Errorf("%q was read as %q, which is written %s", wire, name, imaptalk.Mailbox(name))
-		}
-	})
-}
 
 func FuzzSplit(f *testing.F) {
 	f.Add([]byte(strings.Repeat("\x01\x80\xfe\x07\x40", 4000)))
@@ -40,7 +17,7 @@ func FuzzSplit(f *testing.F) {
 		uids := ascending(rapid.SliceOfN(rapid.Map(rapid.Uint32(), func(n uint32) UID { return UID(n) }), 300, 600).Draw(t, "uids"))
 		var joined []UID
 		for _, piece := range split(uids) {
-			set := uidSet(piece).String()
+			set := encodeSet(piece)
 			again, ok := expand([]byte(set), len(piece))
 			if !ok || len(set) > maxSet {
 				t.Fatalf("a set of %d bytes: %s", len(set), set)
@@ -68,7 +45,7 @@ func TestOversizedResponses(t *testing.T) {
 	resp, err := r.next()
 	must(t, err)
 	must(t, r.complete(resp))
-	row := parseRow(resp.num, resp.args)
+	row := parseRow(resp)
 	equal(t, "UID and header", []any{row.uid, row.hasSection()}, []any{UID(7), false})
 	_, err = r.next()
 	wantError(t, err, errTooLong, "")

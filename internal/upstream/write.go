@@ -1,12 +1,10 @@
 package upstream
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
-
-	"github.com/emersion/go-imap/v2"
-	"github.com/emersion/go-imap/v2/imapclient"
 )
 
 // maxTransfer bounds the messages in one COPY or MOVE, so that a slow server still answers before the watchdog.
@@ -29,6 +27,7 @@ func (c *conn) Write(ctx context.Context, commands []Command) ([]Reply, error) {
 	if err := c.reselect(ctx); err != nil {
 		return replies, err
 	}
+	limit := c.messageLimit
 	var steps []*step
 	for i, cmd := range commands {
 		own, err := c.steps(cmd, &replies[i])
@@ -38,17 +37,45 @@ func (c *conn) Write(ctx context.Context, commands []Command) ([]Reply, error) {
 	var err error
 	for rest := steps; len(rest) > 0 && err == nil; {
 		pipeline := nextPipeline(rest)
-		err = c.s.run(ctx, (&moves{rest[:len(pipeline)]}).handle, pipeline...)
+		err = c.run(ctx, (&moves{rest[:len(pipeline)]}).handle, pipeline...)
 		rest = rest[len(pipeline):]
 	}
 	for _, st := range steps {
 		if !st.answered {
 			st.owner.Answered = false
 		} else if st.owner.Err == nil {
-			st.owner.Err = st.reply.refusal()
+			st.owner.Err = c.verdict(st, limit)
 		}
 	}
 	return replies, err
+}
+
+// verdict returns a step's *Refusal, if any, and learns from it. Limit is the MESSAGELIMIT that the step kept to.
+func (c *conn) verdict(st *step, limit int) error {
+	c.learnLimit(st.reply)
+	if st.reply.code == "MESSAGELIMIT" && c.messageLimit != limit {
+		return &Refusal{Code: st.reply.code, Text: st.reply.text, Fallback: true}
+	}
+	if st.reply.ok {
+		switch st.verb {
+		case Copy:
+			c.plainFormWorked(move)
+		case ExpungeAll:
+			c.plainFormWorked(uidPlus)
+		}
+		return nil
+	}
+	refusal := st.reply.refused()
+	switch {
+	// A MOVE may be refused for want of a right that COPY does not need, and then the plain way would double mail.
+	case st.verb == Move && refusal.odd:
+		c.suspend(move)
+		refusal.Fallback = true
+	case st.verb == Expunge && !refusal.Passing && refusal.Code != "NOPERM" && refusal.Code != "READ-ONLY":
+		c.suspend(uidPlus)
+		refusal.Fallback = true
+	}
+	return refusal
 }
 
 // reselect opens Write's mailbox again if another call has left it. That is not pipelined with the commands,
@@ -60,74 +87,68 @@ func (c *conn) reselect(ctx context.Context) error {
 	if c.s.selected == c.target {
 		return nil
 	}
-	o := c.open(c.target.name, true)
-	if err := c.s.run(ctx, o.handle, o.command); err != nil {
+	o, err := c.openAlone(ctx, c.target.name, true)
+	if err != nil {
 		return err
 	}
-	return o.check(c.target.name, c.target.validity)
+	return o.check(c.target.validity)
 }
 
 // steps returns a *Refusal for a command that cannot be sent, and no steps for one that has nothing to do.
 func (c *conn) steps(cmd Command, owner *Reply) ([]*step, error) {
-	issue, err := c.issuer(cmd)
-	if issue == nil {
+	verb, args, err := c.encodeCommand(cmd)
+	if verb == "" {
 		return nil, err
 	}
-	pieces := split(ascending(cmd.UIDs))
-	switch cmd.Verb {
-	case ExpungeAll:
-		pieces = [][]UID{nil}
-	case Copy, Move:
-		var short [][]UID
-		for _, piece := range pieces {
-			short = slices.AppendSeq(short, slices.Chunk(piece, maxTransfer))
-		}
-		pieces = short
+	if cmd.Verb == ExpungeAll {
+		return []*step{{command: &command{text: verb}, verb: cmd.Verb, owner: owner}}, nil
+	}
+	limit := c.messageLimit
+	if cmd.Verb == Copy || cmd.Verb == Move {
+		limit = int(min(int64(cmp.Or(limit, maxTransfer)), cmp.Or(c.s.caps.limit("SAVELIMIT"), maxTransfer), maxTransfer))
 	}
 	_, marks := spelled(`\Deleted`, cmd.Flags)
-	steps := make([]*step, len(pieces))
-	for i, uids := range pieces {
+	var steps []*step
+	for _, uids := range splitAtMost(ascending(cmd.UIDs), limit) {
 		st := &step{verb: cmd.Verb, uids: uids, marks: marks, owner: owner}
-		st.command = c.s.named(func(c *imapclient.Client) { issue(c, uidSet(uids)) })
-		st.done = func(reply status) { st.takeCopyUID(reply) }
-		steps[i] = st
+		st.command = &command{text: verb + " " + encodeSet(uids) + args, done: func(reply status) { st.takeCopyUID(reply) }}
+		steps = append(steps, st)
 	}
 	return steps, nil
 }
 
-func (c *conn) issuer(cmd Command) (func(*imapclient.Client, imap.UIDSet), error) {
+// encodeCommand returns what goes before and after a command's UIDs, or nothing if it is not to be sent.
+func (c *conn) encodeCommand(cmd Command) (verb, args string, err error) {
 	switch cmd.Verb {
 	case AddFlags, RemoveFlags:
 		flags, err := flagsToSend(cmd.Flags)
 		if len(flags) == 0 {
-			return nil, err
+			return "", "", err
 		}
-		store := &imap.StoreFlags{Op: imap.StoreFlagsAdd, Silent: true, Flags: flags}
 		if cmd.Verb == RemoveFlags {
-			store.Op = imap.StoreFlagsDel
+			return "UID STORE", " -FLAGS.SILENT " + parenthesise(flags), nil
 		}
-		return func(c *imapclient.Client, set imap.UIDSet) { c.Store(set, store, nil) }, nil
+		return "UID STORE", " +FLAGS.SILENT " + parenthesise(flags), nil
 	case Copy, Move:
-		cmd.Target = c.spell(cmd.Target)
 		if err := c.s.checkName(cmd.Target); err != nil {
-			return nil, err
+			return "", "", err
 		}
 		if cmd.Verb == Copy {
-			return func(c *imapclient.Client, set imap.UIDSet) { c.Copy(set, cmd.Target) }, nil
+			return "UID COPY", " " + c.encodeName(cmd.Target), nil
 		}
 		if !c.traits.Move {
-			return nil, &Refusal{Code: "CANNOT", Text: "the server does not offer MOVE"}
+			return "", "", &Refusal{Code: "CANNOT", Text: "the server does not offer MOVE"}
 		}
-		return func(c *imapclient.Client, set imap.UIDSet) { c.Move(set, cmd.Target) }, nil
+		return "UID MOVE", " " + c.encodeName(cmd.Target), nil
 	case Expunge:
 		if !c.traits.UIDPlus {
-			return nil, &Refusal{Code: "CANNOT", Text: "the server does not offer UID EXPUNGE"}
+			return "", "", &Refusal{Code: "CANNOT", Text: "the server does not offer UID EXPUNGE"}
 		}
-		return func(c *imapclient.Client, set imap.UIDSet) { c.UIDExpunge(set) }, nil
+		return "UID EXPUNGE", "", nil
 	case ExpungeAll:
-		return func(c *imapclient.Client, _ imap.UIDSet) { c.Expunge() }, nil
+		return "EXPUNGE", "", nil
 	}
-	return nil, &Refusal{Code: "CLIENTBUG", Text: fmt.Sprintf("unknown verb %d", cmd.Verb)}
+	return "", "", &Refusal{Code: "CLIENTBUG", Text: fmt.Sprintf("unknown verb %d", cmd.Verb)}
 }
 
 // takeCopyUID keeps the pairs of a COPYUID code, in the order written, if they are about this step's messages.

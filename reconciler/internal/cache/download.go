@@ -58,7 +58,10 @@ func (d *downloader) get(ctx context.Context, messages []rmfstore.ServerMessage,
 	for _, folder := range slices.Sorted(maps.Keys(byFolder)) {
 		wanted := byFolder[folder]
 		req := upstream.Download{Mailbox: tree.Path(folder), UIDValidity: tree.Folders[folder].UIDValidity,
-			UIDs: slices.Sorted(maps.Keys(wanted)), HeaderOnly: level == rmfstore.HeaderOnly}
+			UIDs: slices.Sorted(maps.Keys(wanted)), HeaderOnly: level == rmfstore.HeaderOnly, Sizes: map[upstream.UID]int64{}}
+		for uid, m := range wanted {
+			req.Sizes[uid] = m.Size
+		}
 		err := d.conn.Download(ctx, req, func(row upstream.Message, size int64, body io.Reader) error {
 			m := wanted[row.UID]
 			if m == nil {
