@@ -10,6 +10,8 @@ type kind struct {
 	precondition func(s State, a *Action) error
 	onMessage    func(a *Action, m Message) Message
 	onFolder     func(a *Action, f Folder) Folder
+	// inverse is nil for what cannot be undone.
+	inverse func(a *Action) Action
 
 	// The object constraints towards a concurrent action that overlaps it. Two actions commute if both say so.
 	// One that yields goes second, where that is not the order of their times. The last two may be nil.
@@ -47,6 +49,7 @@ var unknownKind = kind{touches: touchesMessage, commutes: onOtherMessage}
 var kinds = map[Kind]*kind{
 	ChangeFlags: {
 		operands:     Operands{Message: true},
+		inverse:      swapFlags,
 		touches:      touchesMessage,
 		precondition: State.hasMessage,
 		onMessage: func(a *Action, m Message) Message {
@@ -60,6 +63,7 @@ var kinds = map[Kind]*kind{
 	},
 	Move: {
 		operands:     Operands{Message: true, Folder: true},
+		inverse:      moveBack,
 		touches:      touchesMessage,
 		precondition: State.hasMessageAndTarget,
 		onMessage:    putInTarget,
@@ -71,6 +75,7 @@ var kinds = map[Kind]*kind{
 	},
 	Copy: {
 		operands:     Operands{Message: true, Source: true, Folder: true, Makes: true},
+		inverse:      expungeMade,
 		touches:      touchesMessage,
 		precondition: State.hasMessageAndTarget,
 		onMessage:    putInTarget,
@@ -82,6 +87,7 @@ var kinds = map[Kind]*kind{
 	},
 	Append: {
 		operands:     Operands{Message: true, Folder: true, Makes: true},
+		inverse:      expungeMade,
 		touches:      touchesMessage,
 		precondition: State.hasTarget,
 		onMessage:    putInTarget,
@@ -90,6 +96,7 @@ var kinds = map[Kind]*kind{
 	},
 	Expunge: {
 		operands:     Operands{Message: true},
+		inverse:      appendAgain,
 		touches:      touchesMessage,
 		precondition: State.hasMessage,
 		onMessage: func(_ *Action, m Message) Message {
@@ -102,6 +109,7 @@ var kinds = map[Kind]*kind{
 	},
 	CreateFolder: {
 		operands:     Operands{Folder: true, Name: true},
+		inverse:      deleteCreated,
 		touches:      touchesFolder,
 		precondition: State.hasParent,
 		onFolder: func(a *Action, f Folder) Folder {
@@ -116,6 +124,7 @@ var kinds = map[Kind]*kind{
 	},
 	RenameFolder: {
 		operands: Operands{Folder: true, Name: true},
+		inverse:  renameBack,
 		touches:  touchesFolder,
 		precondition: func(s State, a *Action) error {
 			if err := s.hasFolder(a); err != nil {
@@ -137,6 +146,7 @@ var kinds = map[Kind]*kind{
 	},
 	DeleteFolder: {
 		operands:     Operands{Folder: true},
+		inverse:      createAgain,
 		touches:      touchesFolder,
 		precondition: State.hasFolder,
 		onFolder: func(_ *Action, f Folder) Folder {
@@ -152,6 +162,7 @@ var kinds = map[Kind]*kind{
 
 var subscription = &kind{
 	operands: Operands{Folder: true},
+	inverse:  toggleSubscription,
 	touches: func(a *Action) (changed, used []object) {
 		return []object{{aspect: aspectSubscription, key: int64(a.Folder)}}, folderObjects(a.Folder)
 	},

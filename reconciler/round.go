@@ -1,6 +1,7 @@
 package reconciler
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -78,6 +79,7 @@ func (rd *round) run(ctx context.Context) error {
 		}
 		return rd.noteSync()
 	})
+	err = cmp.Or(err, rd.keepDeleted())
 	rd.report.Done, rd.report.Adjusted, rd.report.Dropped = rd.tally.Done, rd.tally.Adjusted, rd.tally.Dropped
 	pending, failure := rd.mirror.Store.CountPending()
 	if rd.report.Pending = pending; err == nil {

@@ -172,6 +172,7 @@ func (s *Store) Damages() ([]Damage, error) {
 			FROM messages AS m WHERE cached = 0 AND content <> 0 AND folder > 0
 			UNION ALL SELECT message, 0, content, FALSE FROM log WHERE cached = 0 AND item <> 0
 				AND item IN (SELECT id FROM review WHERE closed = 0) AND message NOT IN (SELECT key FROM messages)
+			UNION ALL SELECT key, 0, content, FALSE FROM deleted WHERE cached = 0 AND `+absent+`
 		) JOIN contents ON contents.key = content WHERE damaged GROUP BY message`)
 }
 

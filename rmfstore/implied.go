@@ -34,6 +34,7 @@ func (tx *Tx) ShownSubscribed(key actions.FolderKey) bool { return tx.tree.Folde
 
 // Succeed makes the pending copies of one message copies of another, which has taken its place.
 func (tx *Tx) Succeed(old, successor actions.MessageKey) {
+	tx.noteSuccessor(old, successor)
 	tx.exec(`UPDATE log SET source = ? WHERE outcome = 'pending' AND kind = 'copy' AND source = ?`, successor, old)
 }
 

@@ -19,6 +19,8 @@ type Record struct {
 	Item ItemID
 	// Content is what the cache held of the message; it can be opened for as long as it is kept.
 	Content Content
+	// Change is the ID of the LogChange that it belongs to, or 0.
+	Change actions.Seq
 }
 
 const (
@@ -29,6 +31,9 @@ const (
 )
 
 func (tx *Tx) log(a *actions.Action) {
+	if len(tx.commands) == 0 {
+		tx.clock++ // See command.
+	}
 	tx.clock = tx.clock.Next(tx.now)
 	a.Replica, a.Time = "", tx.clock
 	tx.write(a)
@@ -38,6 +43,7 @@ func (tx *Tx) log(a *actions.Action) {
 func (tx *Tx) write(a *actions.Action) {
 	tx.lastSeq++
 	a.Seq = tx.lastSeq
+	tx.group(a, true)
 	var date int64
 	if a.Message != 0 {
 		date = a.Ref.Date.Unix()
@@ -119,13 +125,13 @@ func (s *Store) Log(limit int) (pending, settled []Record, err error) {
 func (s *Store) records(where string, args ...any) ([]Record, error) {
 	scan := func(rows *sql.Rows, r *Record) error {
 		var settled int64
-		err := scanAction(rows, &r.Action, append([]any{&r.Outcome, &settled, &r.Item, &r.Content.Level}, r.Content.fields()...)...)
+		err := scanAction(rows, &r.Action, append([]any{&r.Outcome, &settled, &r.Item, &r.Change, &r.Content.Level}, r.Content.fields()...)...)
 		if settled != 0 {
 			r.Settled = time.Unix(settled, 0)
 		}
 		return err
 	}
-	return collect(&s.reader, scan, `SELECT `+actionColumns+`, told, settled, item, iif(key IS NULL, 0, level), `+contentColumns+`
+	return collect(&s.reader, scan, `SELECT `+actionColumns+`, told, settled, item, `+changeOfSeq+`, iif(key IS NULL, 0, level), `+contentColumns+`
 		FROM (SELECT *, coalesce((SELECT content FROM messages WHERE key = message AND settled = 0), content) AS held,
 			coalesce((SELECT cached FROM messages WHERE key = message AND settled = 0), cached) AS level,
 			iif(outcome = 'pending' AND settled <> 0, (SELECT outcome FROM shared WHERE shared.seq = log.seq), outcome) AS told
@@ -155,9 +161,11 @@ func (s *Store) Counts() (Counts, error) {
 	return c, explain(err)
 }
 
-// MarkSent records that the server may see these actions from now on. It can fail with ErrNotMaster.
+// MarkSent records that the server may see these actions from now on. It fails with ErrNotMaster if one has
+// been handed over or undone since it was planned.
 func (tx *Tx) MarkSent(seqs []actions.Seq) {
 	tx.insist(seqs, actions.Pending)
+	tx.refuseCancelled(seqs)
 	tx.exec(`UPDATE log SET sent = 1 WHERE NOT sent AND seq`+inList, jsonList(seqs))
 }
 
@@ -180,6 +188,7 @@ func (tx *Tx) Strike(seqs []actions.Seq, strikes int, words string) {
 // Settle ends pending actions. Those with a review item pin their message's content while it is open.
 // It can fail with ErrNotMaster.
 func (tx *Tx) Settle(seqs []actions.Seq, outcome actions.Outcome, item ItemID) {
+	tx.refuseCancelled(seqs)
 	if tx.replica != "" {
 		tx.insist(seqs, outcome)
 		tx.exec(`UPDATE shared SET outcome = ?, untold = 1, action = NULL WHERE +outcome = 'pending' AND seq`+inList, outcome, jsonList(seqs))

@@ -132,6 +132,9 @@ func (tx *Tx) show(m *messageRow, want actions.Message) {
 	if m.folder == want.Folder && m.flags == want.Flags {
 		return
 	}
+	if want.Folder == 0 {
+		tx.depart(m)
+	}
 	if m.folder != want.Folder {
 		tx.withdraw(m)
 		m.folder = want.Folder
@@ -186,6 +189,7 @@ func (tx *Tx) refreshMessages() {
 			}
 			delete(rows, key)
 			if m.Folder == 0 && len(pending[key]) == 0 {
+				tx.departSettled(&m)
 				tx.withdraw(&m)
 				tx.exec(`DELETE FROM messages WHERE key = ?`, int64(key))
 			} else {

@@ -14,18 +14,25 @@ const (
 
 // contentUsers are the tables that refer to contents. Each has the columns content and cached, and an index of
 // the rows WHERE content <> 0.
-var contentUsers = []string{"messages", "log"}
+var contentUsers = []string{"messages", "log", "deleted"}
 
 // pruneBatch is how many rows one transaction of pruning looks at. A client's change waits for one at most.
 const pruneBatch = 1000
 
-// Prune forgets old history and the content that nothing refers to, and gives the space back.
+// Prune forgets old history, deleted mail that is due and the content that nothing refers to, and gives the space back.
 // What a pending action or an open review item needs is kept, however old. Clients go on meanwhile.
 func (s *Store) Prune(now time.Time) error {
 	s.pruneMu.Lock()
 	defer s.pruneMu.Unlock()
+	expired, err := s.expireDeleted(now)
+	if err != nil {
+		return err
+	}
 	if err := s.pruneHistory(now); err != nil {
 		return err
+	}
+	if expired {
+		return s.scrub()
 	}
 	if err := s.forgetContents(); err != nil {
 		return err
@@ -55,6 +62,7 @@ func (s *Store) pruneHistory(now time.Time) error {
 	err := s.inBatches("log", func(first, last int64) error {
 		return s.Update(func(tx *Tx) error {
 			tx.exec(`DELETE FROM log WHERE `+unpinned, first, last, now.Add(-historyAge).Unix())
+			tx.exec(`DELETE FROM changes WHERE id BETWEEN ? AND ? AND NOT EXISTS (SELECT 1 FROM log WHERE seq BETWEEN id AND last_seq)`, first, last)
 			tx.exec(`UPDATE log SET content = 0, cached = 0 WHERE +content <> 0 AND `+unpinned+`
 				AND NOT EXISTS (SELECT 1 FROM messages WHERE content <> 0 AND content = log.content)`, first, last, now.Add(-historyContentAge).Unix())
 			// History is no reason to keep the body of a message that the cache limits have reduced to its header.
@@ -73,6 +81,9 @@ func (s *Store) pruneHistory(now time.Time) error {
 	}
 	return s.Update(func(tx *Tx) error {
 		tx.exec(`DELETE FROM review WHERE closed <> 0 AND NOT EXISTS (SELECT 1 FROM log WHERE item <> 0 AND item = review.id)`)
+		tx.exec(`DELETE FROM deleted_folders WHERE item <> 0 AND NOT ` + pinned + `
+			AND NOT EXISTS (SELECT 1 FROM deleted WHERE item <> 0 AND item = deleted_folders.item)`)
+		tx.exec(`DELETE FROM successors WHERE time < ? AND key NOT IN (SELECT key FROM deleted)`, now.Add(-historyAge).Unix())
 		if len(unused) > 0 {
 			tx.pruneFolders()
 		}
@@ -83,7 +94,7 @@ func (s *Store) pruneHistory(now time.Time) error {
 func unusedFolders(db *database) ([]actions.FolderKey, error) {
 	return collect(db, scanOne[actions.FolderKey], `SELECT key FROM folders WHERE key > 0 AND NOT on_server AND key NOT IN (
 		SELECT folder FROM log UNION SELECT parent FROM log UNION SELECT expect_folder FROM log UNION SELECT their_folder FROM log
-		UNION SELECT parent FROM folders UNION SELECT folder FROM journal)`)
+		UNION SELECT parent FROM folders UNION SELECT folder FROM journal UNION SELECT folder FROM deleted UNION SELECT key FROM deleted_folders)`)
 }
 
 func (tx *Tx) pruneFolders() {

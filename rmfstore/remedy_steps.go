@@ -1,10 +1,6 @@
 package rmfstore
 
-import (
-	"fmt"
-
-	"rmf/actions"
-)
+import "rmf/actions"
 
 // tree returns the tentative tree, with the effect of the steps taken so far.
 func (r *remedier) tree() *tree {
@@ -53,23 +49,7 @@ func (r *remedier) join(above, below string) string {
 }
 
 func (r *remedier) ensure(key actions.FolderKey) (actions.FolderKey, error) {
-	return r.ensurePath(r.pathOf(key))
-}
-
-// ensurePath returns the folder at path, which it creates if need be. Many clients show only subscribed folders.
-func (r *remedier) ensurePath(path string) (key actions.FolderKey, err error) {
-	if key = r.tx.find(path); !r.tx.tree.Folders[key].Selectable {
-		if key, err = r.tx.createFolder(path); err == nil && !r.tx.tree.Folders[key].Subscribed {
-			r.tx.actOnFolder(actions.Action{Kind: actions.Subscribe, Folder: key, Implied: true}, "")
-		}
-	}
-	if err == nil {
-		_, err = r.tx.writable(key)
-	}
-	if err != nil {
-		return 0, fmt.Errorf("cannot use the folder %q: %w", path, err)
-	}
-	return key, nil
+	return r.tx.ensurePath(r.pathOf(key))
 }
 
 // message reads a message afresh, since an earlier step may have moved it.
@@ -88,7 +68,7 @@ func (r *remedier) putIn(in *Intent, folder actions.FolderKey) error {
 }
 
 func (r *remedier) putAt(in *Intent, path string) error {
-	target, err := r.ensurePath(path)
+	target, err := r.tx.ensurePath(path)
 	if err != nil {
 		return err
 	}
@@ -119,7 +99,7 @@ func (r *remedier) move(m *messageRow, target actions.FolderKey) error {
 
 // relocate moves a message on. A folder that came back only for its sake goes again once it is empty.
 func (r *remedier) relocate(in *Intent, path string) error {
-	target, err := r.ensurePath(path)
+	target, err := r.tx.ensurePath(path)
 	if err != nil {
 		return err
 	}

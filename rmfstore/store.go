@@ -32,6 +32,8 @@ type Store struct {
 	contentMu sync.Mutex
 	writeMu   sync.Mutex
 	current   atomic.Pointer[snapshot]
+	// keepDeleted is a time.Duration.
+	keepDeleted atomic.Int64
 
 	watchMu sync.Mutex
 	watches map[*Watch]struct{}
@@ -52,6 +54,7 @@ func Open(dir string) (*Store, error) {
 		logged:  make(chan struct{}, 1),
 		done:    make(chan struct{}),
 	}
+	s.KeepDeleted(DefaultKeepDeleted)
 	if err := s.open(dir); err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", dir, explain(err)), s.release())
 	}
@@ -110,7 +113,10 @@ func (s *Store) load() error {
 		return err
 	}
 	s.current.Store(snap)
-	return s.addChecksums()
+	if err := s.addChecksums(); err != nil {
+		return err
+	}
+	return s.groupOldLog()
 }
 
 // Close waits for the change in progress and releases the store.

@@ -22,6 +22,11 @@ type Tx struct {
 	treeStale bool
 	stale     []actions.MessageKey
 	changes   map[actions.FolderKey][]Change
+
+	// commands groups what has been logged, and undoing is the change that it takes back.
+	commands  []command
+	undoing   actions.Seq
+	elsewhere []actions.MessageKey
 }
 
 // Update runs change in a transaction, brings the tentative view up to date, makes all of it durable,
@@ -44,6 +49,8 @@ func (s *Store) Update(change func(*Tx) error) error {
 	tx.exec("BEGIN IMMEDIATE")
 	tx.fail(change(tx))
 	tx.refresh()
+	tx.saveChanges()
+	tx.saveDepartures()
 	tx.save()
 	tx.exec("COMMIT")
 	if tx.err != nil {

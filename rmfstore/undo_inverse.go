@@ -1,0 +1,131 @@
+package rmfstore
+
+import (
+	"fmt"
+
+	"rmf/actions"
+)
+
+// invert logs the inverse of an entry, or nothing if things are as they were before it. Its error is an obstacle
+// to this entry alone.
+func (u *undoer) invert(a *actions.Action) error {
+	inverse, ok := a.Inverse()
+	switch {
+	case !ok:
+		return errFinal
+	case a.Message == 0:
+		return u.invertOnFolder(inverse)
+	case a.Kind == actions.Expunge:
+		return u.invertExpunge(a)
+	}
+	m, shown := u.follow(a.Message)
+	switch {
+	case inverse.Kind == actions.Expunge && !shown:
+		return nil
+	case !shown:
+		return errGoneSince
+	case inverse.Kind == actions.ChangeFlags:
+		return u.reflag(&m, inverse.Add, inverse.Remove)
+	case inverse.Kind == actions.Move:
+		return u.moveBack(&m, inverse.Expect.Folder, inverse.Folder)
+	}
+	return u.removeMade(&m, a)
+}
+
+func (u *undoer) moveBack(m *messageRow, from, to actions.FolderKey) error {
+	if m.folder != u.folderNow(from) && m.folder != u.folderNow(to) {
+		return errMovedSince
+	}
+	target, err := u.ensureFolder(to)
+	if err != nil {
+		return err
+	}
+	return u.move(m, target)
+}
+
+// removeMade expunges what an append or copy has made.
+func (u *undoer) removeMade(m *messageRow, made *actions.Action) error {
+	original, shown := u.follow(made.Source)
+	switch {
+	case shown && original.Key == m.Key: // It was a move, and has been moved back.
+		return nil
+	case u.server.Labels && m.Key < made.Expect.Horizon: // It had that label already.
+		return nil
+	case m.folder != u.folderNow(made.Folder):
+		return errMovedSince
+	case made.Kind == actions.Copy && !shown && len(u.twins(m.Content, `key <> ?`, m.Key)) == 0:
+		return errOnlyCopy
+	}
+	err := u.removable(m.folder)
+	if err == nil {
+		u.act(m, actions.Action{Kind: actions.Expunge})
+	}
+	return err
+}
+
+// invertExpunge brings a message back. Where the change has copied it first, moving the copy back takes no upload.
+func (u *undoer) invertExpunge(a *actions.Action) error {
+	var unmark actions.Flags
+	if !a.WithFolder {
+		unmark = actions.Deleted
+	}
+	if copied := u.copies[a.Message]; copied != nil {
+		original, shown := u.follow(a.Message)
+		if m, exists := u.follow(copied.Message); exists && (!shown || original.Key == m.Key) {
+			u.noteSuccessor(original.Key, m.Key)
+			return u.moveBack(&m, copied.Folder, a.Expect.Folder)
+		}
+	}
+	_, err := u.bringBack(a.Message, unmark, func() (actions.FolderKey, error) { return u.ensureFolder(a.Expect.Folder) })
+	return err
+}
+
+func (u *undoer) invertOnFolder(inverse actions.Action) error {
+	if inverse.Kind == actions.CreateFolder {
+		_, err := u.revive(inverse)
+		return err
+	}
+	key := u.folderNow(inverse.Folder)
+	f := u.tree.Folders[key]
+	switch {
+	case inverse.Kind == actions.DeleteFolder:
+		return u.removeCreated(key)
+	case inverse.Kind == actions.RenameFolder:
+		return u.renameBack(key, inverse)
+	case key == 0:
+		return errGoneSince
+	case f.Subscribed != (inverse.Kind == actions.Subscribe):
+		u.actOnFolder(actions.Action{Kind: inverse.Kind, Folder: key}, "")
+	}
+	return nil
+}
+
+func (u *undoer) removeCreated(key actions.FolderKey) error {
+	switch {
+	case !u.tree.Folders[key].Selectable:
+		return nil
+	case len(u.messages(`folder = ? LIMIT 1`, key)) > 0:
+		return errHoldsMail
+	}
+	return u.deleteFolder(key)
+}
+
+func (u *undoer) renameBack(key actions.FolderKey, inverse actions.Action) error {
+	f, path := u.tree.Folders[key], u.pathBelow(inverse.Parent, inverse.Name)
+	switch {
+	case key == 0:
+		return errGoneSince
+	case u.find(path) == key:
+		return nil
+	case f.Name != inverse.Expect.Name || f.Parent != u.folderNow(inverse.Expect.Folder):
+		return errRenamed
+	case u.find(path) != 0:
+		return fmt.Errorf("another folder is now named %q", path)
+	case u.tree.Within(inverse.Parent, key):
+		return actions.ErrCycle
+	}
+	if _, err := u.ensureLevel(inverse.Parent); err != nil {
+		return err
+	}
+	return u.renameFolder(key, path)
+}

@@ -1,0 +1,243 @@
+package rmfstore
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"rmf/actions"
+)
+
+// pulled commits messages to a folder, and caches them, as a sync would.
+func pulled(t *testing.T, s *Store, folder actions.FolderKey, texts ...string) (keys []actions.MessageKey) {
+	ok(t, s.Update(func(tx *Tx) error {
+		for _, text := range texts {
+			m := ServerMessage{Folder: folder, UID: ServerUID(tx.lastMessage + 1), Date: time.Unix(1e9, 0), Size: int64(len(text))}
+			keys = append(keys, tx.AddMessage(m))
+		}
+		return nil
+	}))
+	intake := s.NewIntake()
+	for i, text := range texts {
+		must(intake.Add(keys[i], actions.Digest{}, Whole, strings.NewReader(text), int64(len(text))))
+	}
+	ok(t, intake.Commit())
+	return keys
+}
+
+func pulledFolder(t *testing.T, s *Store, name string) (key actions.FolderKey) {
+	ok(t, s.Update(func(tx *Tx) error {
+		key = tx.NewFolder()
+		tx.PutFolder(ServerFolder{Key: key, Folder: actions.Folder{Name: name, Exists: true, Selectable: true}})
+		return nil
+	}))
+	return key
+}
+
+// vanish commits messages as gone from the server, and ends the sync.
+func vanish(t *testing.T, s *Store, keys ...actions.MessageKey) {
+	messages := must(s.ServerMessages(keys))
+	ok(t, s.Update(func(tx *Tx) error {
+		for _, m := range messages {
+			m.Folder = 0
+			tx.PutMessage(m)
+		}
+		return nil
+	}))
+	ok(t, s.SortDeleted(nil))
+}
+
+func numbered(name string, n int) []string {
+	texts := make([]string, n)
+	for i := range texts {
+		texts[i] = fmt.Sprintf("Subject: %s %d\r\n\r\nText.\r\n", name, i)
+	}
+	return texts
+}
+
+func expunge(t *testing.T, s *Store, folder actions.FolderKey, uids ...UID) {
+	must(s.ChangeFlags(folder, uids, FlagChange{Add: actions.Deleted}))
+	ok(t, s.Expunge(folder, uids))
+}
+
+func TestCommandsAreGroupedIntoChanges(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir)
+	s.SetClock(func() time.Time { return time.Unix(2e9, 0) })
+	work := pulledFolder(t, s, "Work")
+	pulled(t, s, Inbox, numbered("a", 4)...)
+	must(s.ChangeFlags(Inbox, []UID{1, 2}, FlagChange{Add: actions.Seen}))
+	must(s.Copy(Inbox, []UID{1, 2}, work))
+	expunge(t, s, Inbox, 1, 2)
+	must(s.Move(Inbox, []UID{3}, work))
+	expunge(t, s, Inbox, 4)
+	ok(t, s.DeleteFolder("Work"))
+	const want = "[[expunge:3 delete:1] [flags:1 expunge:1] [move:1] [copy:2 flags:2 expunge:2] [flags:2]]"
+	outline := func() string {
+		pending, _, err := s.Changes(-1)
+		ok(t, err)
+		changes := make([][]string, len(pending))
+		for i, c := range pending {
+			for _, part := range c.Parts {
+				changes[i] = append(changes[i], fmt.Sprint(part.Kind, ":", part.Count))
+			}
+		}
+		return fmt.Sprint(changes)
+	}
+	if got := outline(); got != want {
+		t.Errorf("the changes are %s", got)
+	}
+	ok(t, s.Close())
+	tamper(t, filepath.Join(dir, "store.db"), "DELETE FROM changes; UPDATE log SET clock = seq")
+	s = open(t, dir)
+	if got := outline(); got != want {
+		t.Errorf("in a log as format 1 wrote it, the changes are %s", got)
+	}
+}
+
+func TestAPlanCannotSendWhatWasUndoneMeanwhile(t *testing.T) {
+	s := open(t, t.TempDir())
+	pulled(t, s, Inbox, note)
+	expunge(t, s, Inbox, 1)
+	planned := must(s.Pending())
+	if undone := must(s.Undo(must(s.LastChange()).ID, false)); !undone.Cancelled || must(s.CountPending()) != 0 {
+		t.Fatalf("undone = %+v", undone)
+	}
+	err := s.Update(func(tx *Tx) error {
+		tx.MarkSent([]actions.Seq{planned[1].Seq})
+		return nil
+	})
+	if entries := must(s.Entries(Inbox)); !errors.Is(err, ErrNotMaster) || len(entries) != 1 || entries[0].Flags != "" {
+		t.Errorf("%v, and INBOX holds %+v", err, entries)
+	}
+	if _, err := s.LastChange(); !errors.Is(err, ErrNoChange) {
+		t.Errorf("LastChange = %v", err)
+	}
+}
+
+func TestWhatCountsAsDeletedMail(t *testing.T) {
+	s := open(t, t.TempDir())
+	work, hidden := pulledFolder(t, s, "Work"), pulledFolder(t, s, "Hidden")
+	keys := pulled(t, s, Inbox, numbered("a", 4)...)
+	pulled(t, s, work, numbered("a", 1)...) // a twin of the first
+	leftOut := pulled(t, s, hidden, note)
+	ok(t, s.Update(func(tx *Tx) error {
+		f := tx.ServerFolder(hidden)
+		f.Excluded = true
+		tx.PutFolder(f)
+		return nil
+	}))
+	vanish(t, s, keys[0], keys[1], keys[2], leftOut[0])
+	pulled(t, s, work, numbered("a", 2)[1]) // The second had only moved.
+	expunge(t, s, Inbox, 4)
+	deleted := must(s.Deleted())
+	if len(deleted) != 2 || deleted[0].Key != keys[3] || deleted[0].ByServer || deleted[1].Key != keys[2] || !deleted[1].ByServer {
+		t.Fatalf("deleted = %+v", deleted)
+	}
+	for _, want := range []int{2, 0} {
+		if n := must(s.RestoreDeleted(keys[2:], "")); n != want || len(must(s.Entries(Inbox))) != 2 || len(must(s.Deleted())) != 0 {
+			t.Fatalf("restored %d, want %d; INBOX holds %+v", n, want, must(s.Entries(Inbox)))
+		}
+	}
+	if _, err := s.RestoreDeleted([]actions.MessageKey{99}, ""); !errors.Is(err, ErrNotKept) {
+		t.Errorf("an unknown key: %v", err)
+	}
+}
+
+func TestAMassLossIsKeptUntilItsItemIsClosed(t *testing.T) {
+	s := open(t, t.TempDir())
+	vanish(t, s, slices.Concat(pulled(t, s, Inbox, numbered("few", 49)...), pulled(t, s, pulledFolder(t, s, "Trash"), numbered("old", 60)...))...)
+	if items := must(s.Items()); len(items) != 0 {
+		t.Fatalf("items = %+v", items)
+	}
+	vanish(t, s, pulled(t, s, Inbox, numbered("many", 50)...)...)
+	items := must(s.Items())
+	if len(items) != 1 || items[0].Cause != MassLoss || len(must(s.Unnoticed())) != 1 {
+		t.Fatalf("items = %+v", items)
+	}
+	later := time.Now().AddDate(0, 0, 31)
+	ok(t, s.TrimDeleted(1))
+	ok(t, s.Prune(later))
+	if n := len(must(s.Deleted())); n != 50 {
+		t.Fatalf("%d messages are kept", n)
+	}
+	ok(t, s.Dismiss(items[0].ID, 0))
+	ok(t, s.Prune(later))
+	if n := len(must(s.Deleted())); n != 0 {
+		t.Fatalf("%d messages are kept", n)
+	}
+}
+
+func TestAMassLossEndsWhenItsMailTurnsUp(t *testing.T) {
+	s := open(t, t.TempDir())
+	vanish(t, s, pulled(t, s, Inbox, numbered("many", 50)...)...)
+	pulled(t, s, Inbox, numbered("many", 50)...)
+	ok(t, s.SortDeleted(nil))
+	if items, deleted := must(s.Items()), must(s.Deleted()); len(items)+len(deleted) != 0 {
+		t.Fatalf("items = %+v, deleted = %+v", items, deleted)
+	}
+}
+
+func TestDeletedMailGetsOnlyTheRoomThatIsLeft(t *testing.T) {
+	s := open(t, t.TempDir())
+	texts := numbered("a", 5)
+	keys := pulled(t, s, Inbox, texts...)
+	vanish(t, s, keys[:3]...)
+	ok(t, s.TrimDeleted(int64(3*len(texts[0]))))
+	if deleted := must(s.Deleted()); len(deleted) != 1 || deleted[0].Key != keys[2] || must(s.Counts()).Uncached != 0 {
+		t.Fatalf("deleted = %+v", deleted)
+	}
+}
+
+func onDisk(t *testing.T, dir, word string) (found bool) {
+	ok(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			found = found || bytes.Contains(bytes.ToLower(must(os.ReadFile(path))), []byte(word))
+		}
+		return err
+	}))
+	return found
+}
+
+func TestErasedMailLeavesNoBytes(t *testing.T) {
+	const secret = "Subject: xylophone\r\n\r\nThe xylophone is under the bed.\r\n"
+	for name, erase := range map[string]func(s *Store, key actions.MessageKey){
+		"on request, while its expunge is pending": func(s *Store, key actions.MessageKey) {
+			expunge(t, s, Inbox, 1)
+			must(s.EraseDeleted([]actions.MessageKey{key}))
+		},
+		"when none is to be kept": func(s *Store, key actions.MessageKey) {
+			s.KeepDeleted(0)
+			vanish(t, s, key)
+			ok(t, s.TrimDeleted(0))
+		},
+		"after 30 days": func(s *Store, key actions.MessageKey) {
+			vanish(t, s, key)
+			ok(t, s.Prune(time.Now().AddDate(0, 0, 29)))
+			if len(must(s.Deleted())) != 1 {
+				t.Error("it went too soon")
+			}
+			ok(t, s.Prune(time.Now().AddDate(0, 0, 31)))
+		},
+	} {
+		dir := t.TempDir()
+		s := open(t, dir)
+		keys := pulled(t, s, Inbox, append([]string{secret}, numbered("other", 40)...)...)
+		must(s.ChangeFlags(Inbox, []UID{1}, FlagChange{Add: actions.Seen}))
+		ok(t, s.Update(func(tx *Tx) error {
+			tx.Settle([]actions.Seq{1}, actions.Done, 0) // The history refers to it too.
+			return nil
+		}))
+		erase(s, keys[0])
+		if onDisk(t, dir, "xylophone") || len(must(s.Deleted())) != 0 || !strings.Contains(read(s, keys[1]), "other 0") {
+			t.Errorf("%s: it is still there, or other mail is not", name)
+		}
+	}
+}
