@@ -66,16 +66,20 @@ func (s *Store) PostNotice(c Case, r io.Reader, size int64) error {
 			return err
 		}
 		tx.removeNotice(earlier)
-		if _, ok := tx.records[ReviewFolder]; !ok {
-			tx.addRecord(ReviewFolder, 0, reviewFolderName)
-		}
-		m := messageRow{ServerMessage: ServerMessage{Date: tx.now.Truncate(time.Second), Size: size, Content: body.content, Cached: Whole}}
-		m.flags = actions.NewFlags("$NotJunk", "NonJunk") // A junk filter that moved the notice would dismiss its item.
-		tx.insert(&m, ReviewFolder)
-		tx.exec(`UPDATE review SET notice = ?, noticed = ? WHERE id = ?`, m.Key, c.Entries, c.ID)
-		tx.treeStale = true
+		tx.exec(`UPDATE review SET notice = ?, noticed = ? WHERE id = ?`, tx.addNotice(body.content, size), c.Entries, c.ID)
 		return nil
 	})
+}
+
+func (tx *Tx) addNotice(content ContentKey, size int64) actions.MessageKey {
+	if _, ok := tx.records[ReviewFolder]; !ok {
+		tx.addRecord(ReviewFolder, 0, reviewFolderName)
+	}
+	m := messageRow{ServerMessage: ServerMessage{Date: tx.now.Truncate(time.Second), Size: size, Content: content, Cached: Whole}}
+	m.flags = actions.NewFlags("$NotJunk", "NonJunk") // A junk filter that moved the notice would dismiss its item.
+	tx.insert(&m, ReviewFolder)
+	tx.treeStale = true
+	return m.Key
 }
 
 func (tx *Tx) removeNotice(key actions.MessageKey) {

@@ -26,7 +26,7 @@ func (a *app) accounts(args []string) ([]config.Account, error) {
 	if len(args) == 0 {
 		return c.Accounts, nil
 	}
-	account, err := c.Account(args[0])
+	account, err := c.AccountOfLogin(args[0])
 	return []config.Account{account}, err
 }
 

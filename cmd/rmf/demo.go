@@ -68,7 +68,7 @@ func (a *app) runDemo(ctx context.Context, d *demo.Demo, once bool) error {
 	}
 	say("")
 	say("To look around, add this account to Thunderbird or another mail client:")
-	printClientSettings(demo.Account, d.Info().Listen, demo.Password)
+	printClientSettings(d.Accounts()[0].ClientSettings(), demo.Password)
 	say("To review in a browser, open %s", d.Info().WebOpen)
 	say("In another terminal, try `rmf --dir %s offline`, and then log, online and review.", d.Dir)
 	say("Ctrl-C ends the demo and removes that folder.")

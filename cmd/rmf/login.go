@@ -3,9 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"net"
 	"os"
 	"strings"
 
@@ -26,12 +24,14 @@ func (f *signInFlags) register(cmd *cobra.Command) {
 
 func (a *app) login() *cobra.Command {
 	var f signInFlags
+	var trust config.LoginText
 	cmd := a.onAccounts(&cobra.Command{
 		Use:   "login NAME",
 		Short: "Give an account's new password, or sign in to its provider again",
 		Args:  cobra.ExactArgs(1),
 	})
 	f.register(cmd)
+	registerFingerprints(cmd, &trust.Fingerprint, &trust.SMTPFingerprint)
 	newLocal := cmd.Flags().Bool("new-local-password", false, "only replace the password that mail clients use for an OAuth account")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		accounts, err := a.accounts(args)
@@ -39,53 +39,32 @@ func (a *app) login() *cobra.Command {
 			return err
 		}
 		var done daemon.Enrolled
-		name := accounts[0].Name
 		if *newLocal {
-			done, err = ask(cmd.Context(), a, daemon.NewLocalPassword, name)
-		} else if done, err = a.enrol(cmd.Context(), daemon.Login, name, accounts[0].Login, f); err == nil {
-			say("Logged in to %s.", name)
+			done, err = ask(cmd.Context(), a, daemon.NewLocalPassword, accounts[0].Name)
+		} else {
+			done, err = a.logInAgain(cmd.Context(), accounts[0], trust, f)
 		}
-		if err == nil && done.LocalPassword != "" {
-			say("Tell your mail client:")
-			printClientSettings(name, done.Listen, done.LocalPassword)
+		if err != nil || done.LocalPassword == "" {
+			return err
 		}
-		return err
+		say("Tell your mail client:")
+		return a.showClientSettings(cmd.Context(), accounts[0].Name, done.LocalPassword)
 	}
 	return cmd
 }
 
-// enrol gets an account's secret, tries it on the server, has op save it, and says where it went.
-func (a *app) enrol(ctx context.Context, op daemon.Op[daemon.Enrolment, daemon.Enrolled], name string, login config.Login, f signInFlags) (done daemon.Enrolled, err error) {
-	secrets := credentials.New(name, a.opts.Paths.Account(name), login, credentials.Options{Logger: a.opts.Logger, Trace: a.opts.Trace})
-	var secret credentials.Secret
-	switch {
-	case login.OAuth != nil:
-		secret.Grant, err = f.signIn(ctx, secrets, login)
-	case login.PasswordCommand != "":
-		secret.Password, err = credentials.RunCommand(ctx, login.PasswordCommand)
-	default:
-		if secret.Password, err = askSecret(ctx, "Password for "+login.Server.User); errors.Is(err, errNoAnswer) {
-			err = errors.New("no password was given; type it at the prompt, or use --password-command")
-		}
-	}
+func (a *app) logInAgain(ctx context.Context, account config.Account, trust config.LoginText, f signInFlags) (daemon.Enrolled, error) {
+	given, err := trust.Parse("")
 	if err != nil {
-		return done, err
+		return daemon.Enrolled{}, err
 	}
-	if err := secrets.Try(ctx, secret); err != nil {
-		return done, err
+	account.Fingerprint = cmp.Or(given.Fingerprint, account.Fingerprint)
+	account.SMTPFingerprint = cmp.Or(given.SMTPFingerprint, account.SMTPFingerprint)
+	done, err := a.enrol(ctx, daemon.Login, account.Name, account.Login, f)
+	if err == nil {
+		say("Logged in to %s.", account.Name)
 	}
-	if done, err = ask(ctx, a, op, daemon.Enrolment{Name: name, Login: login, Secret: secret}); err != nil {
-		return done, err
-	}
-	switch {
-	case done.InKeyring:
-		note("The secret is in the keyring.")
-	case done.TokenFile != "":
-		note("There is no keyring, so the OAuth tokens are in %s, which only you can read.", done.TokenFile)
-	case login.PasswordCommand == "":
-		note("There is no keyring, so the password is not saved. `rmf sync` will ask for it, and the daemon takes it from your mail client's login.")
-	}
-	return done, nil
+	return done, err
 }
 
 func (f signInFlags) signIn(ctx context.Context, secrets *credentials.Account, login config.Login) (oauth.Grant, error) {
@@ -104,7 +83,7 @@ func (f signInFlags) signIn(ctx context.Context, secrets *credentials.Account, l
 		}
 	}
 	return oauth.Authorize(ctx, oauth.Request{
-		Settings: *login.OAuth, User: login.Server.User, Flow: f.flow,
+		Settings: *login.OAuth, User: login.Server.User, Flow: f.flow, Sends: !login.SMTP.IsZero(), Proxy: login.Proxy,
 		ClientSecret: strings.Trim(grant.ClientSecret, "\ufeff \t\r\n"),
 		Show: func(address, code string) {
 			if code == "" {
@@ -115,20 +94,4 @@ func (f signInFlags) signIn(ctx context.Context, secrets *credentials.Account, l
 			note("%s", address)
 		},
 	})
-}
-
-func printClientSettings(name, address, password string) {
-	host, port, _ := net.SplitHostPort(address)
-	security := "none; the connection stays on this machine"
-	if host != "localhost" && !net.ParseIP(host).IsLoopback() {
-		security = "STARTTLS"
-	}
-	if net.ParseIP(host).IsUnspecified() {
-		host = ""
-	}
-	say("  IMAP server: %s", cmp.Or(host, "this machine's name"))
-	say("  Port:        %s", port)
-	say("  Security:    %s", security)
-	say("  Username:    %s", name)
-	say("  Password:    %s", cmp.Or(password, "the account's own"))
 }

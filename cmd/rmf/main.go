@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"strings"
 	"syscall"
 
 	"rmf/cmd/rmf/internal/daemon"
@@ -35,7 +34,7 @@ func run() int {
 	case err == nil:
 		return 0
 	case a.client == nil:
-		fmt.Fprintf(os.Stderr, "rmf: %s; see `%s --help`\n", termtext.Line(strings.Join(strings.Fields(err.Error()), " ")), cmd.CommandPath())
+		fmt.Fprintln(os.Stderr, "rmf:", termtext.Line(describeMistake(cmd, err)))
 		return exitUsage
 	case ctx.Err() != nil:
 		fmt.Fprintln(os.Stderr, "rmf: interrupted")

@@ -14,13 +14,14 @@ func (a *app) remove() *cobra.Command {
 	})
 	force := cmd.Flags().Bool("force", false, "give up changes that the server has not had")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if _, err := a.accounts(args); err != nil {
+		accounts, err := a.accounts(args)
+		if err != nil {
 			return err
 		}
-		if _, err := ask(cmd.Context(), a, daemon.Remove, daemon.Removal{Name: args[0], Force: *force}); err != nil {
+		if _, err := ask(cmd.Context(), a, daemon.Remove, daemon.Removal{Name: accounts[0].Name, Force: *force}); err != nil {
 			return err
 		}
-		say("Removed %s. Its mail on the server is untouched.", args[0])
+		say("Removed %s. Its mail on the server is untouched.", accounts[0].Name)
 		return nil
 	}
 	return cmd

@@ -44,6 +44,8 @@ type app struct {
 	opts daemon.Options
 	// client is nil until the command line has been accepted.
 	client *daemon.Client
+	// unsaved is a password that was typed, and that no keyring took.
+	unsaved string
 }
 
 func (a *app) root() *cobra.Command {
@@ -52,23 +54,38 @@ func (a *app) root() *cobra.Command {
 		Short: "A local IMAP proxy that lets mail clients work offline",
 		Long: "rmf is a local IMAP proxy. Point your mail client at it and keep working with no network;\n" +
 			"rmf reconciles your changes with the server's when it is back.\n\n" +
-			"Try `rmf demo`, or begin with `rmf add` and `rmf serve`.",
+			"Try `rmf demo`, or begin with `rmf setup`.",
 		Version:           buildVersion(),
 		SilenceErrors:     true,
 		SilenceUsage:      true,
 		PersistentPreRunE: a.prepare,
+		RunE:              a.greet,
 	}
 	root.SetVersionTemplate("rmf {{.Version}}\n")
 	flags := root.PersistentFlags()
-	flags.StringVar(&a.dir, "dir", "", "keep configuration and data in `DIR` (default $RMF_DIR, or the XDG folders)")
+	flags.StringVar(&a.dir, "dir", "", "keep configuration and data in `DIR` (default $RMF_DIR, or the usual folders)")
 	flags.StringVar(&a.logLevel, "log-level", "", "log at `LEVEL`: debug, info, warn or error (default info for serve, else warn)")
 	flags.BoolVar(&a.trace, "trace", false, "log the dialogue with the server, without secrets or mail")
 	cobra.EnableCommandSorting = false
 	root.AddCommand(
-		a.demo(), a.add(), a.login(), a.remove(), a.serve(), a.sync(), a.offline(), a.online(),
+		a.setup(), a.demo(), a.add(), a.connect(), a.service(), a.login(), a.remove(), a.serve(), a.sync(), a.offline(), a.online(),
 		a.status(), a.log(), a.review(), a.proposal(), a.web(), a.replica(), a.check(), a.doctor(),
 	)
 	return root
+}
+
+// greet answers a bare `rmf`.
+func (a *app) greet(cmd *cobra.Command, _ []string) error {
+	if err := cmd.Help(); err != nil {
+		return err
+	}
+	if accounts, err := a.accounts(nil); err == nil && len(accounts) == 0 {
+		say("")
+		say("There are no accounts yet. To begin, run:")
+		say("  rmf setup    to go from your address to mail in your client")
+		say("  rmf demo     to see rmf work on sample mail")
+	}
+	return nil
 }
 
 // prepare runs before every subcommand. Its errors are mistakes of usage.

@@ -32,7 +32,11 @@ func printStatus(s daemon.Status) {
 	if !s.LastSync.IsZero() {
 		last = "last synced " + s.LastSync.Local().Format("2006-01-02 15:04")
 	}
-	say("%s: %s, %s", s.Account, s.Connection, last)
+	state := string(s.Connection)
+	if s.Connection == daemon.Waiting {
+		state = "waiting for your mail client"
+	}
+	say("%s: %s, %s", s.Account, state, last)
 	if s.Error != "" {
 		say("  %s", s.Error)
 	}

@@ -24,13 +24,8 @@ func (a *app) sync() *cobra.Command {
 		if *dryRun {
 			return a.dryRun(cmd.Context(), args, *asJSON)
 		}
-		bar := newProgress()
-		results, err := askEach(cmd.Context(), a, args, func(ctx context.Context, c *daemon.Client, name string) (daemon.Synced, error) {
-			defer bar.follow(ctx, c, name)()
-			return askingPassword(bar, daemon.Sync)(ctx, c, name)
-		})
-		bar.clear()
-		if err = needAccounts(results, err); *asJSON {
+		results, err := a.syncWithProgress(cmd.Context(), args)
+		if *asJSON {
 			return printArray(results, err, one)
 		}
 		for _, r := range results {
@@ -39,6 +34,16 @@ func (a *app) sync() *cobra.Command {
 		return err
 	}
 	return cmd
+}
+
+func (a *app) syncWithProgress(ctx context.Context, args []string) ([]named[daemon.Synced], error) {
+	bar := newProgress()
+	defer bar.clear()
+	results, err := askEach(ctx, a, args, func(ctx context.Context, c *daemon.Client, name string) (daemon.Synced, error) {
+		defer bar.follow(ctx, c, name)()
+		return askingPassword(bar, daemon.Sync)(ctx, c, name)
+	})
+	return results, needAccounts(results, err)
 }
 
 // askingPassword returns op's Call, made to ask for the account's password if that has no other source.

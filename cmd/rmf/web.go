@@ -45,15 +45,16 @@ func (a *app) web() *cobra.Command {
 
 // browse starts the user's browser, and does not wait for it.
 func browse(address string) error {
-	opener := "xdg-open"
-	if runtime.GOOS == "darwin" {
-		opener = "open"
-	} else if os.Getenv("DISPLAY")+os.Getenv("WAYLAND_DISPLAY") == "" {
+	ticket, err := web.Ticket(address, time.Now())
+	switch {
+	case err != nil:
+		return err
+	case runtime.GOOS == "darwin":
+		return exec.Command("open", ticket).Start()
+	case runtime.GOOS == "windows":
+		return exec.Command("rundll32", "url.dll,FileProtocolHandler", ticket).Start()
+	case os.Getenv("DISPLAY")+os.Getenv("WAYLAND_DISPLAY") == "":
 		return errors.New("there is no display")
 	}
-	ticket, err := web.Ticket(address, time.Now())
-	if err != nil {
-		return err
-	}
-	return exec.Command(opener, ticket).Start()
+	return exec.Command("xdg-open", ticket).Start()
 }

@@ -43,7 +43,7 @@ type Handler func(ctx context.Context, name string, input json.RawMessage) (json
 type Server struct {
 	dir      string
 	lock     *flock.Flock
-	listener *net.UnixListener
+	listener net.Listener
 	running  sync.WaitGroup
 }
 
@@ -89,7 +89,7 @@ func answer(ctx context.Context, conn net.Conn, handle Handler) {
 
 // Drain stops taking requests and waits for those in progress.
 func (s *Server) Drain() {
-	_ = os.Remove(filepath.Join(s.dir, socketName))
+	_ = os.Remove(filepath.Join(s.dir, addressName))
 	_ = s.listener.Close()
 	s.running.Wait()
 }

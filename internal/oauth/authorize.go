@@ -19,6 +19,9 @@ type Request struct {
 	Settings
 	User         string
 	ClientSecret string
+	// Sends asks for the right to send mail too. Proxy, if set, is the socks5:// URL to reach the provider through.
+	Sends bool
+	Proxy string
 	// Flow is "browser" (a loopback redirect), "device" (a code), or empty for a code where the provider has them.
 	Flow string
 	// Show tells the user which address to open and, in the device flow, which code to enter there.
@@ -27,9 +30,12 @@ type Request struct {
 
 // Authorize has the user sign in, and waits up to a quarter of an hour for it.
 func Authorize(ctx context.Context, r Request) (Grant, error) {
-	ctx, cancel := context.WithTimeoutCause(bounded(ctx), 15*time.Minute, errors.New("nobody signed in within 15 minutes; try again"))
+	ctx, cancel := context.WithTimeoutCause(bounded(ctx, r.Proxy), 15*time.Minute, errors.New("nobody signed in within 15 minutes; try again"))
 	defer cancel()
 	client := r.client(r.ClientSecret)
+	if r.Sends && r.Scope == "" && r.complete().Provider == "microsoft" { // Google's one scope covers both.
+		client.Scopes = append(client.Scopes, "https://outlook.office.com/SMTP.Send")
+	}
 	switch {
 	case (r.Flow == "" || r.Flow == "device") && client.Endpoint.DeviceAuthURL != "":
 		return r.byCode(ctx, client)

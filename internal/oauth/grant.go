@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"golang.org/x/oauth2"
+
+	"rmf/internal/upstream"
 )
 
 // Grant is all that must be kept secret for an account. Its JSON is a stored format.
@@ -34,11 +36,11 @@ func (g Grant) Fresh() bool {
 
 // Refresh returns a grant with a new access token, and with a new refresh token if the provider rotates them.
 // It outlasts ctx by a moment, because a reply that is dropped may hold the only valid refresh token.
-func Refresh(ctx context.Context, s Settings, g Grant) (Grant, error) {
+func Refresh(ctx context.Context, s Settings, g Grant, proxy string) (Grant, error) {
 	graceful, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(3*time.Second, cancel) })()
-	token, err := s.client(g.ClientSecret).TokenSource(bounded(graceful), &oauth2.Token{RefreshToken: g.RefreshToken}).Token()
+	token, err := s.client(g.ClientSecret).TokenSource(bounded(graceful, proxy), &oauth2.Token{RefreshToken: g.RefreshToken}).Token()
 	return g.with(token, err)
 }
 
@@ -75,6 +77,7 @@ func refusal(code, description string) error {
 	return fmt.Errorf("%w: %s (%s)", ErrRefused, code, description)
 }
 
-func bounded(ctx context.Context) context.Context {
-	return context.WithValue(ctx, oauth2.HTTPClient, &http.Client{Timeout: 30 * time.Second})
+func bounded(ctx context.Context, proxy string) context.Context {
+	transport := &http.Transport{Proxy: upstream.HTTPProxy(proxy), DisableKeepAlives: true}
+	return context.WithValue(ctx, oauth2.HTTPClient, &http.Client{Transport: transport, Timeout: 30 * time.Second})
 }

@@ -54,15 +54,15 @@ func TestDeviceCodeAndRefresh(t *testing.T) {
 		t.Fatalf("showed %q, got %v", shown, err)
 	}
 	p.SetDown(true)
-	if g, err := oauth.Refresh(t.Context(), p.Settings(), first); !errors.Is(err, oauth.ErrUnavailable) || g != first {
+	if g, err := oauth.Refresh(t.Context(), p.Settings(), first, ""); !errors.Is(err, oauth.ErrUnavailable) || g != first {
 		t.Fatalf("with the endpoint down: %+v, %v", g, err)
 	}
 	p.SetDown(false)
-	second, err := oauth.Refresh(t.Context(), p.Settings(), first)
+	second, err := oauth.Refresh(t.Context(), p.Settings(), first, "")
 	if err != nil || second.AccessToken == first.AccessToken || second.RefreshToken == first.RefreshToken {
 		t.Fatalf("got %+v, %v", second, err)
 	}
-	if _, err := oauth.Refresh(t.Context(), p.Settings(), first); !errors.Is(err, oauth.ErrRefused) {
+	if _, err := oauth.Refresh(t.Context(), p.Settings(), first, ""); !errors.Is(err, oauth.ErrRefused) {
 		t.Fatalf("a spent token gave %v", err)
 	}
 }

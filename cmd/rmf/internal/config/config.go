@@ -7,19 +7,14 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
-	"net"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"rmf/actions"
-	"rmf/internal/oauth"
-	"rmf/internal/smtpclient"
-	"rmf/internal/upstream"
 )
 
 // The addresses that the daemon binds unless told otherwise.
@@ -46,19 +41,9 @@ type Config struct {
 	MaxUploadSize  int64
 	MaxConnections int
 	Accounts       []Account // sorted by name
+	// Moved tells of each listener that has left its address to an account's server.
+	Moved []string
 }
-
-// Login is how to reach an account and where its secret comes from.
-type Login struct {
-	Server          upstream.Endpoint
-	SMTP            smtpclient.Endpoint // zero if the account does not send
-	PasswordCommand string
-	CAFile          string
-	OAuth           *OAuth // nil for an account with a password
-}
-
-// OAuth is an account's oauth table.
-type OAuth = oauth.Settings
 
 // Account holds the settings in force for one account: its own, over the top-level ones.
 type Account struct {
@@ -68,11 +53,14 @@ type Account struct {
 	When      string // continuous, interval or manual
 	Interval  time.Duration
 	SendDelay time.Duration
-	Cache     Cache
-	Exclude   []string
-	Roles     Roles
-	Conflicts actions.Preferences
-	Replica   Replica
+	// MaxDownload is in bytes a day: 0 if it is not set, and -1 for no limit.
+	MaxDownload        int64
+	DisabledExtensions []string
+	Cache              Cache
+	Exclude            []string
+	Roles              Roles
+	Conflicts          actions.Preferences
+	Replica            Replica
 }
 
 // Cache limits which bodies are kept. Zero means no limit.
@@ -114,8 +102,37 @@ func (c *Config) Sends() bool {
 	return slices.ContainsFunc(c.Accounts, func(a Account) bool { return !a.SMTP.IsZero() })
 }
 
+// AccountOfLogin finds the account that a mail client means by a user name: its name, or an address that only it has.
+func (c *Config) AccountOfLogin(user string) (Account, error) {
+	named, err := c.Account(user)
+	if with := c.AccountsOf(user); err != nil && len(with) == 1 {
+		return with[0], nil
+	}
+	return named, err
+}
+
+// AccountsOf returns the accounts that have a mail address.
+func (c *Config) AccountsOf(address string) (found []Account) {
+	for _, a := range c.Accounts {
+		if address != "" && strings.EqualFold(a.MailAddress(), address) {
+			found = append(found, a)
+		}
+	}
+	return found
+}
+
+// MailAddress returns the account's address: as it is set, or else the user name or account name that is one, or "".
+func (a Account) MailAddress() string {
+	for _, candidate := range []string{a.Address, a.Server.User, a.SMTP.User, a.Name} {
+		if strings.Contains(candidate, "@") {
+			return candidate
+		}
+	}
+	return ""
+}
+
 // ErrNoAccounts tells a new user how to begin.
-var ErrNoAccounts = errors.New("there are no accounts; add one with `rmf add NAME --server imaps://USER@HOST`")
+var ErrNoAccounts = errors.New("there are no accounts; begin with `rmf setup`, or `rmf add you@example.org`")
 
 var accountName = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN._@+-]{0,63}$`)
 
@@ -182,28 +199,8 @@ func (d document) resolve(base string) (*Config, error) {
 		a.Name = name
 		c.Accounts = append(c.Accounts, a)
 	}
+	c.avoidServers()
 	return c, nil
-}
-
-func (c *Config) checkListeners() error {
-	if (c.TLSCert == "") != (c.TLSKey == "") {
-		return errors.New("tls_cert and tls_key go together; set both")
-	}
-	if c.ListenTLS != "" && c.TLSCert == "" {
-		return errors.New("listen_tls needs a certificate; set tls_cert and tls_key")
-	}
-	for _, setting := range [][2]string{
-		{"listen", c.Listen}, {"listen_tls", c.ListenTLS}, {"smtp_listen", c.SMTPListen}, {"web", c.Web}, {"replica_listen", c.ReplicaListen},
-	} {
-		if setting[1] == "" || setting == [2]string{"web", Off} || setting == [2]string{"smtp_listen", Off} {
-			continue
-		}
-		_, port, splitErr := net.SplitHostPort(setting[1])
-		if _, err := strconv.ParseUint(port, 10, 16); splitErr != nil || err != nil {
-			return fmt.Errorf("%s is %q; write it as HOST:PORT, like %q", setting[0], setting[1], DefaultListen)
-		}
-	}
-	return nil
 }
 
 func (t accountTable) resolve(defaults Account, base string) (Account, error) {
@@ -214,30 +211,8 @@ func (t accountTable) resolve(defaults Account, base string) (Account, error) {
 	if trim(t.Server) == "" {
 		return a, errors.New(`server is missing; add server = "imaps://USER@HOST"`)
 	}
-	if a.Server, err = upstream.ParseURL(t.Server); err != nil {
-		return a, err
-	}
-	if trim(t.SMTP) != "" {
-		if a.SMTP, err = smtpclient.ParseURL(t.SMTP); err != nil {
-			return a, err
-		}
-	}
-	if a.CAFile, err = Absolute(trim(t.CAFile), base); err != nil {
-		return a, err
-	}
-	a.PasswordCommand, a.OAuth = trim(t.PasswordCommand), t.OAuth
-	return a, a.Check()
-}
-
-// Check refuses a login whose parts contradict each other.
-func (l Login) Check() error {
-	if l.OAuth == nil {
-		return nil
-	}
-	if l.PasswordCommand != "" {
-		return errors.New("an account has either OAuth or a password command; remove one")
-	}
-	return l.OAuth.Check()
+	a.Login, err = t.Parse(base)
+	return a, err
 }
 
 // over returns a with the settings of s in place of its own.
@@ -258,6 +233,12 @@ func (s shared) over(a Account) (Account, error) {
 		return a, errors.New(`sync.interval must be at least "1 second"`)
 	}
 	a.SendDelay = cmp.Or(s.Send.Delay, &span{a.SendDelay}).Duration
+	if s.Sync.MaxDownload != nil {
+		a.MaxDownload = cmp.Or(s.Sync.MaxDownload.bytes, -1)
+	}
+	if s.Sync.DisableExtensions != nil {
+		a.DisabledExtensions = *s.Sync.DisableExtensions
+	}
 	var err error
 	if a.Replica, err = s.Replica.over(a.Replica); err != nil {
 		return a, err

@@ -31,7 +31,11 @@ func AddAccount(path, name string, l Login) error {
 		{[]string{"server"}, l.Server.String()},
 		{[]string{"smtp"}, l.SMTP.String()},
 		{[]string{"password_command"}, l.PasswordCommand},
+		{[]string{"address"}, l.Address},
 		{[]string{"ca_file"}, l.CAFile},
+		{[]string{"fingerprint"}, l.Fingerprint},
+		{[]string{"smtp_fingerprint"}, l.SMTPFingerprint},
+		{[]string{"proxy"}, l.Proxy},
 	}
 	if o := l.OAuth; o != nil {
 		for _, s := range [][2]string{

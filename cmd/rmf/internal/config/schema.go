@@ -39,11 +39,7 @@ type shared struct {
 }
 
 type accountTable struct {
-	Server          string `toml:"server"`
-	SMTP            string `toml:"smtp"`
-	PasswordCommand string `toml:"password_command"`
-	CAFile          string `toml:"ca_file"`
-	OAuth           *OAuth `toml:"oauth"`
+	LoginText
 	shared
 }
 
@@ -51,6 +47,9 @@ type syncTable struct {
 	Mode     string `toml:"mode"`
 	When     string `toml:"when"`
 	Interval *span  `toml:"interval"`
+
+	MaxDownload       *size     `toml:"max_download"`
+	DisableExtensions *[]string `toml:"disable_extensions"`
 }
 
 type sendTable struct {

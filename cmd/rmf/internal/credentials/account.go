@@ -13,11 +13,12 @@ import (
 
 	"rmf/cmd/rmf/internal/config"
 	"rmf/internal/oauth"
+	"rmf/internal/smtpclient"
 	"rmf/internal/upstream"
 )
 
 // ErrNoPassword says that the password has no source but the user.
-var ErrNoPassword = errors.New("no password is saved")
+var ErrNoPassword = errors.New("rmf has no password for the server")
 
 // Account holds the secrets of one account. It is safe for concurrent use.
 type Account struct {
@@ -28,15 +29,17 @@ type Account struct {
 	log   *slog.Logger
 	local localLogin
 
-	// dialing lets one login run at a time, so that a command or a refresh is not started twice. It guards
-	// grant and unsaved.
-	dialing chan struct{}
+	// turn keeps a command or a refresh from being started twice. It guards grant and unsaved.
+	turn    chan struct{}
 	grant   *oauth.Grant
 	unsaved bool
 
 	mu     sync.Mutex
 	cached string // the password as last looked up, until the server refuses it
 	given  string // the password as the user or a mail client gave it, for when it has no other source
+	// refused is the last password that the server would not take, and refusedAt is when.
+	refused   string
+	refusedAt time.Time
 
 	consulting sync.Mutex
 	consulted  time.Time // when a mail client's login last made us look the password up
@@ -58,38 +61,71 @@ type Options struct {
 func New(name, dir string, login config.Login, opts Options) *Account {
 	return &Account{
 		name: name, dir: dir, login: login, opts: opts, log: opts.Logger,
-		local: localLogin{path: verifierPath(dir)}, dialing: make(chan struct{}, 1),
+		local: localLogin{path: verifierPath(dir)}, turn: make(chan struct{}, 1),
 	}
 }
 
-// Dial logs in to the server. A secret that is refused is looked up or refreshed, and tried once more if it changed.
-func (a *Account) Dial(ctx context.Context) (upstream.Conn, error) {
+// Dial logs in to the IMAP server. A secret that is refused is looked up or refreshed, and tried once more if it changed.
+func (a *Account) Dial(ctx context.Context) (conn upstream.Conn, err error) {
+	err = a.logIn(ctx, a.withPassword, func(s Secret) (err error) {
+		conn, err = upstream.Dial(ctx, a.options(a.login.IMAPOptions(), s))
+		return err
+	})
+	return conn, err
+}
+
+// DialSMTP logs in to the SMTP server. It does not wait for a login to the IMAP server.
+func (a *Account) DialSMTP(ctx context.Context) (conn *smtpclient.Conn, err error) {
+	err = a.logIn(ctx, a.withPasswordForSMTP, func(s Secret) (err error) {
+		conn, err = smtpclient.Dial(ctx, a.options(a.login.SMTPOptions(), s))
+		return err
+	})
+	return conn, err
+}
+
+// attempt logs in to a server with a secret.
+type attempt func(Secret) error
+
+func (a *Account) logIn(ctx context.Context, withPassword func(context.Context, attempt) error, try attempt) error {
+	if a.login.OAuth != nil {
+		return a.withToken(ctx, try)
+	}
+	return withPassword(ctx, try)
+}
+
+// takeTurn waits until no other login uses the secret's source.
+func (a *Account) takeTurn(ctx context.Context) (done func(), err error) {
 	select {
-	case a.dialing <- struct{}{}:
-		defer func() { <-a.dialing }()
+	case a.turn <- struct{}{}:
+		return func() { <-a.turn }, nil
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
-	if a.login.OAuth != nil {
-		return a.dialWithToken(ctx)
-	}
-	return a.dialWithPassword(ctx)
 }
 
-// Try checks a secret by logging in with it, and keeps nothing.
+// Try checks a secret by logging in to the IMAP server with it, and keeps nothing.
 func (a *Account) Try(ctx context.Context, s Secret) error {
-	conn, err := a.dial(ctx, s.Password, s.Grant.AccessToken)
-	if err != nil {
-		return err
+	conn, err := upstream.Dial(ctx, a.options(a.login.IMAPOptions(), s))
+	if err == nil {
+		_ = conn.Close() // the login is all that was asked
 	}
-	_ = conn.Close() // the login is all that was asked
-	return nil
+	return err
 }
 
-func (a *Account) dial(ctx context.Context, password, token string) (upstream.Conn, error) {
-	return upstream.Dial(ctx, upstream.Options{
-		Endpoint: a.login.Server, CAFile: a.login.CAFile, Password: password, Token: token, Trace: a.opts.Trace,
-	})
+// TrySMTP is Try for the SMTP server.
+func (a *Account) TrySMTP(ctx context.Context, s Secret) error {
+	conn, err := smtpclient.Dial(ctx, a.options(a.login.SMTPOptions(), s))
+	if err == nil {
+		_ = conn.Close()
+	}
+	return err
+}
+
+func (a *Account) options(opts upstream.Options, s Secret) upstream.Options {
+	opts.Password = s.Password
+	opts.Token = s.Grant.AccessToken
+	opts.Trace = a.opts.Trace
+	return opts
 }
 
 // advise adds the next step to a refused login.

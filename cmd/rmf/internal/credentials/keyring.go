@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/zalando/go-keyring"
@@ -19,13 +20,27 @@ type Secret struct {
 	Grant    oauth.Grant
 }
 
+// Kept says where a secret went.
+type Kept struct {
+	InKeyring bool
+	// Why says what kept it out of the keyring. TokenFile is set if OAuth tokens went there instead.
+	Why, TokenFile string
+}
+
 // Save keeps a secret in the keyring if there is one. Without one, a grant goes in TokenFile and a password
 // goes nowhere. The password of an account with a password command is never kept.
-func (a *Account) Save(ctx context.Context, s Secret) (inKeyring bool, err error) {
-	if a.login.OAuth != nil {
-		return a.saveGrant(ctx, s.Grant, true)
+func (a *Account) Save(ctx context.Context, s Secret) (Kept, error) {
+	if a.login.PasswordCommand != "" {
+		return Kept{}, nil
 	}
-	return a.login.PasswordCommand == "" && a.toKeyring(ctx, s.Password) == nil, nil
+	prompted.Store(false) // The user is at hand.
+	if a.login.OAuth != nil {
+		return a.saveGrant(ctx, s.Grant)
+	}
+	if err := a.toKeyring(ctx, s.Password); err != nil {
+		return Kept{Why: err.Error()}, nil
+	}
+	return Kept{InKeyring: true}, nil
 }
 
 // Forget removes the account's secret from the keyring.
@@ -72,15 +87,31 @@ func (a *Account) toKeyring(ctx context.Context, secret string) error {
 	return err
 }
 
-// ErrNoKeyring says that the system has no keyring that works.
-var ErrNoKeyring = errors.New("there is no keyring")
+// The reasons why the keyring gives nothing.
+var (
+	ErrNoKeyring     = errors.New("there is no keyring")
+	ErrKeyringLocked = errors.New("the keyring is locked")
+	errNotInKeyring  = errors.New("the keyring has no entry for this account")
+)
 
-var errNotInKeyring = errors.New("the keyring has no entry for this account")
+type keyringState int
+
+const (
+	absent keyringState = iota
+	locked
+	unlocked
+)
+
+// prompted says that the user has been asked to unlock the keyring. All accounts share that one prompt.
+var prompted atomic.Bool
 
 // askKeyring bounds a call, which lasts as long as a locked keyring waits for the user.
 func askKeyring(ctx context.Context, call func() (string, error)) (string, error) {
-	if !keyringReachable() {
+	switch state := probeKeyring(); {
+	case state == absent:
 		return "", ErrNoKeyring
+	case prompted.Swap(state == locked) && state == locked:
+		return "", ErrKeyringLocked
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
@@ -93,14 +124,22 @@ func askKeyring(ctx context.Context, call func() (string, error)) (string, error
 	}()
 	select {
 	case <-ctx.Done():
-		return "", errors.New("the keyring did not answer, and may be locked")
+		return "", fmt.Errorf("%w, or did not answer", ErrKeyringLocked)
 	case err := <-done:
-		if errors.Is(err, keyring.ErrNotFound) {
-			return "", errNotInKeyring
-		}
-		if err != nil {
-			return "", fmt.Errorf("%w to use: %w", ErrNoKeyring, err)
-		}
-		return secret, nil
+		return secret, explainKeyring(err)
 	}
+}
+
+func explainKeyring(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, keyring.ErrNotFound):
+		return errNotInKeyring
+	case errors.Is(err, keyring.ErrSetDataTooBig):
+		return errors.New("the keyring does not take a secret of this size")
+	case probeKeyring() == locked:
+		return ErrKeyringLocked
+	}
+	return fmt.Errorf("%w to use: %w", ErrNoKeyring, err)
 }

@@ -2,4 +2,5 @@
 
 package credentials
 
-func keyringReachable() bool { return true }
+// probeKeyring does not look: macOS and Windows unlock theirs at login.
+func probeKeyring() keyringState { return unlocked }

@@ -13,34 +13,38 @@ import (
 	"rmf/internal/upstream"
 )
 
-func (a *Account) dialWithPassword(ctx context.Context) (upstream.Conn, error) {
+func (a *Account) withPassword(ctx context.Context, try attempt) error {
+	done, err := a.takeTurn(ctx)
+	if err != nil {
+		return err
+	}
+	defer done()
 	var refused error
 	known := a.cachedPassword()
 	if known != "" {
-		conn, err := a.tryPassword(ctx, known)
-		if !errors.Is(err, upstream.ErrLogin) {
-			return conn, err
+		refused = a.tryPassword(known, try)
+		if !errors.Is(refused, upstream.ErrLogin) {
+			return refused
 		}
-		refused = err
 	}
 	password, err := a.lookUpPassword(ctx)
 	if refused != nil && (password == known || errors.Is(err, ErrNoPassword)) {
 		a.forgetPassword(known)
-		return nil, refused
+		return refused
 	}
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return a.tryPassword(ctx, password)
+	return a.tryPassword(password, try)
 }
 
-func (a *Account) tryPassword(ctx context.Context, password string) (upstream.Conn, error) {
-	conn, err := a.dial(ctx, password, "")
+func (a *Account) tryPassword(password string, try attempt) error {
+	err := try(Secret{Password: password})
 	if errors.Is(err, upstream.ErrLogin) {
 		a.forgetPassword(password)
 	}
 	if err != nil {
-		return nil, a.advise(err)
+		return a.advise(err)
 	}
 	a.mu.Lock()
 	typed := password == a.given
@@ -48,7 +52,19 @@ func (a *Account) tryPassword(ctx context.Context, password string) (upstream.Co
 	if a.opts.Serving || typed || !a.HasLocalPassword() {
 		a.follow(password)
 	}
-	return conn, nil
+	return nil
+}
+
+// withPasswordForSMTP draws no conclusion about the password: an SMTP server may refuse a good one, or ask for none.
+func (a *Account) withPasswordForSMTP(ctx context.Context, try attempt) (err error) {
+	password := a.cachedPassword()
+	if password == "" {
+		password, err = a.lookUpPassword(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	return a.advise(try(Secret{Password: password}))
 }
 
 func (a *Account) cachedPassword() string {
@@ -60,6 +76,7 @@ func (a *Account) cachedPassword() string {
 func (a *Account) forgetPassword(password string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	a.refused, a.refusedAt = password, time.Now()
 	if a.cached == password {
 		a.cached = ""
 	}
@@ -75,12 +92,20 @@ func (a *Account) GivePassword(password string) {
 	a.given, a.cached = password, password
 }
 
+// refusalHolds is how long a mail client cannot bring back a password that the server has refused. Each of its
+// logins would otherwise be a failed one there, and servers lock an account after a few.
+const refusalHolds = 10 * time.Minute
+
 // offer keeps a mail client's verified password, in case the keyring is missing or locked.
 func (a *Account) offer(password string) {
 	if a.login.OAuth != nil || a.login.PasswordCommand != "" {
 		return
 	}
 	a.mu.Lock()
+	if password == a.refused && time.Since(a.refusedAt) < refusalHolds {
+		a.mu.Unlock()
+		return
+	}
 	lacked := a.given == "" && a.cached == ""
 	a.given = cmp.Or(a.given, password)
 	a.mu.Unlock()
@@ -103,10 +128,17 @@ func (a *Account) lookUpPassword(ctx context.Context) (string, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if password = cmp.Or(password, a.given); password == "" {
-		return "", fmt.Errorf("%w (%w); run `rmf login %s`, or set password_command", ErrNoPassword, err, a.name)
+		return "", a.noPassword(err)
 	}
 	a.cached = password
 	return password, nil
+}
+
+func (a *Account) noPassword(cause error) error {
+	if a.opts.Serving && a.HasLocalPassword() {
+		return fmt.Errorf("%w (%w). Waiting for your mail client to log in, which gives it; so does `rmf login %s`", ErrNoPassword, cause, a.name)
+	}
+	return fmt.Errorf("%w (%w); run `rmf login %s`, or set password_command", ErrNoPassword, cause, a.name)
 }
 
 // RunCommand returns the first line that a shell command prints.
@@ -114,7 +146,7 @@ func RunCommand(ctx context.Context, command string) (string, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, 2*time.Minute, errors.New("no answer within 2 minutes"))
 	defer cancel()
 	var stdout, stderr bytes.Buffer
-	cmd := exec.CommandContext(ctx, "/bin/sh", "-c", command)
+	cmd := shell(ctx, command)
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	cmd.WaitDelay = 200 * time.Millisecond // an agent that it starts may hold the pipes for good
 	if err := cmd.Run(); err != nil && !errors.Is(err, exec.ErrWaitDelay) {

@@ -25,34 +25,52 @@ const grantVersion = 1
 // TokenFile is where the account's OAuth tokens are kept when the keyring cannot take them.
 func (a *Account) TokenFile() string { return filepath.Join(a.dir, "oauth.json") }
 
-func (a *Account) dialWithToken(ctx context.Context) (upstream.Conn, error) {
-	if a.grant == nil {
-		grant, err := a.Grant(ctx)
-		if err != nil {
-			return nil, err
+func (a *Account) withToken(ctx context.Context, try attempt) error {
+	var refused string
+	for {
+		grant, refreshed, err := a.currentGrant(ctx, refused)
+		if err == nil {
+			err = try(Secret{Grant: grant})
 		}
-		a.grant = &grant
+		if refreshed || refused != "" || !errors.Is(err, upstream.ErrLogin) {
+			return a.advise(err)
+		}
+		refused = grant.AccessToken
 	}
-	defer a.keepGrant(ctx)
-	if a.grant.Fresh() {
-		conn, err := a.dial(ctx, "", a.grant.AccessToken)
-		if !errors.Is(err, upstream.ErrLogin) {
-			return conn, err
+}
+
+// currentGrant returns a grant whose access token is fresh, and not the one that a server has refused. It reports
+// whether it had to ask the provider.
+func (a *Account) currentGrant(ctx context.Context, refused string) (_ oauth.Grant, refreshed bool, err error) {
+	done, err := a.takeTurn(ctx)
+	if err != nil {
+		return oauth.Grant{}, false, err
+	}
+	defer done()
+	if a.grant == nil {
+		saved, err := a.Grant(ctx)
+		if err != nil {
+			return oauth.Grant{}, false, err
 		}
+		a.grant = &saved
+	}
+	defer a.keepGrant(ctx) // before the login, because the old refresh token may be void by then
+	if a.grant.AccessToken == refused {
 		a.grant.AccessToken = ""
 	}
-	// A failed refresh changes nothing that is saved: even a refusal may be the provider's passing fault.
-	grant, err := oauth.Refresh(ctx, *a.login.OAuth, *a.grant)
-	if errors.Is(err, oauth.ErrUnavailable) {
-		return nil, fmt.Errorf("%w: %w", upstream.ErrUnreachable, err)
+	if a.grant.Fresh() {
+		return *a.grant, false, nil
 	}
-	if err != nil {
-		return nil, a.advise(fmt.Errorf("%w: %w", upstream.ErrLogin, err))
+	// A failed refresh changes nothing that is saved: even a refusal may be the provider's passing fault.
+	grant, err := oauth.Refresh(ctx, *a.login.OAuth, *a.grant, a.login.Proxy)
+	switch {
+	case errors.Is(err, oauth.ErrUnavailable):
+		return grant, true, fmt.Errorf("%w: %w", upstream.ErrUnreachable, err)
+	case err != nil:
+		return grant, true, fmt.Errorf("%w: %w", upstream.ErrLogin, err)
 	}
 	a.grant, a.unsaved = &grant, true
-	a.keepGrant(ctx) // before the login, because the old refresh token may be void now
-	conn, err := a.dial(ctx, "", grant.AccessToken)
-	return conn, a.advise(err)
+	return grant, true, nil
 }
 
 // keepGrant saves refreshed tokens where the last ones were. After a failure, the next login tries again.
@@ -61,28 +79,43 @@ func (a *Account) keepGrant(ctx context.Context) {
 		return
 	}
 	_, err := os.Stat(a.TokenFile())
-	wasInKeyring := err != nil
-	inKeyring, err := a.saveGrant(context.WithoutCancel(ctx), *a.grant, wasInKeyring)
-	switch a.unsaved = err != nil; {
-	case err != nil:
+	if err == nil {
+		err = a.grantToFile(*a.grant)
+	} else {
+		var kept Kept
+		kept, err = a.saveGrant(context.WithoutCancel(ctx), *a.grant)
+		if err == nil && !kept.InKeyring {
+			a.log.Warn("the refreshed OAuth tokens are in a file", "file", kept.TokenFile, "because", kept.Why)
+		}
+	}
+	a.unsaved = err != nil
+	if err != nil {
 		a.log.Warn("cannot save the refreshed OAuth tokens", "error", err)
-	case wasInKeyring && !inKeyring:
-		a.log.Warn("the keyring did not take the refreshed OAuth tokens, so they are in a file", "file", a.TokenFile())
 	}
 }
 
-func (a *Account) saveGrant(ctx context.Context, g oauth.Grant, tryKeyring bool) (inKeyring bool, err error) {
-	data, err := json.Marshal(savedGrant{grantVersion, g})
+// saveGrant leaves the access token out of the keyring. It can be had again, and Microsoft's two tokens together
+// exceed what macOS and Windows take.
+func (a *Account) saveGrant(ctx context.Context, g oauth.Grant) (Kept, error) {
+	lasting, err := json.Marshal(savedGrant{grantVersion, oauth.Grant{RefreshToken: g.RefreshToken, ClientSecret: g.ClientSecret}})
 	if err != nil {
-		return false, err
+		return Kept{}, err
 	}
-	if !tryKeyring || a.toKeyring(ctx, string(data)) != nil {
-		return false, atomicfile.Write(a.TokenFile(), data)
+	if err := a.toKeyring(ctx, string(lasting)); err != nil {
+		return Kept{Why: err.Error(), TokenFile: a.TokenFile()}, a.grantToFile(g)
 	}
 	if err := os.Remove(a.TokenFile()); !errors.Is(err, fs.ErrNotExist) {
-		return true, err
+		return Kept{InKeyring: true}, err
 	}
-	return true, nil
+	return Kept{InKeyring: true}, nil
+}
+
+func (a *Account) grantToFile(g oauth.Grant) error {
+	data, err := json.Marshal(savedGrant{grantVersion, g})
+	if err != nil {
+		return err
+	}
+	return atomicfile.Write(a.TokenFile(), data)
 }
 
 // Grant returns the saved OAuth tokens. The file comes first: it exists only if it has the later ones.
@@ -99,6 +132,9 @@ func (a *Account) Grant(ctx context.Context) (oauth.Grant, error) {
 	}
 	if g.Version > grantVersion {
 		return oauth.Grant{}, errors.New("the OAuth tokens were saved by a newer rmf; upgrade this one")
+	}
+	if errors.Is(err, ErrKeyringLocked) {
+		return oauth.Grant{}, fmt.Errorf("cannot read the OAuth tokens (%w); unlock it", err)
 	}
 	if err != nil {
 		return oauth.Grant{}, fmt.Errorf("cannot read the OAuth tokens (%w); run `rmf login %s`", err, a.name)

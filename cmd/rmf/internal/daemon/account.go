@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"sync"
+	"sync/atomic"
 
 	"rmf/cmd/rmf/internal/config"
 	"rmf/cmd/rmf/internal/credentials"
@@ -29,6 +30,9 @@ type Account struct {
 	engine *engine // set whenever store is
 	tasks  *crew   // set whenever store is
 	closed bool
+
+	// loggedIn tells the task that keeps the warnings that the user has just logged in to the server.
+	loggedIn atomic.Bool
 
 	mu       sync.Mutex // is held only briefly; writers hold turn as well
 	settings config.Account

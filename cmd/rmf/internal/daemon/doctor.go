@@ -44,7 +44,7 @@ func (h *Host) diagnoseListeners(context.Context, None) ([]Finding, error) {
 	if h.serving {
 		return []Finding{{OK, "daemon", fmt.Sprintf("process %d serves IMAP on %s", h.info.PID, h.info.Listen)}}, nil
 	}
-	found := Finding{Note, "daemon", "it is not running; start it with `rmf serve`"}
+	found := Finding{Note, "daemon", "it is not running; start it with `rmf serve`, or `rmf service install`"}
 	if bound, err := bind(h.Config(), Addresses{}); err != nil {
 		found = Finding{Fail, "daemon", "it could not start: " + err.Error()}
 	} else {
@@ -69,6 +69,8 @@ func (a *Account) diagnose(ctx context.Context) ([]Finding, error) {
 		found = append(found,
 			Finding{Note, "secret", "there is no keyring, so `rmf sync` asks for the password and the daemon waits for a client's login; password_command spares you that"},
 			Finding{Note, "connection", "not tried, for want of the password"})
+	case NeedsPassword(err) && errors.Is(err, credentials.ErrKeyringLocked):
+		found = append(found, Finding{Fail, "secret", "the keyring is locked; unlock it, or let your mail client's login give the password"})
 	case err != nil:
 		found = append(found, Finding{Fail, "secret", err.Error()})
 	default:
@@ -94,7 +96,24 @@ func (a *Account) diagnoseServer(ctx context.Context) []Finding {
 	if server.Security == upstream.Insecure {
 		found = append(found, Finding{Note, "connection", "it is not encrypted; use imaps:// unless the server is on this machine"})
 	}
+	if err := openInbox(ctx, conn); err != nil {
+		return append(found, Finding{Fail, "mailbox", fmt.Sprintf("the server took the login, but opens no mail (%v); "+
+			"check that IMAP is turned on for this mailbox, and that the user name is its main address", err)})
+	}
 	return append(found, diagnoseTraits(conn.Traits())...)
+}
+
+// openInbox finds a server that takes a login and then refuses all else, as Microsoft's does with "User is
+// authenticated but not connected".
+func openInbox(ctx context.Context, conn upstream.Conn) error {
+	if _, err := conn.List(ctx, func(string) bool { return false }); err != nil {
+		return err
+	}
+	answers, err := conn.Read(ctx, []upstream.Query{{Mailbox: "INBOX"}})
+	if err != nil {
+		return err
+	}
+	return answers[0].Err
 }
 
 func diagnoseTraits(t upstream.Traits) (found []Finding) {

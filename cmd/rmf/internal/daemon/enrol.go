@@ -15,22 +15,15 @@ import (
 // Enrolment is an account's secret, which the caller has tried on the server.
 type Enrolment struct {
 	Name   string
-	Login  config.Login // only Add reads it
+	Login  config.Login // of which Login reads only the fingerprints
 	Secret credentials.Secret
 }
 
 // Enrolled says where a secret went.
 type Enrolled struct {
-	InKeyring bool
-	// TokenFile is set if OAuth tokens went there instead.
-	TokenFile string
+	credentials.Kept
 	// LocalPassword is set if one was generated. It cannot be had again.
 	LocalPassword string
-	// Listen is the address for mail clients, and Serving says whether the daemon is there now.
-	Listen  string
-	Serving bool
-	// SMTPListen is the address for their outgoing mail. It is empty if no account sends, or it is off.
-	SMTPListen string
 }
 
 // The operations that change which accounts there are, and their secrets.
@@ -68,12 +61,15 @@ func (h *Host) add(ctx context.Context, e Enrolment) (done Enrolled, err error) 
 		h.accounts[e.Name] = a // with the password that it may hold only in memory
 		return nil
 	})
-	return h.addressed(done), err
+	return done, err
 }
 
 func (h *Host) login(ctx context.Context, e Enrolment) (done Enrolled, err error) {
 	a, err := h.Account(e.Name)
 	if err != nil {
+		return done, err
+	}
+	if err := a.trust(e.Login); err != nil {
 		return done, err
 	}
 	_, _ = a.Store() // a broken store must not keep the secret from being saved
@@ -84,20 +80,32 @@ func (h *Host) login(ctx context.Context, e Enrolment) (done Enrolled, err error
 			err = adoptMailbox(a.store, a.settings)
 		}
 	})
-	return h.addressed(done), err
+	a.loggedIn.Store(err == nil)
+	return done, err
+}
+
+// trust saves those fingerprints of login that are new.
+func (a *Account) trust(login config.Login) error {
+	known := a.Settings()
+	save := func(key, was, now string) error {
+		if now == was {
+			return nil
+		}
+		return a.host.Set([]string{"accounts", a.Name, key}, now)
+	}
+	return errors.Join(
+		save("fingerprint", known.Fingerprint, login.Fingerprint),
+		save("smtp_fingerprint", known.SMTPFingerprint, login.SMTPFingerprint))
 }
 
 // keep saves a secret and the verifier that goes with it. With generate, an OAuth account gets a new local password.
 func (a *Account) keep(ctx context.Context, s credentials.Secret, generate bool) (done Enrolled, err error) {
-	if done.InKeyring, err = a.secrets.Save(ctx, s); err != nil {
+	if done.Kept, err = a.secrets.Save(ctx, s); err != nil {
 		return done, fmt.Errorf("cannot save the OAuth tokens: %w", err)
 	}
 	if a.settings.OAuth == nil {
 		a.secrets.GivePassword(s.Password)
 		return done, a.secrets.SetLocalPassword(s.Password)
-	}
-	if !done.InKeyring {
-		done.TokenFile = a.secrets.TokenFile()
 	}
 	if generate {
 		done.LocalPassword = credentials.NewLocalPassword()
@@ -111,21 +119,7 @@ func (a *Account) newLocalPassword(context.Context) (Enrolled, error) {
 		return Enrolled{}, errors.New("only an OAuth account has a generated password; mail clients use this account's own")
 	}
 	password := credentials.NewLocalPassword()
-	return a.host.addressed(Enrolled{LocalPassword: password}), a.currentSecrets().SetLocalPassword(password)
-}
-
-func (h *Host) addressed(done Enrolled) Enrolled {
-	done.Serving = h.serving
-	if h.serving {
-		done.Listen, done.SMTPListen = h.info.Listen, h.info.SMTPListen
-		return done
-	}
-	c := h.Config()
-	done.Listen = c.Listen
-	if c.Sends() && c.SMTPListen != config.Off {
-		done.SMTPListen = c.SMTPListen
-	}
-	return done
+	return Enrolled{LocalPassword: password}, a.currentSecrets().SetLocalPassword(password)
 }
 
 // Removal names an account to forget.

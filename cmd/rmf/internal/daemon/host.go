@@ -19,6 +19,8 @@ type Options struct {
 	Logger *slog.Logger
 	// Trace, if set, receives the dialogue with servers.
 	Trace io.Writer
+	// Stop, if set, ends the daemon when another process asks for that.
+	Stop func()
 }
 
 // Host holds a data folder and its accounts. It is safe for concurrent use.

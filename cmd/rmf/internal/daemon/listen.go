@@ -70,11 +70,16 @@ func listen(address, setting string, certificate *tls.Config) (net.Listener, err
 		return nil, fmt.Errorf("%s is not a loopback address, so it needs TLS; set tls_cert and tls_key in the configuration, or use 127.0.0.1", address)
 	}
 	listener, err := net.ListenTCP("tcp", resolved)
-	if errors.Is(err, syscall.EADDRINUSE) {
+	if addressInUse(err) {
 		return nil, fmt.Errorf("the address %s is in use; stop the program that has it, or choose another with %s", address, setting)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with %s", err, setting)
 	}
 	return listener, nil
+}
+
+func addressInUse(err error) bool {
+	const onWindows = syscall.Errno(10048) // WSAEADDRINUSE
+	return errors.Is(err, syscall.EADDRINUSE) || errors.Is(err, onWindows)
 }

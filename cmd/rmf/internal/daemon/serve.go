@@ -124,17 +124,16 @@ func (d *Daemon) background(serve func(context.Context) error) {
 	})
 }
 
-var errWrongLogin = errors.New("wrong account name or password")
-
-func (d *Daemon) admit(name, password string) (*proxy.Account, error) {
-	a, err := d.Account(name)
-	if err != nil || !a.currentSecrets().Admit(d.ctx, password) {
-		return nil, errWrongLogin
+func (d *Daemon) admit(user, password string) (*proxy.Account, error) {
+	a, err := d.authenticate(user, password)
+	if err != nil {
+		return nil, err
 	}
 	store, err := a.Store()
 	if err != nil {
 		return nil, err
 	}
+	a.awaitFolders(d.ctx, store)
 	return &proxy.Account{Store: store, Fetch: a.fetch}, nil
 }
 

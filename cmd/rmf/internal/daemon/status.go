@@ -54,6 +54,10 @@ func (a *Account) Status(ctx context.Context) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
+	if a.waitsForClient(s) {
+		s.State = Waiting
+		s.Retry = time.Time{}
+	}
 	counts, err := a.counts()
 	return Status{
 		Account: a.Name, Server: a.Settings().Server.String(), Daemon: a.host.serving,

@@ -11,6 +11,7 @@ func (a *Account) startTasks() *crew {
 	tasks, store := newCrew(a.host.ctx), a.store
 	if a.host.serving {
 		tasks.start(func(ctx context.Context) { keepNotices(ctx, a, store) })
+		tasks.start(func(ctx context.Context) { keepWarnings(ctx, a, store) })
 		tasks.start(func(ctx context.Context) { contactPeers(ctx, a, store) })
 	}
 	return tasks

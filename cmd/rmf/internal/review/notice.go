@@ -91,7 +91,7 @@ func (a Account) postNotice(id rmfstore.ItemID) error {
 		bodies = append(bodies, body)
 	}
 	item := a.describe(c, maxListed)
-	notice, size := compose(item, noticeText(item, len(bodies), len(rescued(c))), bodies)
+	notice, size := compose(item.Verdict()+": "+item.Title, item.Opened, noticeText(item, len(bodies), len(rescued(c))), bodies)
 	return a.Store.PostNotice(c, notice, size)
 }
 
@@ -126,7 +126,7 @@ func noticeText(item Item, attached, kept int) string {
 }
 
 // compose returns a notice and its size. Attachments are streamed, byte for byte.
-func compose(item Item, text string, attachments []rmfstore.Body) (io.Reader, int64) {
+func compose(subject string, date time.Time, text string, attachments []rmfstore.Body) (io.Reader, int64) {
 	var parts []io.Reader
 	var size int64
 	write := func(format string, args ...any) {
@@ -134,7 +134,7 @@ func compose(item Item, text string, attachments []rmfstore.Body) (io.Reader, in
 		parts, size = append(parts, strings.NewReader(s)), size+int64(len(s))
 	}
 	write("From: rmf <rmf@localhost>\r\nSubject: %s\r\nDate: %s\r\nMessage-ID: <%s@rmf.invalid>\r\n",
-		encodeHeader(item.Verdict()+": "+item.Title), item.Opened.Format(time.RFC1123Z), rand.Text())
+		encodeHeader(subject), date.Format(time.RFC1123Z), rand.Text())
 	write("Auto-Submitted: auto-generated\r\nMIME-Version: 1.0\r\n")
 	boundary := rand.Text()
 	if len(attachments) > 0 {

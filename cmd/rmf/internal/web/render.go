@@ -27,7 +27,7 @@ var functions = template.FuncMap{
 // templates holds each page, joined to the layout.
 var templates = func() map[string]*template.Template {
 	all := map[string]*template.Template{}
-	for _, name := range []string{"review", "item", "activity", "preferences", "missing"} {
+	for _, name := range []string{"review", "item", "activity", "preferences", "clients", "missing"} {
 		all[name] = template.Must(template.New(name).Funcs(functions).ParseFS(files,
 			"templates/layout.html", "templates/card.html", "templates/"+name+".html"))
 	}

@@ -32,7 +32,7 @@ type accountStatus struct {
 func (s accountStatus) State() string {
 	return map[string]string{
 		"offline": "Working offline", "idle": "Ready", "syncing": "Syncing", "online": "Online",
-		"unreachable": "Server out of reach", "failed": "Needs attention",
+		"unreachable": "Server out of reach", "failed": "Needs attention", "waiting": "Waiting for your mail client",
 	}[s.Connection]
 }
 
@@ -77,7 +77,7 @@ func connect(a Account, r *http.Request) (next string, err error) {
 	default:
 		err = errors.New("the form asks for nothing that rmf knows")
 	}
-	if from := r.PostForm.Get("page"); from == "activity" || from == "preferences" {
+	if from := r.PostForm.Get("page"); from == "activity" || from == "preferences" || from == "clients" {
 		return "/" + from, err
 	}
 	return "/", err

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"strings"
 
+	"rmf/cmd/rmf/internal/clients"
 	"rmf/cmd/rmf/internal/config"
 	"rmf/cmd/rmf/internal/review"
 )
@@ -18,6 +19,7 @@ type Account interface {
 	Review() (review.Account, error)
 	Status(context.Context) (Status, error)
 	Settings() config.Account
+	ClientSettings() clients.Settings
 	// Set saves one of the account's settings, and puts it into effect.
 	Set(table, key, value string) error
 	SetOffline(bool) error
@@ -54,6 +56,7 @@ func New(opts Options) (handler http.Handler, address string) {
 	mux.Handle("GET /static/{file}", http.FileServerFS(files))
 	mux.HandleFunc("GET /status", s.showStatus)
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) { s.showReview(w, r, nil) })
+	mux.HandleFunc("GET /clients", s.showClients)
 	mux.HandleFunc("GET /activity", s.showActivity)
 	mux.HandleFunc("GET /preferences", func(w http.ResponseWriter, r *http.Request) { s.showPreferences(w, r, nil) })
 	mux.HandleFunc("GET /preferences/{account}", func(w http.ResponseWriter, r *http.Request) { s.showPreferences(w, r, nil) })

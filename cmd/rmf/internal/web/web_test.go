@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"rmf/actions"
+	"rmf/cmd/rmf/internal/clients"
 	"rmf/cmd/rmf/internal/config"
 	"rmf/cmd/rmf/internal/review"
 	"rmf/rmfstore"
@@ -50,6 +51,10 @@ func (a *storeAccount) Review() (review.Account, error) {
 func (a *storeAccount) Status(context.Context) (Status, error) {
 	_, err := a.Review()
 	return Status{Connection: "syncing", Done: 3, Total: 8}, err
+}
+
+func (a *storeAccount) ClientSettings() clients.Settings {
+	return clients.Settings{Account: a.Settings().Name, IMAP: clients.ListenerAt(config.DefaultListen)}
 }
 
 func (a *storeAccount) Settings() config.Account {

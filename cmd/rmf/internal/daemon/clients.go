@@ -1,0 +1,122 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	"rmf/cmd/rmf/internal/clients"
+	"rmf/reconciler"
+	"rmf/rmfstore"
+)
+
+var errWrongLogin = errors.New("wrong account name or password")
+
+// authenticate finds the account that a mail client's user name and password are for.
+func (d *Daemon) authenticate(user, password string) (*Account, error) {
+	settings, err := d.Config().AccountOfLogin(user)
+	if err != nil {
+		return nil, errWrongLogin
+	}
+	a, err := d.Account(settings.Name)
+	if err != nil || !a.currentSecrets().Admit(d.ctx, password) {
+		return nil, errWrongLogin
+	}
+	return a, nil
+}
+
+// firstFoldersLimit bounds the only wait of a login for the network.
+const firstFoldersLimit = 10 * time.Second
+
+// awaitFolders holds a login to an account that has never been synced while the first sync is under way. A client
+// lists the folders as it logs in, and may not do so again for hours.
+func (a *Account) awaitFolders(ctx context.Context, store *rmfstore.Store) {
+	ctx, cancel := context.WithTimeout(ctx, firstFoldersLimit)
+	defer cancel()
+	for !hasServerFolders(store) && a.Settings().When != "manual" {
+		s, err := a.connection(ctx)
+		if err != nil || s.State == reconciler.Offline || s.Error != "" || !s.LastSync.IsZero() {
+			return
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(20 * time.Millisecond):
+		}
+	}
+}
+
+func hasServerFolders(store *rmfstore.Store) bool {
+	for _, f := range store.ServerFolders() {
+		if f.Exists && f.UIDValidity != 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// Waiting is the state of an account whose password the daemon will learn from a mail client's login.
+const Waiting reconciler.State = "waiting"
+
+func (a *Account) waitsForClient(s reconciler.Status) bool {
+	return a.host.serving && NeedsPassword(s.Cause) && a.currentSecrets().HasLocalPassword()
+}
+
+// ClientSettings says what mail clients must be told about the named account.
+var ClientSettings = newOp("client-settings", quick, onAccount(func(a *Account, _ context.Context) (clients.Settings, error) {
+	return a.ClientSettings(), nil
+}))
+
+// ClientSettings names the addresses that the daemon has bound, or else those that it will.
+func (a *Account) ClientSettings() clients.Settings {
+	c, settings := a.host.Config(), a.Settings()
+	imap, smtp := c.Listen, c.SMTPListen
+	if a.host.serving {
+		imap, smtp = a.host.info.Listen, a.host.info.SMTPListen
+	}
+	s := clients.Settings{
+		Account: a.Name, Address: settings.MailAddress(), IMAP: clients.ListenerAt(imap), Generated: settings.OAuth != nil, Folders: settings.Roles,
+	}
+	if !settings.SMTP.IsZero() {
+		s.SMTP = clients.ListenerAt(smtp)
+	}
+	return s
+}
+
+// ChoosePorts gives each listener whose port another program has the next free one, in the configuration file.
+// It says what it changed. A running daemon has its ports already.
+var ChoosePorts = newOp("choose-ports", slow, (*Host).choosePorts)
+
+func (h *Host) choosePorts(context.Context, None) (changes []string, err error) {
+	if h.serving {
+		return nil, nil
+	}
+	const attempts = 20
+	for _, l := range h.Config().Listeners() {
+		if l.Key == "replica_listen" || l.Key == "smtp_listen" && !h.Config().Sends() { // Other devices know the former.
+			continue
+		}
+		address := *l.Address
+		for n := 0; n < attempts && inUse(address); n++ {
+			address = h.Config().NextAddress(address)
+		}
+		if address == *l.Address {
+			continue
+		}
+		if err := h.Set([]string{l.Key}, address); err != nil {
+			return changes, err
+		}
+		changes = append(changes, fmt.Sprintf("Another program has %s, so rmf takes %s instead.", *l.Address, address))
+	}
+	return changes, nil
+}
+
+func inUse(address string) bool {
+	listener, err := net.Listen("tcp", address)
+	if err == nil {
+		_ = listener.Close() // It was only a probe.
+	}
+	return addressInUse(err)
+}
