@@ -44,7 +44,8 @@ func (p plan) due() []*actions.Decision {
 func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
 	loader := situation.Loader{
 		Mirror: rd.mirror, Preferences: rd.opts.Preferences, Roles: rd.opts.Roles,
-		Unread: rd.unread, Awaited: rd.awaitedFolders(),
+		Unread: rd.pulled.Unread, Awaited: rd.awaitedFolders(),
+		DoubtfulMessages: rd.pulled.Waiting.Messages, DoubtfulFolders: rd.pulled.Waiting.Folders,
 	}
 	if fresh {
 		loader.Download = func(messages []rmfstore.ServerMessage, level rmfstore.Level) error {
@@ -85,8 +86,8 @@ func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
 // awaitedFolders returns the folders that cannot be read just now, though the server has not refused them.
 func (rd *round) awaitedFolders() map[actions.FolderKey]bool {
 	awaited := map[actions.FolderKey]bool{}
-	for key, unread := range rd.unread {
-		awaited[key] = unread && rd.refused[key] == nil
+	for key, unread := range rd.pulled.Unread {
+		awaited[key] = unread && rd.pulled.Refused[key] == nil
 	}
 	return awaited
 }

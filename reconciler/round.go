@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"slices"
 
 	"rmf/actions"
 	"rmf/internal/upstream"
 	"rmf/reconciler/internal/cache"
 	"rmf/reconciler/internal/mirror"
 	"rmf/reconciler/internal/outcome"
+	"rmf/reconciler/internal/pull"
 	"rmf/reconciler/internal/replay"
 	"rmf/rmfstore"
 )
@@ -27,9 +27,6 @@ type Report struct {
 	Problems []string
 }
 
-// maxPulls bounds a round, since a server and its other clients can go on changing for ever.
-const maxPulls = 60
-
 // round is one reconciliation.
 type round struct {
 	*Reconciler
@@ -42,11 +39,11 @@ type round struct {
 	approve func(Proposal) error
 
 	// begun says that the round has had a connection already.
-	begun   bool
-	report  Report
-	tally   outcome.Tally
-	unread  map[actions.FolderKey]bool
-	refused map[actions.FolderKey]*upstream.Refusal
+	begun  bool
+	report Report
+	tally  outcome.Tally
+	// pulled is the result of the latest pull.
+	pulled pull.Result
 	// awaited is a folder whose deletion waits until it can be read.
 	awaited actions.FolderKey
 }
@@ -102,112 +99,40 @@ func (rd *round) fill(ctx context.Context) (err error) {
 
 // pull brings the committed view up to date.
 func (rd *round) pull(ctx context.Context, thorough bool) error {
-	footprint, err := rd.mirror.Store.Footprint()
+	store := rd.mirror.Store
+	if err := replay.PutBack(ctx, rd.mirror, rd.conn); err != nil {
+		return err
+	}
+	busy, err := store.Footprint()
 	if err != nil {
 		return err
 	}
-	mark := rd.mirror.Store.BeforePull()
-	result, err := rd.conn.puller.Pull(ctx, footprint, thorough)
+	mark := store.BeforePull()
+	rd.pulled, err = rd.conn.puller.Pull(ctx, pull.Request{Busy: busy, Roles: store.Roles(rd.opts.Roles), Thorough: thorough})
 	if err != nil {
 		refusal := mirror.Refusal(err)
 		rd.conn.spoilt = refusal != nil && refusal.RetryAfter == 0
 		return err
 	}
-	rd.report.Arrived, rd.report.Removed = rd.report.Arrived+result.Arrived, rd.report.Removed+result.Removed
-	rd.report.Problems, rd.unread, rd.refused = result.Problems, result.Unread, result.Refused
-	// Actions from other devices name messages by their headers.
+	rd.report.Arrived += rd.pulled.Arrived
+	rd.report.Removed += rd.pulled.Removed
+	rd.report.Problems = rd.pulled.Problems
+	if err := rd.identify(ctx); err != nil {
+		return err
+	}
+	return store.AfterPull(mark, rd.pulled.Unread)
+}
+
+// identify downloads the headers by which actions from other devices may name messages.
+func (rd *round) identify(ctx context.Context) error {
 	keys, err := rd.mirror.Store.Unidentified()
+	if err != nil || len(keys) == 0 {
+		return err
+	}
+	messages, err := rd.mirror.Store.Downloadable(keys, rmfstore.HeaderOnly)
 	if err != nil {
 		return err
 	}
-	if len(keys) > 0 {
-		messages, err := rd.mirror.Store.Downloadable(keys, rmfstore.HeaderOnly)
-		if err != nil {
-			return err
-		}
-		if _, err := cache.Download(ctx, rd.mirror, rd.conn, messages, rmfstore.HeaderOnly); err != nil {
-			return err
-		}
-	}
-	return rd.mirror.Store.AfterPull(mark, result.Unread)
-}
-
-func (rd *round) reconcile(ctx context.Context) error {
-	if rd.thorough && !rd.begun || rd.postponed == nil {
-		rd.postponed, rd.begun = map[actions.Seq]*upstream.Refusal{}, true
-	}
-	replayer, before := replay.New(rd.mirror, rd.conn, rd.postponed), rd.tally
-	for pulls := range maxPulls {
-		if err := rd.pull(ctx, rd.thorough && pulls == 0); err != nil {
-			return err
-		}
-		replayer.Unreadable = rd.refused
-		again, err := rd.advance(ctx, replayer)
-		switch {
-		case errors.Is(err, rmfstore.ErrNotMaster): // Another device has been handed some of the actions.
-		case err != nil:
-			return err
-		case !again && replayer.Postponed != nil:
-			return replayer.Postponed
-		case !again:
-			return rd.unresolved()
-		}
-	}
-	if rd.tally != before { // A client is adding to the log as fast as it is settled.
-		rd.signal()
-		return nil
-	}
-	return &upstream.Refusal{Passing: true, Text: "the mailboxes keep changing"}
-}
-
-// unresolved returns a refusal if a step was sent and its target cannot be read to see what became of it.
-func (rd *round) unresolved() error {
-	journal, err := rd.mirror.Store.Journal()
-	folder := rd.awaited
-	if len(journal) > 0 {
-		folder = journal[0].Folder
-	}
-	if err == nil && folder != 0 {
-		return &upstream.Refusal{Passing: true, Text: "the folder " + rd.mirror.Tree().Path(folder) + " cannot be read in full"}
-	}
+	_, err = cache.Download(ctx, rd.mirror, rd.conn, messages, rmfstore.HeaderOnly)
 	return err
-}
-
-// advance plans, settles and replays for as long as that needs no pull. It reports whether one is due.
-func (rd *round) advance(ctx context.Context, replayer *replay.Replayer) (pull bool, err error) {
-	for assumed := false; ctx.Err() == nil; {
-		p, err := rd.plan(ctx, !assumed)
-		if err != nil {
-			return false, err
-		}
-		if approve := rd.approve; approve != nil {
-			if err := approve(p.Proposal); err != nil {
-				return false, err
-			}
-			rd.approve = nil
-			continue
-		}
-		due := p.due()
-		joins := slices.ContainsFunc(due, func(d *actions.Decision) bool { return d.Join != nil })
-		if rd.report.Held = rd.opts.Ask && p.needsApproval(); assumed && (joins || rd.report.Held) {
-			return true, nil
-		} else if rd.report.Held {
-			return false, nil
-		}
-		settled := !assumed && len(due) > 0
-		if settled {
-			if err := outcome.Commit(rd.mirror, due, &rd.tally); err != nil {
-				return false, err
-			}
-			if joins || slices.ContainsFunc(due, func(d *actions.Decision) bool { return len(d.Then) > 0 || d.Outcome == actions.Dropped }) {
-				continue
-			}
-		}
-		effect, err := replayer.Run(ctx, p.Decisions, p.messages)
-		if err != nil || effect == replay.Unknown || effect == replay.Nothing && (assumed || !settled) {
-			return effect == replay.Unknown || assumed, err
-		}
-		assumed = assumed || effect == replay.Assumed
-	}
-	return false, ctx.Err()
 }

@@ -15,7 +15,7 @@ const absenceAge = 30 * 24 * time.Hour
 // and those actions wait. Once it is concluded to be gone it is remembered, so that this can be withdrawn.
 type Absence struct {
 	// ServerMessage is the message as it was last seen. One that was uploaded and never seen has UID 0.
-	// For a folder, only Folder is set.
+	// For a folder, only Folder is set, and UID to its UIDNEXT.
 	ServerMessage
 	// Path and UIDValidity are those of the folder.
 	Path        string
@@ -27,8 +27,8 @@ type Absence struct {
 	// Unread lists the folders that could not be read when it was concluded to be gone.
 	Unread []actions.FolderKey
 	// Restored says that the message's key is on the server again, or may be: it was uploaded from the cache.
-	// The store fills it in.
-	Restored bool
+	// Expunged says that the pending actions were to expunge it, and not to keep a copy. The store fills both in.
+	Restored, Expunged bool
 }
 
 func (a *Absence) id() int64 {
@@ -45,7 +45,7 @@ func (s *Store) absences(where string, args ...any) ([]Absence, error) {
 		var id, date, noticed int64
 		var digest, unread sql.RawBytes
 		err := rows.Scan(&id, &a.Folder, &a.Path, &a.UIDValidity, &a.UID, &a.Flags, &date, &a.Size, &digest, &a.ServerID,
-			&noticed, &a.Syncs, &a.Concluded, &unread, &a.Restored)
+			&noticed, &a.Syncs, &a.Concluded, &unread, &a.Restored, &a.Expunged)
 		if err != nil {
 			return err
 		}
@@ -56,7 +56,8 @@ func (s *Store) absences(where string, args ...any) ([]Absence, error) {
 		return json.Unmarshal(unread, &a.Unread)
 	}
 	const restored = `EXISTS (SELECT 1 FROM messages WHERE key = id AND server_folder <> 0) OR EXISTS (SELECT 1 FROM journal WHERE message = id AND upload)`
-	return collect(&s.reader, scan, `SELECT `+absenceColumns+`, `+restored+` FROM absences WHERE `+where+` ORDER BY id`, args...)
+	const expunged = `(SELECT total(kind = 'expunge') > 0 AND total(kind = 'copy') = 0 FROM json_each(seqs) CROSS JOIN log ON seq = value)`
+	return collect(&s.reader, scan, `SELECT `+absenceColumns+`, `+restored+`, `+expunged+` FROM absences WHERE `+where+` ORDER BY id`, args...)
 }
 
 // Absences returns the absences of folders, and those of messages that are still in doubt.
@@ -94,6 +95,13 @@ func (tx *Tx) PutAbsences(absences []Absence) {
 	}
 }
 
+// ForgetAbsences forgets the absences of messages that were found before anything was done about them.
+func (tx *Tx) ForgetAbsences(keys []actions.MessageKey) {
+	if len(keys) > 0 {
+		tx.exec(`DELETE FROM absences WHERE id`+inList, jsonList(keys))
+	}
+}
+
 // Named returns those of some messages that pending actions name.
 func (tx *Tx) Named(keys []actions.MessageKey) []actions.MessageKey {
 	if len(keys) == 0 {
@@ -112,4 +120,10 @@ func (tx *Tx) GiveUp(key actions.MessageKey, words string, kinds ...actions.Kind
 		tx.exec(`UPDATE log SET strikes = ?, refusal = ? WHERE outcome = 'pending' AND message = ? AND +kind = ?`,
 			actions.MaxStrikes, words, int64(key), string(kind))
 	}
+}
+
+// GiveUpCopies does the same for the pending copies of a message.
+func (tx *Tx) GiveUpCopies(source actions.MessageKey, words string) {
+	tx.exec(`UPDATE log SET strikes = ?, refusal = ? WHERE outcome = 'pending' AND kind = 'copy' AND source = ?`,
+		actions.MaxStrikes, words, int64(source))
 }

@@ -19,9 +19,6 @@ func (tx *Tx) EndAbsences(absences []Absence, found map[actions.MessageKey]Serve
 	for i := range absences {
 		a := &absences[i]
 		seqs := tx.endAbsence(a)
-		if a.Key == 0 {
-			seqs = tx.lostWithFolder(seqs)
-		}
 		moot = append(moot, seqs...)
 		if a.Restored {
 			tx.removeSpare(a, found[a.Key])
@@ -38,20 +35,17 @@ func (tx *Tx) EndAbsences(absences []Absence, found map[actions.MessageKey]Serve
 	tx.unlist(moot)
 }
 
-// endAbsence forgets an absence, and returns the entries of the log that were pending on it.
+// endAbsence forgets an absence, and returns the entries of the log that it has affected.
 func (tx *Tx) endAbsence(a *Absence) []actions.Seq {
-	seqs, err := collect(tx.db, scanOne[actions.Seq], `SELECT value FROM absences, json_each(seqs) WHERE absences.id = ?`, a.id())
+	affected := `?1 IN (message, source)` // Others have gone over to a twin.
+	if a.Key == 0 {
+		affected = `message = 0 AND kind <> 'create' AND NOT sent OR outcome = 'dropped' AND kind IN ('move', 'create')`
+	}
+	seqs, err := collect(tx.db, scanOne[actions.Seq], `SELECT seq FROM json_each((SELECT seqs FROM absences WHERE id = ?1))
+		CROSS JOIN log ON seq = value WHERE `+affected, a.id())
 	tx.fail(err)
 	tx.exec(`DELETE FROM absences WHERE id = ?`, a.id())
 	return seqs
-}
-
-// lostWithFolder returns those entries that a folder's absence has kept from being carried out.
-func (tx *Tx) lostWithFolder(seqs []actions.Seq) []actions.Seq {
-	lost, err := collect(tx.db, scanOne[actions.Seq], `SELECT seq FROM log WHERE seq`+inList+`AND
-		(message = 0 AND kind <> 'create' OR outcome = 'dropped' AND kind IN ('move', 'create'))`, jsonList(seqs))
-	tx.fail(err)
-	return lost
 }
 
 // removeSpare logs the removal of an original beside which a restored copy lies. That is how a move ends where

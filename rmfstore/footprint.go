@@ -13,41 +13,56 @@ type Footprint struct {
 	// Messages holds those acted on or copied, and Expunged those of them that are to be expunged.
 	// Replaced holds the originals of moves whose copy has been made, and Spent those whose expunge may have been sent.
 	Messages, Expunged, Replaced, Spent map[actions.MessageKey]bool
+	// Moved holds those that are to be moved, and Copied the originals of copies.
+	Moved, Copied map[actions.MessageKey]bool
 }
 
 // Footprint returns what the pending actions touch.
 func (s *Store) Footprint() (Footprint, error) {
-	f := Footprint{map[actions.FolderKey]bool{}, map[actions.FolderKey]bool{}, map[actions.FolderKey]bool{},
-		map[actions.MessageKey]bool{}, map[actions.MessageKey]bool{}, map[actions.MessageKey]bool{}, map[actions.MessageKey]bool{}}
+	var f Footprint
+	for _, set := range []*map[actions.FolderKey]bool{&f.Folders, &f.Created, &f.Deleted} {
+		*set = map[actions.FolderKey]bool{}
+	}
+	for _, set := range []*map[actions.MessageKey]bool{&f.Messages, &f.Expunged, &f.Replaced, &f.Spent, &f.Moved, &f.Copied} {
+		*set = map[actions.MessageKey]bool{}
+	}
 	_, err := collect(&s.reader, func(rows *sql.Rows, _ *struct{}) error {
-		var message, source, folder, from int64
-		var kind sql.RawBytes
-		var sent bool
-		if err := rows.Scan(&message, &source, &folder, &from, &kind, &sent); err != nil {
-			return err
-		}
-		f.Folders[actions.FolderKey(folder)] = true
-		if message != 0 {
-			f.Folders[actions.FolderKey(from)], f.Messages[actions.MessageKey(message)], f.Messages[actions.MessageKey(source)] = true, true, true
-		}
-		switch actions.Kind(kind) {
-		case actions.Expunge:
-			if f.Expunged[actions.MessageKey(message)] = true; source != 0 {
-				f.Replaced[actions.MessageKey(message)] = true
-			}
-			if sent {
-				f.Spent[actions.MessageKey(message)] = true
-			}
-		case actions.CreateFolder:
-			f.Created[actions.FolderKey(folder)] = true
-		case actions.DeleteFolder:
-			f.Deleted[actions.FolderKey(folder)] = true
-		}
-		return nil
+		var a actions.Action
+		err := rows.Scan((*int64)(&a.Message), (*int64)(&a.Source), (*int64)(&a.Folder), (*int64)(&a.Expect.Folder),
+			(*string)(&a.Kind), &a.Progress.Sent)
+		f.add(&a)
+		return err
 	}, `SELECT message, source, folder, expect_folder, kind, sent FROM log WHERE outcome = 'pending'`)
 	delete(f.Folders, 0)
 	delete(f.Messages, 0)
 	return f, err
+}
+
+func (f Footprint) add(a *actions.Action) {
+	f.Folders[a.Folder] = true
+	if a.Message != 0 {
+		f.Folders[a.Expect.Folder] = true
+		f.Messages[a.Message] = true
+		f.Messages[a.Source] = true
+	}
+	switch a.Kind {
+	case actions.Move:
+		f.Moved[a.Message] = true
+	case actions.Copy:
+		f.Copied[a.Source] = true
+	case actions.Expunge:
+		f.Expunged[a.Message] = true
+		if a.Source != 0 {
+			f.Replaced[a.Message] = true
+		}
+		if a.Progress.Sent {
+			f.Spent[a.Message] = true
+		}
+	case actions.CreateFolder:
+		f.Created[a.Folder] = true
+	case actions.DeleteFolder:
+		f.Deleted[a.Folder] = true
+	}
 }
 
 // CountPending returns Counts.Pending, without counting the messages.

@@ -53,8 +53,7 @@ type ServerFolder struct {
 	ServerID string
 	// Surplus is by how many messages the server's count exceeds those that it describes.
 	Surplus int
-	// Skipped says that the folder is left out and not pulled. UIDNext then tells where its newer mail starts,
-	// and only those messages are known that pending actions have followed into it.
+	// Skipped says that the folder is left out and not pulled. UIDNext then tells where its newer mail starts.
 	Skipped bool
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"rmf/actions"
 	"rmf/internal/upstream"
+	"rmf/reconciler/internal/identity"
 	"rmf/rmfstore"
 )
 
@@ -94,12 +95,20 @@ func (m *Mirror) MessagesAt(folder actions.FolderKey, uids []upstream.UID) ([]rm
 // Digest is the digest of a header, in the form that a fetch wants.
 func Digest(header []byte) upstream.Digest { return upstream.Digest(rmfstore.DigestHeader(header)) }
 
-// Alike reports whether a row can be the given message, by all that both of them tell.
-func Alike(m rmfstore.ServerMessage, row upstream.Message) bool {
-	if m.Digest != (actions.Digest{}) && row.Digest != (upstream.Digest{}) && m.Digest != actions.Digest(row.Digest) {
-		return false
-	}
-	return m.Date.Unix() == row.Date.Unix() && m.Size == row.Size
+// Known returns what the store knows of a message's identity.
+func Known(m rmfstore.ServerMessage) identity.Message {
+	return identity.Message{Folder: m.Folder, UID: uint32(m.UID), Flags: m.Flags, ServerID: m.ServerID, Date: m.Date.Unix(), Size: m.Size, Header: m.Digest}
+}
+
+// Seen returns what a row tells of a message's identity.
+func Seen(row upstream.Message) identity.Message {
+	return identity.Message{UID: uint32(row.UID), ServerID: identity.ServerID(row.ID), Date: row.Date.Unix(), Size: row.Size, Header: actions.Digest(row.Digest)}
+}
+
+// Contradicts reports whether the row of a known message's UID may be another message.
+func Contradicts(m rmfstore.ServerMessage, row upstream.Message) bool {
+	known, seen := Known(m), Seen(row)
+	return known.Contradicts(&seen)
 }
 
 // Refusal returns the server's refusal within err, or nil.

@@ -76,3 +76,9 @@ func SetRights(f *rmfstore.ServerFolder, a upstream.Answer) {
 	}
 	f.ReadOnly, f.PermanentFlags = a.ReadOnly, permanent
 }
+
+// Rewind forgets all that a folder's record says of the server's mailbox, which is no longer the same one.
+func Rewind(f *rmfstore.ServerFolder) {
+	f.UIDValidity, f.UIDNext, f.ModSeq = 0, 0, 0
+	f.ServerID, f.Surplus, f.Skipped = "", 0, false
+}

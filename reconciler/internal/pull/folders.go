@@ -1,114 +1,191 @@
 package pull
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"strings"
 
 	"rmf/actions"
 	"rmf/internal/upstream"
+	"rmf/reconciler/internal/identity"
 	"rmf/reconciler/internal/mirror"
 	"rmf/rmfstore"
 )
 
-// sampleSize is how many messages from each end of a mailbox are compared to recognise it.
-const sampleSize = 16
-
-// recognise decides which known folder each box is. A wrong guess loses nothing: messages are recognised
-// one by one afterwards, wherever they are, and a folder that has gained any is not deleted.
-func (a *attempt) recognise(ctx context.Context) error {
-	a.paths, a.sharers = a.expectedPaths(), map[uint32][]rmfstore.ServerFolder{}
-	for _, key := range a.tree.Keys() {
-		f := a.tree.Folders[key]
-		a.sharers[f.UIDValidity] = append(a.sharers[f.UIDValidity], f)
-	}
-	a.pair(rmfstore.Inbox, a.byName["INBOX"])
-	for _, key := range a.lost() {
-		f, b := a.tree.Folders[key], a.byName[a.paths[key]]
-		if b != nil && f.Selectable && !b.NoSelect && (!b.readable() || f.UIDValidity == 0 || f.UIDValidity == b.Status.UIDValidity) {
-			a.pair(key, b)
-		}
-	}
-	if err := a.recogniseByContent(ctx); err != nil {
+// findFolders lists the server's folders, and decides which known one each is.
+func (l *look) findFolders(ctx context.Context) error {
+	if err := l.recognise(ctx); err != nil {
 		return err
 	}
-	a.recogniseByPlace()
+	var missed []string
+	for _, key := range l.lost() {
+		if l.tree.Folders[key].UIDValidity != 0 {
+			missed = append(missed, l.tree.Path(key))
+		}
+	}
+	listed := make([]upstream.Mailbox, len(l.boxes))
+	for i, b := range l.boxes {
+		listed[i] = b.Mailbox
+	}
+	unlisted, err := l.open(ctx, missed, listed)
+	if err != nil || len(unlisted) == 0 {
+		return err
+	}
+	for _, row := range unlisted {
+		l.unlisted = append(l.unlisted, row.Name)
+	}
+	return l.recognise(ctx)
+}
+
+// recognise goes from strong evidence to weak.
+func (l *look) recognise(ctx context.Context) (err error) {
+	l.listing, err = l.list(ctx)
+	if err != nil {
+		return err
+	}
+	l.boxOf = map[actions.FolderKey]*box{}
+	l.paths = l.expectedPaths()
+	l.sharers = map[uint32][]rmfstore.ServerFolder{}
+	for _, key := range l.tree.Keys() {
+		f := l.tree.Folders[key]
+		l.sharers[f.UIDValidity] = append(l.sharers[f.UIDValidity], f)
+	}
+	l.pair(rmfstore.Inbox, l.byName["INBOX"])
+	l.recogniseByID()
+	l.recogniseByName()
+	l.recogniseReturned()
+	if err := l.recogniseByContent(ctx); err != nil {
+		return err
+	}
+	l.recogniseByPlace()
 	return nil
 }
 
-func (a *attempt) pair(key actions.FolderKey, b *box) {
-	if b != nil && b.key == 0 && a.boxOf[key] == nil {
-		b.key, a.boxOf[key] = key, b
+func (l *look) recogniseByID() {
+	byID := map[string][]*box{}
+	for _, b := range l.boxes {
+		if b.ID != "" {
+			byID[b.ID] = append(byID[b.ID], b)
+		}
+	}
+	for _, key := range l.lost() {
+		if boxes := byID[l.tree.Folders[key].ServerID]; len(boxes) == 1 {
+			l.pair(key, boxes[0])
+		}
+	}
+}
+
+func (l *look) recogniseByName() {
+	for _, key := range l.lost() {
+		f, b := l.tree.Folders[key], l.byName[l.paths[key]]
+		if b != nil && f.Selectable && !b.NoSelect && (!b.readable() || f.UIDValidity == 0 || f.UIDValidity == b.Status.UIDValidity) {
+			l.pair(key, b)
+		}
+	}
+}
+
+// recogniseReturned finds the folders that an earlier pull has missed, by their UIDVALIDITY. Once one was taken for
+// gone, it must have its name too.
+func (l *look) recogniseReturned() {
+	for _, a := range l.absences {
+		f, remembered := l.tree.Folders[a.Folder]
+		if a.Key != 0 || !remembered || f.UIDValidity != 0 {
+			continue
+		}
+		boxes := l.sharing[a.UIDValidity]
+		for _, b := range boxes {
+			alone := len(boxes) == 1 && len(l.sharers[a.UIDValidity]) == 0
+			madeAnew := b.Status.UIDNext != 0 && b.Status.UIDNext < upstream.UID(a.UID)
+			if b.key == 0 && l.boxOf[a.Folder] == nil && !madeAnew && (b.Name == a.Path || alone && !a.Concluded) {
+				l.pair(a.Folder, b)
+				b.returned = true
+			}
+		}
+	}
+}
+
+func (l *look) pair(key actions.FolderKey, b *box) {
+	if b != nil && b.key == 0 && l.boxOf[key] == nil {
+		b.key, l.boxOf[key] = key, b
 	}
 }
 
 // lost returns the known folders that have no box yet.
-func (a *attempt) lost() []actions.FolderKey {
-	return slices.DeleteFunc(a.tree.Keys(), func(key actions.FolderKey) bool { return a.boxOf[key] != nil })
+func (l *look) lost() []actions.FolderKey {
+	return slices.DeleteFunc(l.tree.Keys(), func(key actions.FolderKey) bool { return l.boxOf[key] != nil })
 }
 
 // expectedPaths returns where each folder should be, allowing for a rename of ours whose reply was lost.
-func (a *attempt) expectedPaths() map[actions.FolderKey]string {
+func (l *look) expectedPaths() map[actions.FolderKey]string {
 	paths := map[actions.FolderKey]string{}
-	for _, key := range a.tree.Keys() {
-		paths[key] = a.tree.Path(key)
+	for _, key := range l.tree.Keys() {
+		paths[key] = l.tree.Path(key)
 	}
-	for _, key := range a.tree.Keys() {
-		f, from := a.tree.Folders[key], paths[key]
-		old, renamed := a.byName[from], a.byName[f.RenamingTo]
+	for _, key := range l.tree.Keys() {
+		f, from := l.tree.Folders[key], paths[key]
+		old, renamed := l.byName[from], l.byName[f.RenamingTo]
 		if renamed == nil || old != nil && (old.Status.UIDValidity == f.UIDValidity || renamed.Status.UIDValidity != f.UIDValidity) {
 			continue
 		}
-		if old == nil && f.UIDValidity != renamed.Status.UIDValidity && f.UIDValidity != 0 && len(a.sharing[f.UIDValidity]) > 0 {
+		if old == nil && f.UIDValidity != renamed.Status.UIDValidity && f.UIDValidity != 0 && len(l.sharing[f.UIDValidity]) > 0 {
 			continue // Someone else has renamed it, and taken the name.
 		}
-		for _, below := range a.tree.Below(key) {
+		for _, below := range l.tree.Below(key) {
 			paths[below] = f.RenamingTo + strings.TrimPrefix(paths[below], from)
 		}
 	}
 	return paths
 }
 
-// likeness is the evidence that a box is a known folder.
-type likeness struct {
-	key actions.FolderKey
-	box *box
-	// Of the sampled messages, shared are in the folder, and fixed are there under the same UID too.
-	sampled, shared, fixed int
-	// clash says that a UID names different messages in the two.
-	clash bool
-}
-
-func (a *attempt) recogniseByContent(ctx context.Context) error {
-	lost := slices.DeleteFunc(a.lost(), func(key actions.FolderKey) bool { return a.tree.Folders[key].UIDValidity == 0 })
-	strange := slices.DeleteFunc(slices.Clone(a.boxes), func(b *box) bool { return b.key != 0 || !b.readable() })
+func (l *look) recogniseByContent(ctx context.Context) error {
+	lost := slices.DeleteFunc(l.lost(), func(key actions.FolderKey) bool { return l.tree.Folders[key].UIDValidity == 0 })
+	strange := slices.DeleteFunc(slices.Clone(l.boxes), func(b *box) bool { return b.key != 0 || !b.readable() })
 	if len(lost) == 0 || len(strange) == 0 {
 		return nil
 	}
-	evidence, err := a.compare(ctx, lost, strange)
+	samples, err := l.sample(ctx, strange)
 	if err != nil {
 		return err
 	}
-	slices.SortStableFunc(evidence, func(x, y likeness) int { return cmp.Or(y.fixed-x.fixed, y.shared-x.shared) })
-	for _, e := range evidence {
-		f, status := a.tree.Folders[e.key], e.box.Status
-		unique := len(a.sharers[f.UIDValidity]) == 1 && len(a.sharing[f.UIDValidity]) == 1
-		if f.UIDValidity == status.UIDValidity && !e.clash && !rewound(f, status) && (unique || e.fixed > 0) {
-			a.pair(e.key, e.box)
+	unpaired := map[uint32]int{} // folders and boxes, by UIDVALIDITY
+	for _, key := range lost {
+		unpaired[l.tree.Folders[key].UIDValidity]++
+	}
+	for _, b := range strange {
+		unpaired[b.Status.UIDValidity]++
+	}
+	var evidence []identity.Likeness
+	for _, key := range lost {
+		f := l.tree.Folders[key]
+		known, err := l.Store.ServerMessagesIn(key, -1)
+		if err != nil {
+			return err
+		}
+		messages := make([]identity.Message, len(known))
+		for i, m := range known {
+			messages[i] = mirror.Known(m)
+		}
+		folder := identity.NewSample(messages)
+		for _, b := range strange {
+			rows, sampled := samples[b]
+			if !sampled {
+				continue
+			}
+			otherID := f.ServerID != "" && b.ID != "" && f.ServerID != b.ID
+			likeness := identity.Likeness{
+				Folder: key, Mailbox: b.Name, Known: f.Known, Doomed: l.Busy.Deleted[key],
+				SameName:     b.Name == l.paths[key],
+				SameValidity: f.UIDValidity == b.Status.UIDValidity && !otherID,
+				Rewound:      rewound(f, b.Status),
+				Unique:       len(l.sharers[f.UIDValidity]) == 1 && len(l.sharing[f.UIDValidity]) == 1,
+				Unrivalled:   unpaired[f.UIDValidity] == 2,
+			}
+			likeness.Weigh(folder, rows)
+			evidence = append(evidence, likeness)
 		}
 	}
-	for _, e := range evidence {
-		if e.shared > 0 && e.box.Name == a.paths[e.key] {
-			a.pair(e.key, e.box)
-		}
-	}
-	// Some servers renumber a folder when it is renamed. That looks the same as mail being rescued into a new
-	// folder, so a pending deletion does not follow it.
-	for _, e := range evidence {
-		if 2*e.shared > max(e.sampled, min(a.tree.Folders[e.key].Known, 2*sampleSize)) && !a.busy.Deleted[e.key] {
-			a.pair(e.key, e.box)
-		}
+	for name, key := range identity.MatchFolders(evidence) {
+		l.pair(key, l.byName[name])
 	}
 	return nil
 }
@@ -117,92 +194,75 @@ func rewound(f rmfstore.ServerFolder, status upstream.Status) bool {
 	return status.UIDNext != 0 && status.UIDNext < upstream.UID(f.UIDNext)
 }
 
-// compare weighs a sample of each box against each folder.
-func (a *attempt) compare(ctx context.Context, keys []actions.FolderKey, boxes []*box) ([]likeness, error) {
+// sample reads the messages at each end of some boxes.
+func (l *look) sample(ctx context.Context, boxes []*box) (map[*box][]identity.Message, error) {
 	queries := make([]upstream.Query, len(boxes))
 	for i, b := range boxes {
-		sample := upstream.Fetch{Meta: true, Header: mirror.Digest}
-		for seq, count := uint32(1), b.Status.Messages; seq <= count; seq++ {
-			if sample.Seqs = append(sample.Seqs, seq); seq == sampleSize && count > 2*sampleSize {
-				seq = count - sampleSize
+		ends := upstream.Fetch{Meta: true, Header: mirror.Digest}
+		count := b.Status.Messages
+		for seq := uint32(1); seq <= count; seq++ {
+			ends.Seqs = append(ends.Seqs, seq)
+			if seq == identity.SampleSize && count > 2*identity.SampleSize {
+				seq = count - identity.SampleSize
 			}
 		}
-		queries[i] = upstream.Query{Mailbox: b.Name, Fetches: []upstream.Fetch{sample}}
+		queries[i] = upstream.Query{Mailbox: b.Name, Fetches: []upstream.Fetch{ends}}
 	}
-	answers, err := a.conn.Read(ctx, queries)
+	answers, err := l.conn.Read(ctx, queries)
 	if err != nil {
 		return nil, err
 	}
-	var evidence []likeness
-	for _, key := range keys {
-		known, err := a.Store.ServerMessagesIn(key, -1)
-		if err != nil {
-			return nil, err
+	samples := map[*box][]identity.Message{}
+	for i, b := range boxes {
+		if answers[i].Err != nil || answers[i].Status.UIDValidity != b.Status.UIDValidity {
+			l.changing = true
+			continue
 		}
-		byUID, byStamp := map[upstream.UID]int{}, map[stamp][]int{}
-		for i, m := range known {
-			byUID[upstream.UID(m.UID)], byStamp[stampOf(m)] = i, append(byStamp[stampOf(m)], i)
-		}
-		for i, b := range boxes {
-			if answers[i].Err != nil || answers[i].Status.UIDValidity != b.Status.UIDValidity {
-				a.stirred = true
-				continue
-			}
-			e := likeness{key: key, box: b, sampled: len(answers[i].Rows[0])}
-			for _, row := range answers[i].Rows[0] {
-				alike := func(j int) bool { return mirror.Alike(known[j], row) }
-				if j, ok := byUID[row.UID]; ok && alike(j) {
-					e.fixed++
-				} else if ok {
-					e.clash = true
-				}
-				if slices.ContainsFunc(byStamp[stampOfRow(row)], alike) {
-					e.shared++
-				}
-			}
-			evidence = append(evidence, e)
+		samples[b] = nil
+		for _, row := range answers[i].Rows[0] {
+			samples[b] = append(samples[b], mirror.Seen(row))
 		}
 	}
-	return evidence, nil
+	return samples, nil
 }
 
 // recogniseByPlace pairs what content cannot tell: parents by their children, and then the rest by name.
-func (a *attempt) recogniseByPlace() {
-	for _, b := range slices.Backward(a.boxes) {
-		key := a.tree.Folders[b.key].Parent
-		if b.key == 0 || b.parent == nil || key == 0 || a.byName[a.paths[key]] != nil || a.busy.Created[key] ||
-			a.tree.Folders[b.key].Name != b.leaf || a.tree.Folders[b.key].RenamingTo == b.Name {
+func (l *look) recogniseByPlace() {
+	for _, b := range slices.Backward(l.boxes) {
+		key := l.tree.Folders[b.key].Parent
+		if b.key == 0 || b.parent == nil || key == 0 || l.byName[l.paths[key]] != nil || l.Busy.Created[key] ||
+			l.tree.Folders[b.key].Name != b.leaf || l.tree.Folders[b.key].RenamingTo == b.Name {
 			continue
 		}
-		if f := a.tree.Folders[key]; f.Selectable != b.parent.NoSelect && f.UIDValidity == b.parent.Status.UIDValidity {
-			a.pair(key, b.parent)
+		if f := l.tree.Folders[key]; f.Selectable != b.parent.NoSelect && f.UIDValidity == b.parent.Status.UIDValidity {
+			l.pair(key, b.parent)
 		}
 	}
-	for key, f := range a.tree.Folders {
-		if b := a.byName[f.RenamingTo]; !f.Exists && b != nil && !b.NoSelect { // We created it, and lost the reply.
-			a.pair(key, b)
+	for key, f := range l.tree.Folders {
+		if b := l.byName[f.RenamingTo]; !f.Exists && b != nil && !b.NoSelect { // We created it, and lost the reply.
+			l.pair(key, b)
 		}
 	}
-	lost := a.lost()
-	for _, b := range a.boxes {
+	lost := l.lost()
+	for _, b := range l.boxes {
 		for i := 0; i < len(lost) && b.key == 0; i++ {
-			if a.liesAt(lost[i], b) {
-				a.pair(lost[i], b)
+			if l.liesAt(lost[i], b) {
+				l.pair(lost[i], b)
 			}
 		}
 		// A folder that was created here too is the same folder.
-		if shown, ok := a.Store.Lookup(b.Name); ok && b.key == 0 && !a.tree.Folders[shown.Key].Exists && a.liesAt(shown.Key, b) {
-			a.pair(shown.Key, b)
+		if shown, ok := l.Store.Lookup(b.Name); ok && b.key == 0 && !l.tree.Folders[shown.Key].Exists && l.liesAt(shown.Key, b) {
+			l.pair(shown.Key, b)
 		}
 	}
-	for _, key := range a.lost() {
-		a.pair(key, a.byName[a.paths[key]])
+	for _, key := range l.lost() {
+		l.pair(key, l.byName[l.paths[key]])
 	}
 }
 
 // liesAt reports whether a folder has the parent and name of a box.
-func (a *attempt) liesAt(key actions.FolderKey, b *box) bool {
-	f := a.tree.Folders[key]
+func (l *look) liesAt(key actions.FolderKey, b *box) bool {
+	f := l.tree.Folders[key]
 	if b.parent == nil {
 		return f.Name == b.leaf && f.Parent == 0
 	}

@@ -1,12 +1,14 @@
 package pull
 
 import (
+	"context"
 	"regexp"
 	"slices"
 	"strings"
 
 	"rmf/actions"
 	"rmf/internal/upstream"
+	"rmf/reconciler/internal/mirror"
 )
 
 // box is a mailbox of the server, or a level of hierarchy that its listing implies.
@@ -19,10 +21,39 @@ type box struct {
 	// key is the folder that it is, or 0 for a new one until the commit.
 	key  actions.FolderKey
 	scan *scan
+	// returned says that it is a folder which an earlier pull has missed.
+	returned bool
 }
 
 // readable reports whether the box has a status, and so can be scanned.
 func (b *box) readable() bool { return !b.NoSelect && !b.skipped && b.Err == nil }
+
+// opaque reports whether the box may hold a message that this look has not seen, and a later one may.
+func (b *box) opaque() bool {
+	if b.scan != nil {
+		return !b.scan.complete || b.scan.hides
+	}
+	refusal := mirror.Refusal(b.Err)
+	return refusal != nil && refusal.Passing
+}
+
+// clearing reports whether an opaque box is likely to be read in full at the next look.
+func (b *box) clearing() bool { return b.scan != nil && (b.scan.answer.Stirred || b.scan.hides) }
+
+// standsStill reports whether a later listing shows that no message has entered the box.
+func (b *box) standsStill(later *box) bool {
+	seen, now := b.Status, later.Status
+	refusal := mirror.Refusal(b.Err)
+	switch {
+	case later.Name != b.Name || later.NoSelect != b.NoSelect:
+		return false
+	case later.Err != nil && b.Err != nil:
+		return true
+	case refusal != nil && refusal.Passing:
+		return false
+	}
+	return now.UIDValidity == seen.UIDValidity && now.UIDNext == seen.UIDNext && (seen.UIDNext != 0 || now.Messages == seen.Messages)
+}
 
 // listing is the server's folder tree.
 type listing struct {
@@ -31,6 +62,79 @@ type listing struct {
 	delimiter string
 	// sharing holds the boxes of each UIDVALIDITY.
 	sharing map[uint32][]*box
+}
+
+// list takes the status of folders that are left out too, to know which of them have gained mail.
+func (l *look) list(ctx context.Context) (*listing, error) {
+	rows, err := l.conn.List(ctx, func(string) bool { return true })
+	if err != nil {
+		return nil, err
+	}
+	unlisted, err := l.open(ctx, l.unlisted, rows)
+	if err != nil {
+		return nil, err
+	}
+	found := newListing(append(rows, unlisted...))
+	if len(l.exclude) == 0 {
+		return found, nil
+	}
+	// A folder that is left out is still pulled while actions are pending in it.
+	needed := map[string]bool{}
+	for key := range l.Busy.Folders {
+		needed[l.tree.Path(key)] = true
+	}
+	leftOut := excluder(l.exclude, found.delimiter)
+	for _, b := range found.boxes {
+		b.leftOut = leftOut(b.Name)
+		b.skipped = b.leftOut && !needed[b.Name]
+		if b.skipped {
+			b.Err = nil
+		}
+	}
+	return found, nil
+}
+
+// open asks by name for known folders that a listing lacks, and returns a row for each that is still there.
+func (l *look) open(ctx context.Context, paths []string, listed []upstream.Mailbox) ([]upstream.Mailbox, error) {
+	var queries []upstream.Query
+	for _, path := range paths {
+		// A server that ignores case would open the listed one.
+		if !slices.ContainsFunc(listed, func(row upstream.Mailbox) bool { return strings.EqualFold(row.Name, path) && !row.NoSelect }) {
+			queries = append(queries, upstream.Query{Mailbox: path})
+		}
+	}
+	if len(queries) == 0 {
+		return nil, nil
+	}
+	answers, err := l.conn.Read(ctx, queries)
+	if err != nil {
+		return nil, err
+	}
+	known := map[string]actions.FolderKey{}
+	for _, key := range l.tree.Keys() {
+		known[l.tree.Path(key)] = key
+	}
+	var rows []upstream.Mailbox
+	for i, answer := range answers {
+		f := l.tree.Folders[known[queries[i].Mailbox]]
+		if err := throttled(answer.Err); err != nil {
+			return nil, err
+		}
+		if answer.Err == nil && answer.Status.UIDValidity == f.UIDValidity {
+			rows = append(rows, upstream.Mailbox{
+				Name: queries[i].Mailbox, Subscribed: f.Subscribed, SpecialUse: f.SpecialUse, Status: answer.Status, ID: f.ServerID,
+			})
+		}
+	}
+	return rows, nil
+}
+
+// throttled returns a refusal that asks us to wait, which ends the pull.
+func throttled(err error) error {
+	if refusal := mirror.Refusal(err); refusal != nil && refusal.RetryAfter > 0 {
+		return refusal
+	}
+	return nil
 }
 
 func newListing(rows []upstream.Mailbox) *listing {

@@ -17,9 +17,9 @@ type mark struct{ seq, position int }
 // probe finds expunged messages without listing the mailbox. The server's UIDs are a subsequence of the
 // expected ones, so the UID at a sequence number tells how many below it are missing. It returns nothing
 // if the mailbox does not hold still, or if a listing would cost less.
-func (a *attempt) probe(ctx context.Context, b *box) ([]upstream.UID, error) {
+func (l *look) probe(ctx context.Context, b *box) ([]upstream.UID, error) {
 	s := b.scan
-	known, err := a.knownUIDs(s.known)
+	known, err := l.knownUIDs(s.known)
 	if err != nil {
 		return nil, err
 	}
@@ -35,7 +35,7 @@ func (a *attempt) probe(ctx context.Context, b *box) ([]upstream.UID, error) {
 		} else if len(seqs) > max(fanOut, count/2) {
 			return nil, nil
 		}
-		answers, err := a.conn.Read(ctx, []upstream.Query{{Mailbox: b.Name, Fetches: []upstream.Fetch{{Seqs: seqs}}}})
+		answers, err := l.conn.Read(ctx, []upstream.Query{{Mailbox: b.Name, Fetches: []upstream.Fetch{{Seqs: seqs}}}})
 		if err != nil {
 			return nil, err
 		}
@@ -87,7 +87,7 @@ func (p *Puller) knownUIDs(f rmfstore.ServerFolder) (uids []rmfstore.ServerUID, 
 // track applies a scan to the remembered UIDs.
 func (p *Puller) track(s *scan) {
 	uids, ok := p.uids[s.known.Key]
-	if !ok || s.whole || len(s.gone) > fanOut {
+	if !ok || s.depth != changes || len(s.gone) > fanOut {
 		delete(p.uids, s.known.Key)
 		return
 	}

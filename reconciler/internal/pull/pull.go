@@ -3,36 +3,50 @@
 package pull
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
 	"time"
 
 	"rmf/actions"
 	"rmf/internal/upstream"
+	"rmf/reconciler/internal/identity"
 	"rmf/reconciler/internal/mirror"
 	"rmf/rmfstore"
 )
 
-// maxAttempts bounds how often a pull starts afresh because the server changed while it looked.
-const maxAttempts = 4
+// maxLooks bounds how often a pull starts afresh because the server changed while it looked.
+const maxLooks = 3
 
 // Puller pulls over one connection.
 type Puller struct {
 	*mirror.Mirror
-	conn    upstream.Conn
-	exclude []string
-	grace   time.Duration
+	conn     upstream.Conn
+	exclude  []string
+	patience patience
 
 	rightsChecked bool
 	uids          map[actions.FolderKey][]rmfstore.ServerUID
+	// undescribed names the messages that each folder's last scan found the server to count, and not describe.
+	undescribed map[string]string
 }
 
-// New returns a Puller. It waits for grace before it concludes that a command without a reply had no effect.
+// New returns a Puller. Grace is how long the server may take to show a change; see patience.
 func New(m *mirror.Mirror, conn upstream.Conn, exclude []string, grace time.Duration) *Puller {
-	return &Puller{Mirror: m, conn: conn, exclude: exclude, grace: grace, uids: map[actions.FolderKey][]rmfstore.ServerUID{}}
+	return &Puller{
+		Mirror: m, conn: conn, exclude: exclude, patience: patienceFor(grace),
+		uids: map[actions.FolderKey][]rmfstore.ServerUID{}, undescribed: map[string]string{},
+	}
+}
+
+// Request says what a pull is to look out for.
+type Request struct {
+	// Busy is what the pending log touches.
+	Busy  rmfstore.Footprint
+	Roles map[actions.FolderKey]actions.Role
+	// Thorough compares the flags of every folder. Without CONDSTORE a folder's status does not show new flags,
+	// so other pulls compare only those of folders that something points to.
+	Thorough bool
 }
 
 // Result sums up a pull.
@@ -43,211 +57,149 @@ type Result struct {
 	Unread map[actions.FolderKey]bool
 	// Refused holds those of them that the server will not show on another try either.
 	Refused map[actions.FolderKey]*upstream.Refusal
+	Waiting Waiting
 }
 
-// attempt is one look at the server. Nothing is committed until it has proved consistent.
-type attempt struct {
+// look is one reading of the server.
+type look struct {
 	*Puller
+	Request
 	*listing
 	Result
-	thorough bool
-	busy     rmfstore.Footprint
+	began    time.Time
 	doubts   map[actions.FolderKey]mirror.Doubt
 	journal  []rmfstore.Promise
+	absences []rmfstore.Absence
 	tree     mirror.Tree
 	flags    flagSets
 
-	paths map[actions.FolderKey]string
+	// unlisted names the known folders that the server opens, though LIST leaves them out.
+	unlisted []string
+	paths    map[actions.FolderKey]string
 	// sharers holds the known folders of each UIDVALIDITY.
 	sharers map[uint32][]rmfstore.ServerFolder
 	boxOf   map[actions.FolderKey]*box
 	// originals holds the messages that the journal names, as they were before the pull.
 	originals map[actions.MessageKey]rmfstore.ServerMessage
-	seekers   []*seeker
-	arrivals  []*arrival
-	// stirred says that the server was seen to change meanwhile.
-	stirred bool
+	sought    []*sought
+	arrivals  map[*identity.Arrival]arrival
+	// changing says that the server was seen to change meanwhile.
+	changing bool
 }
 
-func (a *attempt) problem(format string, args ...any) {
+func (l *look) problem(format string, args ...any) {
 	const most = 20
-	if text := fmt.Sprintf(format, args...); len(a.Problems) < most && !slices.Contains(a.Problems, text) {
-		a.Problems = append(a.Problems, text)
+	text := fmt.Sprintf(format, args...)
+	if len(l.Problems) < most && !slices.Contains(l.Problems, text) {
+		l.Problems = append(l.Problems, text)
 	}
 }
 
-// Pull commits what has changed on the server; busy is what the pending log touches. Without CONDSTORE a folder's status
-// does not show new flags, and only a thorough pull compares those of folders that nothing else points to.
-func (p *Puller) Pull(ctx context.Context, busy rmfstore.Footprint, thorough bool) (_ Result, err error) {
+// Pull commits what has changed on the server.
+func (p *Puller) Pull(ctx context.Context, req Request) (Result, error) {
 	doubts := p.TakeDoubts()
-	defer func() {
-		for key, doubt := range doubts {
-			if err != nil {
-				p.Doubt(key, doubt)
-			}
-		}
-	}()
-	journal, err := p.Store.Journal()
+	result, err := p.pull(ctx, req, doubts)
 	if err != nil {
-		return Result{}, err
+		for key, doubt := range doubts {
+			p.Doubt(key, doubt)
+		}
 	}
-	patient := p.grace > 0
-	var early Result
+	return result, err
+}
+
+func (p *Puller) pull(ctx context.Context, req Request, doubts map[actions.FolderKey]mirror.Doubt) (Result, error) {
+	arrived := 0
 	for try := 1; ; try++ {
-		a := &attempt{Puller: p, thorough: thorough, busy: busy, doubts: doubts, journal: journal, tree: p.Tree(), boxOf: map[actions.FolderKey]*box{}}
-		a.Arrived = early.Arrived
-		inboxOnly, err := a.look(ctx)
+		l, err := p.newLook(req, doubts)
 		if err != nil {
 			return Result{}, err
 		}
-		if patient && slices.ContainsFunc(a.seekers, func(s *seeker) bool { return s.promise != nil && !s.promise.Answered && s.found == nil }) {
-			// The server may still be carrying out a command from a connection that we have lost.
-			patient = false
-			select {
-			case <-time.After(p.grace):
-				continue
-			case <-ctx.Done():
-				return Result{}, ctx.Err()
-			}
-		}
-		if try < maxAttempts {
-			if steady, err := a.steady(ctx); err != nil {
-				return Result{}, err
-			} else if !steady {
-				continue
-			}
-		}
-		if err := a.hidingPlace(); err != nil {
+		l.Arrived = arrived
+		inboxOnly, err := l.gather(ctx)
+		if err != nil {
 			return Result{}, err
 		}
-		if err := a.commit(); err != nil {
+		steady, err := l.steady(ctx)
+		if err != nil {
+			return Result{}, err
+		}
+		if !steady && try < maxLooks {
+			continue
+		}
+		if err := l.commit(steady); err != nil {
 			return Result{}, err
 		}
 		if !inboxOnly {
 			p.rightsChecked = true
-			return a.Result, nil
+			return l.Result, nil
 		}
-		early = a.Result
+		arrived = l.Arrived
 	}
 }
 
-// look gathers the differences. A large first pull takes INBOX alone, so that it can be read at once.
-func (a *attempt) look(ctx context.Context) (inboxOnly bool, err error) {
-	if a.listing, err = a.list(ctx); err != nil {
+func (p *Puller) newLook(req Request, doubts map[actions.FolderKey]mirror.Doubt) (*look, error) {
+	journal, err := p.Store.Journal()
+	if err != nil {
+		return nil, err
+	}
+	absences, err := p.Store.Absences()
+	if err != nil {
+		return nil, err
+	}
+	return &look{Puller: p, Request: req, began: time.Now(), doubts: doubts, journal: journal, absences: absences, tree: p.Tree()}, nil
+}
+
+// gather finds the differences. A large first pull takes INBOX alone, so that it can be read at once.
+func (l *look) gather(ctx context.Context) (inboxOnly bool, err error) {
+	if err := l.findFolders(ctx); err != nil {
 		return false, err
 	}
-	if err := a.recognise(ctx); err != nil {
+	boxes := l.boxes
+	inboxOnly = l.largeFirstPull()
+	if inboxOnly {
+		boxes = []*box{l.byName["INBOX"]}
+	}
+	if err := l.scanAll(ctx, boxes); err != nil {
 		return false, err
 	}
+	return inboxOnly, l.findMessages(ctx)
+}
+
+func (l *look) largeFirstPull() bool {
 	const large = 20000
-	boxes, inbox, others := a.boxes, a.byName["INBOX"], 0
-	for _, b := range boxes {
-		if b != inbox {
+	others := 0
+	for _, b := range l.boxes {
+		if b.Name != "INBOX" && b.readable() {
 			others += int(b.Status.Messages)
 		}
 	}
-	if inboxOnly = others > large && len(a.tree.Folders) == 1 && a.tree.Folders[rmfstore.Inbox].Known == 0; inboxOnly {
-		boxes = []*box{inbox}
-	}
-	if err := a.scanAll(ctx, boxes); err != nil {
-		return false, err
-	}
-	return inboxOnly, a.match(ctx)
+	return others > large && len(l.tree.Folders) == 1 && l.tree.Folders[rmfstore.Inbox].Known == 0
 }
 
-func (a *attempt) list(ctx context.Context) (*listing, error) {
-	// A folder that is left out is followed for as long as actions from before are pending in it.
-	needed := map[string]bool{}
-	for key := range a.busy.Folders {
-		needed[a.tree.Path(key)] = true
-	}
-	delimiter := a.tree.Delimiter
-	for {
-		leftOut := excluder(a.exclude, delimiter)
-		rows, err := a.conn.List(ctx, func(name string) bool { return needed[name] || !leftOut(name) })
-		if err != nil {
-			return nil, err
-		}
-		l := newListing(rows)
-		if len(a.exclude) > 0 && l.delimiter != delimiter && delimiter == a.tree.Delimiter {
-			delimiter = l.delimiter
-			continue
-		}
-		for _, b := range l.boxes {
-			b.leftOut = leftOut(b.Name)
-			if b.skipped = b.leftOut && !needed[b.Name]; b.skipped {
-				b.Status, b.Err = upstream.Status{}, nil
-			}
-		}
-		return l, nil
-	}
-}
-
-// unexplained reports whether a folder or message has gone that may merely have been moved behind our back.
-// With named, only those count that pending actions name.
-func (a *attempt) unexplained(named bool) bool {
-	ours := map[actions.MessageKey]bool{}
-	for _, s := range a.seekers {
-		if s.promise != nil && s.found != nil {
-			ours[s.promise.Replaces] = true
-		}
-	}
-	return slices.ContainsFunc(a.seekers, func(s *seeker) bool {
-		return s.found == nil && (s.promise != nil || !ours[s.Key] && !s.spent && (!named || a.busy.Messages[s.Key]))
-	}) || slices.ContainsFunc(a.lost(), func(key actions.FolderKey) bool {
-		return a.tree.Folders[key].Selectable && (!named || a.busy.Folders[key])
-	})
-}
-
-// hidingPlace returns the refusal of a mailbox that cannot be read just now, if something that pending actions
-// name has gone and may be in there. That holds the account up only a few times, as the mailbox may be broken.
-func (a *attempt) hidingPlace() error {
-	const patience, setting = 3, "held-up"
-	saved, err := a.Store.Setting(setting) // Each try may be another process's.
-	if err != nil {
-		return err
-	}
-	for _, b := range a.boxes {
-		if refusal := mirror.Refusal(b.Err); refusal != nil && refusal.Passing && a.unexplained(true) {
-			if tries, _ := strconv.Atoi(saved); tries < patience {
-				return cmp.Or[error](a.Store.SetSetting(setting, strconv.Itoa(tries+1)), refusal)
-			}
-			return nil
-		}
-	}
-	if saved == "" {
-		return nil
-	}
-	return a.Store.SetSetting(setting, "")
-}
-
-// steady reports whether what was seen can be committed. Mailboxes are read one after another, so a message
-// that is moved meanwhile can be missed in both; then some UIDNEXT has advanced.
-func (a *attempt) steady(ctx context.Context) (bool, error) {
-	if a.stirred && !slices.ContainsFunc(a.boxes, func(b *box) bool { return b.Err != nil }) {
+// steady reports whether what this look has missed is really not there. Mailboxes are read one after another, so
+// a message that is moved meanwhile can be missed in both; then some UIDNEXT has advanced.
+func (l *look) steady(ctx context.Context) (bool, error) {
+	if l.changing && !slices.ContainsFunc(l.boxes, func(b *box) bool { return b.Err != nil }) {
 		return false, nil
 	}
-	if !a.stirred && !a.unexplained(false) {
+	if !l.changing && !l.missesAnything() {
 		return true, nil
 	}
-	again, err := a.list(ctx)
-	if err != nil || len(again.boxes) != len(a.boxes) {
+	again, err := l.list(ctx)
+	if err != nil || len(again.boxes) != len(l.boxes) {
 		return false, err
 	}
-	for i, b := range a.boxes {
-		seen, now := b.Status, again.boxes[i]
-		if now.Name != b.Name || now.NoSelect != b.NoSelect {
-			return false, nil
-		}
-		if now.Err != nil && b.Err != nil {
-			continue
-		}
-		if refusal := mirror.Refusal(b.Err); refusal != nil && refusal.Passing {
-			return false, nil
-		}
-		if now.Status.UIDValidity != seen.UIDValidity || now.Status.UIDNext != seen.UIDNext || seen.UIDNext == 0 && now.Status.Messages != seen.Messages {
+	for i, b := range l.boxes {
+		if !b.standsStill(again.boxes[i]) {
 			return false, nil
 		}
 	}
 	return true, nil
+}
+
+// missesAnything reports whether a folder or message has gone that may merely have been moved behind our back.
+func (l *look) missesAnything() bool {
+	return slices.ContainsFunc(l.sought, (*sought).unexplained) ||
+		slices.ContainsFunc(l.absences, func(a rmfstore.Absence) bool { return !a.Concluded }) ||
+		slices.ContainsFunc(l.lost(), func(key actions.FolderKey) bool { return l.tree.Folders[key].Selectable })
 }

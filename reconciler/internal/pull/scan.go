@@ -12,262 +12,277 @@ import (
 	"rmf/rmfstore"
 )
 
+// depth is how much of a mailbox a scan asks for. One whose answer does not add up goes on to the next.
+type depth int
+
+const (
+	// changes asks for the messages with a new MODSEQ.
+	changes depth = iota
+	whole
+	// recount asks for flags alone too, which can list a message whose other data the server fails to send.
+	recount
+)
+
 // scan is how one mailbox differs from the committed view.
 type scan struct {
 	known rmfstore.ServerFolder
 	doubt mirror.Doubt
-	// whole says that every message is compared, rather than those with a new MODSEQ.
-	whole bool
+	depth depth
 	// renumbered says that the known UIDs mean nothing any more.
 	renumbered bool
-	ends       []uint32 // sequence numbers to compare in any case
-	query      upstream.Query
-	answer     upstream.Answer
-	// complete says that the differences are all of them, so the folder's cursor may advance.
-	complete bool
-	// undescribed says that the server counts a message which the committed view lacks.
-	undescribed bool
+	// checks are the messages whose headers are compared in any case.
+	checks []upstream.Fetch
+	query  upstream.Query
+	answer upstream.Answer
 
-	fresh   []upstream.Message // by ascending UID
-	changed []rmfstore.ServerMessage
-	gone    []rmfstore.ServerMessage
+	differences
+}
+
+// differences are what one answer has shown.
+type differences struct {
+	// complete says that they are all of them, so the folder's cursor may advance.
+	complete bool
+	fresh    []upstream.Message // by ascending UID
+	changed  []rmfstore.ServerMessage
+	gone     []rmfstore.ServerMessage
+	// resized holds those of changed that have another size.
+	resized []rmfstore.ServerMessage
+	// unshown holds the known messages that the server does not list, though it seems to have them.
+	unshown []rmfstore.ServerMessage
+	// surplus is by how much the server's count exceeds the messages that are known after the scan.
+	surplus int
+	// hides says that the server has just begun to count a message which it does not describe.
+	hides bool
 }
 
 // reordered reports whether what was known of the mailbox's UIDs is void.
 func (s *scan) reordered() bool { return s.renumbered || s.doubt.Identity }
 
 func unchanged(f rmfstore.ServerFolder, status upstream.Status) bool {
-	return status.UIDNext == upstream.UID(f.UIDNext) && int(status.Messages) == f.Known && status.ModSeq == f.ModSeq
+	return status.UIDNext == upstream.UID(f.UIDNext) && int(status.Messages) == f.Known+f.Surplus && status.ModSeq == f.ModSeq
 }
 
 // planScan returns nil for a box that need not be opened.
-func (a *attempt) planScan(b *box) *scan {
-	f, status := a.tree.Folders[b.key], b.Status
-	doubt, doubted := a.doubts[b.key]
+func (l *look) planScan(b *box) (*scan, error) {
+	f, status := l.tree.Folders[b.key], b.Status
+	doubt, doubted := l.doubts[b.key]
 	s := &scan{known: f, doubt: doubt, renumbered: f.UIDValidity != 0 && f.UIDValidity != status.UIDValidity}
-	first := f.UIDValidity != status.UIDValidity || f.UIDNext == 0
-	restricted := (f.ReadOnly || f.PermanentFlags != "") && !a.rightsChecked
-	tracked := a.conn.Traits().CondStore && f.ModSeq != 0 && status.ModSeq >= f.ModSeq
-	same := unchanged(f, status)
+	first := f.UIDValidity != status.UIDValidity || f.UIDNext == 0 || f.Skipped
+	restricted := (f.ReadOnly || f.PermanentFlags != "") && !l.rightsChecked
+	tracked := l.conn.Traits().CondStore && f.ModSeq != 0 && status.ModSeq >= f.ModSeq && f.Surplus == 0
 	// Folders that share a UIDVALIDITY can swap their names unseen, so a message from each end is compared.
-	for _, other := range a.sharers[status.UIDValidity] {
+	var ends []uint32
+	for _, other := range l.sharers[status.UIDValidity] {
 		if other.Key != b.key && status.Messages > 0 && f.Known > 0 {
-			s.ends = slices.Compact([]uint32{1, status.Messages})
-			doubt.Flags = doubt.Flags || a.thorough && unchanged(other, status)
+			ends = slices.Compact([]uint32{1, status.Messages})
+			doubt.Flags = doubt.Flags || l.Thorough && unchanged(other, status)
 		}
 	}
-	trusted := tracked && (!a.thorough || s.ends == nil) || !doubted && !a.thorough && !a.busy.Folders[b.key]
-	if same && trusted && !first && !restricted && !doubt.Identity && !doubt.Flags {
-		return nil
+	trusted := tracked && (!l.Thorough || ends == nil) || !doubted && !l.Thorough && !l.Busy.Folders[b.key]
+	if unchanged(f, status) && trusted && !first && !restricted && !doubt.Identity && !doubt.Flags {
+		return nil, nil
 	}
-	s.whole = first || !tracked || rewound(f, status) || doubt.Identity || doubt.Flags
-	s.query = upstream.Query{Mailbox: b.Name, Writable: first || restricted, Fetches: s.fetches(false)}
-	return s
+	if first || !tracked || rewound(f, status) || doubt.Identity || doubt.Flags {
+		s.depth = whole
+	}
+	newest, err := l.newestUIDs(s, status)
+	s.checks = []upstream.Fetch{{Seqs: ends, Meta: true, Header: mirror.Digest}, {UIDs: newest, Meta: true, Header: mirror.Digest}}
+	s.query = upstream.Query{Mailbox: b.Name, Writable: first || restricted}
+	return s, err
 }
 
-// fetches returns what to ask for, starting with the ends. With recount, flags alone are asked for too: they
-// can list a message whose other data the server fails to send.
-func (s *scan) fetches(recount bool) []upstream.Fetch {
-	list := []upstream.Fetch{{Seqs: s.ends, Meta: true, Header: mirror.Digest}, {From: 1, Meta: true}}
-	switch {
-	case s.reordered():
-		list[1].Header = mirror.Digest
-	case !s.whole:
+// newestUIDs returns the known UIDs to spot-check in a folder that has changed. A server whose files have gone back
+// to a snapshot gives the newest ones out again.
+func (l *look) newestUIDs(s *scan, status upstream.Status) ([]upstream.UID, error) {
+	const spots = 2
+	if s.known.Known == 0 || s.reordered() || unchanged(s.known, status) {
+		return nil, nil
+	}
+	newest, err := l.Store.ServerMessagesIn(s.known.Key, spots)
+	return uidsOf(newest), err
+}
+
+// uidsOf returns the UIDs of some messages, ascending.
+func uidsOf(messages []rmfstore.ServerMessage) []upstream.UID {
+	var uids []upstream.UID
+	for _, m := range messages {
+		uids = append(uids, upstream.UID(m.UID))
+	}
+	slices.Sort(uids)
+	return uids
+}
+
+// fetches returns what to ask for after the checks.
+func (s *scan) fetches() []upstream.Fetch {
+	all := upstream.Fetch{From: 1, Meta: true}
+	if s.reordered() {
+		all.Header = mirror.Digest
+	}
+	switch s.depth {
+	case changes:
+		all.ChangedSince = s.known.ModSeq
 		slices.Sort(s.doubt.Removed)
-		s.doubt.Removed, list[1].ChangedSince = slices.Compact(s.doubt.Removed), s.known.ModSeq
-		return append(list, upstream.Fetch{UIDs: s.doubt.Removed})
+		s.doubt.Removed = slices.Compact(s.doubt.Removed)
+		return []upstream.Fetch{all, {UIDs: s.doubt.Removed}}
+	case whole:
+		return []upstream.Fetch{all}
 	}
-	if recount {
-		list = append(list, upstream.Fetch{From: 1})
-	}
-	return list
+	return []upstream.Fetch{all, {From: 1}}
 }
 
-// scanAll finds the differences of some boxes. One whose first answer does not add up is asked again, in full.
-func (a *attempt) scanAll(ctx context.Context, boxes []*box) error {
+// scanAll finds the differences of some boxes.
+func (l *look) scanAll(ctx context.Context, boxes []*box) (err error) {
 	var open []*box
 	for _, b := range boxes {
-		if b.readable() {
-			if b.scan = a.planScan(b); b.scan != nil {
-				open = append(open, b)
-			}
+		if !b.readable() {
+			continue
 		}
-	}
-	for try := 0; try < 3 && len(open) > 0; try++ {
-		queries := make([]upstream.Query, len(open))
-		for i, b := range open {
-			queries[i] = b.scan.query
-		}
-		answers, err := a.conn.Read(ctx, queries)
+		b.scan, err = l.planScan(b)
 		if err != nil {
 			return err
 		}
-		var again []*box
-		for i, b := range open {
-			if err := a.absorb(ctx, b, answers[i]); err != nil {
-				return err
-			}
-			if s := b.scan; s != nil && !s.complete {
-				recount := s.whole
-				s.whole = true
-				s.query.Fetches = s.fetches(recount)
-				again = append(again, b)
-			}
+		if b.scan != nil {
+			open = append(open, b)
 		}
-		open = again
+	}
+	const tries = 3
+	for try := 0; try < tries && len(open) > 0; try++ {
+		open, err = l.scanOnce(ctx, open)
+		if err != nil {
+			return err
+		}
 	}
 	for _, b := range open {
-		a.problem("the server's list of the messages in %q is incomplete, so none is removed here; rmf will try again", b.Name)
+		l.problem("the server's list of the messages in %q is incomplete, so none is removed here; rmf will try again", b.Name)
 	}
 	return nil
 }
 
-func (a *attempt) absorb(ctx context.Context, b *box, answer upstream.Answer) error {
+// scanOnce returns the boxes that have to be asked again.
+func (l *look) scanOnce(ctx context.Context, boxes []*box) (again []*box, err error) {
+	queries := make([]upstream.Query, len(boxes))
+	for i, b := range boxes {
+		b.scan.query.Fetches = slices.Concat(b.scan.checks, b.scan.fetches())
+		queries[i] = b.scan.query
+	}
+	answers, err := l.conn.Read(ctx, queries)
+	if err != nil {
+		return nil, err
+	}
+	for i, b := range boxes {
+		if err := l.absorb(ctx, b, answers[i]); err != nil {
+			return nil, err
+		}
+		if s := b.scan; s != nil && !s.complete {
+			s.depth = min(s.depth+1, recount)
+			again = append(again, b)
+		}
+	}
+	return again, nil
+}
+
+func (l *look) absorb(ctx context.Context, b *box, answer upstream.Answer) error {
 	s := b.scan
-	if refusal := mirror.Refusal(answer.Err); refusal != nil && refusal.RetryAfter > 0 {
-		return refusal
+	if err := cmp.Or(throttled(answer.Err), throttled(answer.FetchErr)); err != nil {
+		return err
 	}
 	if answer.Err != nil || answer.Status.UIDValidity != b.Status.UIDValidity {
-		if b.Err, b.scan, a.stirred = answer.Err, nil, true; b.Err == nil {
-			b.Err = errors.New("the server keeps renumbering it")
-		}
+		b.Err = cmp.Or(answer.Err, errors.New("the server keeps renumbering it"))
+		b.scan = nil
+		l.changing = true
 		return nil
 	}
-	ends := answer.Rows[0]
-	answer.Rows = answer.Rows[1:]
-	s.answer, s.ends, s.fresh, s.changed, s.gone = answer, nil, nil, nil, nil
-	for _, row := range ends {
-		known, err := a.MessagesAt(b.key, []upstream.UID{row.UID})
-		switch {
-		case err != nil:
-			return err
-		case !s.reordered() && (len(known) > 0 && !mirror.Alike(known[0], row) || len(known) == 0 && row.UID < upstream.UID(s.known.UIDNext)):
-			s.doubt.Identity = true
-			return nil
-		case !s.whole && (len(known) == 0 || a.flags.of(row.Flags) != known[0].Flags) && !holds(answer.Rows[0], row.UID):
-			return nil // Its MODSEQ is not that of this folder.
-		}
-	}
-	if s.whole {
-		return a.compareWhole(b)
-	}
-	return a.compareChanges(ctx, b)
-}
-
-// note files a row as a known message or a fresh one, and reports whether its UID has changed hands.
-func (s *scan) note(row upstream.Message, m rmfstore.ServerMessage, known bool, flags *flagSets) (reused bool) {
+	checked := slices.Concat(answer.Rows[:len(s.checks)]...)
+	answer.Rows = answer.Rows[len(s.checks):]
+	s.answer = answer
+	s.checks = nil
+	s.differences = differences{}
+	sound, err := l.spotCheck(b, checked)
 	switch {
-	case !known:
-		s.fresh = append(s.fresh, row)
-	case !mirror.Alike(m, row):
-		s.fresh, s.gone = append(s.fresh, row), append(s.gone, m)
-		return true
-	case flags.of(row.Flags) != m.Flags:
-		m.Flags = flags.of(row.Flags)
-		s.changed = append(s.changed, m)
+	case !sound:
+		return err
+	case s.depth == changes:
+		err = l.compareChanges(ctx, b)
+	default:
+		err = l.compareWhole(b)
 	}
-	return false
-}
-
-// yahooWindow is how many of a folder's messages Yahoo shows. Older ones still exist, and come back into view.
-const yahooWindow = 10000
-
-func (a *attempt) compareWhole(b *box) error {
-	s := b.scan
-	rows, present := s.answer.Rows[0], s.answer.Rows[len(s.answer.Rows)-1]
-	s.complete = !s.answer.Stirred && len(present) == int(s.answer.Status.Messages)
-	for i := 0; s.complete && len(rows) < len(present) && i < len(present); i++ {
-		if !holds(rows, present[i].UID) {
-			s.undescribed = true
-			a.problem("the server cannot describe the message with UID %d in %q", present[i].UID, b.Name)
-		}
-	}
-	if s.known.Known == 0 {
-		s.fresh = rows
-		return nil
-	}
-	known, err := a.Store.ServerMessagesIn(b.key, -1)
 	if err != nil {
 		return err
 	}
-	slices.Reverse(known)
-	if s.renumbered {
-		if s.complete {
-			s.fresh, s.gone = rows, known
-		}
-		return nil
-	}
-	for _, m := range known {
-		uid := upstream.UID(m.UID)
-		for ; len(rows) > 0 && rows[0].UID < uid; rows = rows[1:] {
-			s.note(rows[0], m, false, &a.flags)
-		}
-		switch {
-		case len(rows) > 0 && rows[0].UID == uid:
-			if s.note(rows[0], m, true, &a.flags) && !s.doubt.Identity {
-				s.doubt.Identity, s.complete = true, false // Others may have changed hands too, with the same date and size.
-			}
-			rows = rows[1:]
-		case holds(present, uid):
-		case len(present) != yahooWindow || uid > present[0].UID:
-			s.gone = append(s.gone, m)
-		}
-	}
-	if s.fresh = append(s.fresh, rows...); !s.complete {
-		// What looks new may be a known message whose old UID we cannot rule out.
-		s.fresh = slices.DeleteFunc(s.fresh, func(row upstream.Message) bool {
-			return s.doubt.Identity || row.UID < upstream.UID(s.known.UIDNext)
-		})
-		s.gone = nil
-	}
-	return nil
+	return l.checkResized(ctx, b)
 }
 
-func holds(rows []upstream.Message, uid upstream.UID) bool {
-	_, found := slices.BinarySearchFunc(rows, uid, func(row upstream.Message, uid upstream.UID) int { return cmp.Compare(row.UID, uid) })
-	return found
-}
-
-func (a *attempt) compareChanges(ctx context.Context, b *box) error {
+// spotCheck reports whether some rows bear out what is known of the folder.
+func (l *look) spotCheck(b *box, rows []upstream.Message) (bool, error) {
 	s := b.scan
-	if s.answer.Stirred || mirror.Refusal(s.answer.FetchErr) != nil || s.answer.Status.ModSeq < s.known.ModSeq {
-		return nil //nolint:nilerr // The scan stays incomplete, and a whole one follows.
+	known, err := l.knownAt(b, rows)
+	if err != nil || s.reordered() {
+		return err == nil, err
 	}
-	rows := s.answer.Rows[0]
+	for _, row := range rows {
+		m, isKnown := known[row.UID]
+		if isKnown && mirror.Contradicts(m, row) || !isKnown && row.UID < upstream.UID(s.known.UIDNext) {
+			s.doubt.Identity = true
+			return false, nil
+		}
+		changed := !isKnown || l.flags.of(row.Flags) != m.Flags
+		if s.depth == changes && changed && !holds(s.answer.Rows[0], row.UID) {
+			return false, nil // Its MODSEQ is not that of this folder.
+		}
+	}
+	return true, nil
+}
+
+// knownAt returns the committed messages that have the UIDs of some rows.
+func (l *look) knownAt(b *box, rows []upstream.Message) (map[upstream.UID]rmfstore.ServerMessage, error) {
 	uids := make([]upstream.UID, len(rows))
 	for i, row := range rows {
 		uids[i] = row.UID
 	}
-	known, err := a.MessagesAt(b.key, uids)
-	if err != nil {
-		return err
-	}
+	known, err := l.MessagesAt(b.key, uids)
 	byUID := make(map[upstream.UID]rmfstore.ServerMessage, len(known))
 	for _, m := range known {
 		byUID[upstream.UID(m.UID)] = m
 	}
-	for _, row := range rows {
-		m, ok := byUID[row.UID]
-		if s.note(row, m, ok, &a.flags) {
-			s.doubt.Identity = true
-			return nil
-		} else if !ok && row.UID < upstream.UID(s.known.UIDNext) {
-			return nil
-		}
+	return byUID, err
+}
+
+// checkResized compares the headers of messages whose size has changed, or of a sample of them. Either the server
+// counts otherwise than before, or their UIDs have changed hands.
+func (l *look) checkResized(ctx context.Context, b *box) error {
+	const sample = 200
+	s := b.scan
+	resized := slices.DeleteFunc(s.resized, func(m rmfstore.ServerMessage) bool { return m.Digest == actions.Digest{} })
+	if len(resized) == 0 {
+		return nil
 	}
-	// CONDSTORE does not report expunges. They show in the count; ours are asked for by UID.
-	missing := s.known.Known + len(s.fresh) - int(s.answer.Status.Messages)
-	removed := slices.DeleteFunc(slices.Clone(s.doubt.Removed), func(uid upstream.UID) bool { return holds(s.answer.Rows[1], uid) })
-	if s.gone, err = a.MessagesAt(b.key, removed); err != nil || len(s.gone) >= missing {
-		s.complete = len(s.gone) == missing
+	headers := map[actions.Digest]bool{}
+	for _, m := range resized {
+		headers[m.Digest] = true
+	}
+	uids := uidsOf(resized[max(0, len(resized)-sample):])
+	answers, err := l.conn.Read(ctx, []upstream.Query{{Mailbox: b.Name, Fetches: []upstream.Fetch{{UIDs: uids, Meta: true, Header: mirror.Digest}}}})
+	if err != nil {
 		return err
 	}
-	if removed, err = a.probe(ctx, b); err != nil {
-		return err
+	sound := answers[0].Err == nil && len(headers) == len(resized) // Messages with one header may have swapped places.
+	if sound {
+		sound, err = l.spotCheck(b, slices.DeleteFunc(answers[0].Rows[0], func(row upstream.Message) bool { return row.Digest == upstream.Digest{} }))
 	}
-	s.gone, err = a.MessagesAt(b.key, removed)
-	s.complete = len(s.gone) == missing
+	if !sound {
+		s.doubt.Identity = true
+		s.differences = differences{}
+	}
 	return err
+}
+
+func holds(rows []upstream.Message, uid upstream.UID) bool {
+	_, found := position(rows, uid)
+	return found
+}
+
+func position(rows []upstream.Message, uid upstream.UID) (int, bool) {
+	return slices.BinarySearchFunc(rows, uid, func(row upstream.Message, uid upstream.UID) int { return cmp.Compare(row.UID, uid) })
 }
 
 // flagSets turns rows' flags into sets, once for each spelling.

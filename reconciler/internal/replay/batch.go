@@ -100,7 +100,9 @@ func (b *batch) send(ctx context.Context) error {
 		}
 		for _, d := range steps {
 			if p, ok := b.promises[d]; ok {
-				p.Answered, p.Hint = true, rmfstore.ServerUID(replies[i].NewUIDs[b.uid(d)])
+				p.Answered = true
+				p.Accepted = replies[i].Err == nil
+				p.Hint = rmfstore.ServerUID(replies[i].NewUIDs[b.uid(d)])
 				answered = append(answered, p)
 			} else if verb := commands[i].Verb; replies[i].Err == nil && (verb == upstream.Expunge || verb == upstream.ExpungeAll) {
 				expunged = append(expunged, b.uid(d))

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"rmf/actions"
 	"rmf/internal/upstream"
 	"rmf/reconciler/internal/mirror"
@@ -13,7 +15,8 @@ import (
 )
 
 // folders carries out the steps on folders whose name is free. It stops at the first surprise.
-func (r *Replayer) folders(ctx context.Context, steps []*actions.Decision) (effect Effect, err error) {
+func (r *Replayer) folders(ctx context.Context, steps []*actions.Decision) (Effect, error) {
+	effect := Nothing
 	for _, d := range steps {
 		if d.Step.Message != 0 {
 			continue
@@ -22,28 +25,74 @@ func (r *Replayer) folders(ctx context.Context, steps []*actions.Decision) (effe
 		if blocker(tree, d.Step) != 0 || d.Step.Kind == actions.RenameFolder && slices.Contains(tree.Below(d.Step.Folder), d.Step.Parent) {
 			continue // Another step has to make room first.
 		}
-		var did Effect
-		switch step := d.Step; {
-		case tree.Delimiter != "" && strings.Contains(step.Name, tree.Delimiter):
-			did = Local
-			r.strike(d, actions.MaxStrikes, fmt.Sprintf("a folder's name cannot hold %q on this server", tree.Delimiter))
-		case step.Kind == actions.CreateFolder && step.Placeholder: // The server makes it along with its first child.
-			did, err = Local, r.assume(d, nil)
-		case step.Kind == actions.CreateFolder:
-			path := tree.Join(step.Parent, step.Name)
-			did, err = r.send(d, func(tx *rmfstore.Tx) { journalName(tx, step.Folder, path) }, func() error { return r.conn.Create(ctx, path) })
-		case step.Kind == actions.RenameFolder:
-			did, err = r.rename(ctx, tree, d)
-		case step.Kind == actions.DeleteFolder:
-			did, err = r.delete(ctx, tree, d)
-		default:
-			did, err = r.send(d, nil, func() error { return r.conn.Subscribe(ctx, tree.Path(step.Folder), step.Kind == actions.Subscribe) })
-		}
-		if effect = max(effect, did); err != nil || did == Unknown {
-			break
+		did, err := r.folder(ctx, tree, d)
+		effect = max(effect, did)
+		if err != nil || did == Unknown {
+			return effect, err
 		}
 	}
-	return effect, err
+	return effect, nil
+}
+
+func (r *Replayer) folder(ctx context.Context, tree mirror.Tree, d *actions.Decision) (Effect, error) {
+	step := d.Step
+	if tree.Delimiter != "" && strings.Contains(step.Name, tree.Delimiter) {
+		r.strike(d, actions.MaxStrikes, fmt.Sprintf("a folder's name cannot hold %q on this server", tree.Delimiter))
+		return Local, nil
+	}
+	switch step.Kind {
+	case actions.CreateFolder:
+		return r.create(ctx, tree, d)
+	case actions.RenameFolder:
+		return r.rename(ctx, tree, d)
+	case actions.DeleteFolder:
+		return r.delete(ctx, tree, d)
+	}
+	return r.send(d, nil, func() error { return r.conn.Subscribe(ctx, tree.Path(step.Folder), step.Kind == actions.Subscribe) })
+}
+
+func (r *Replayer) create(ctx context.Context, tree mirror.Tree, d *actions.Decision) (Effect, error) {
+	step := d.Step
+	same, err := r.sameName(ctx, tree, step)
+	switch {
+	case err != nil:
+		return Unknown, err
+	case same != 0:
+		return Unknown, r.flush(func(tx *rmfstore.Tx) { tx.Join(actions.Join{Folder: step.Folder, Other: same, Merge: true}) })
+	case step.Placeholder: // The server makes it along with its first child.
+		return Local, r.assume(d, nil)
+	}
+	path := tree.Join(step.Parent, step.Name)
+	return r.send(d, func(tx *rmfstore.Tx) { journalName(tx, step.Folder, path) }, func() error { return r.conn.Create(ctx, path) })
+}
+
+// sameName returns the folder that the server takes a new name for, or 0. Some servers ignore case, or how a
+// letter is composed. The evidence is that both names open the same mailbox.
+func (r *Replayer) sameName(ctx context.Context, tree mirror.Tree, step *actions.Action) (actions.FolderKey, error) {
+	if tree.Folders[step.Folder].Exists {
+		return 0, nil
+	}
+	name := norm.NFC.String(step.Name)
+	for key, f := range tree.Folders {
+		if !f.Exists || f.Parent != step.Parent || !strings.EqualFold(norm.NFC.String(f.Name), name) {
+			continue
+		}
+		below := tree.Below(key)
+		i := slices.IndexFunc(below, func(key actions.FolderKey) bool { return tree.Folders[key].Selectable })
+		if i < 0 {
+			continue
+		}
+		theirs := tree.Path(below[i])
+		ours := tree.Join(step.Parent, step.Name) + strings.TrimPrefix(theirs, tree.Path(key))
+		answers, err := r.conn.Read(ctx, []upstream.Query{{Mailbox: ours}, {Mailbox: theirs}})
+		if err != nil {
+			return 0, err
+		}
+		if answers[0].Err == nil && answers[1].Err == nil && answers[0].Status == answers[1].Status {
+			return key, nil
+		}
+	}
+	return 0, nil
 }
 
 // blocker returns the other folder that has the name which a step wants, or 0.
@@ -99,7 +148,8 @@ func (r *Replayer) assume(d *actions.Decision, emptied []rmfstore.ServerMessage)
 		}
 		f := tx.ServerFolder(d.Step.Folder)
 		if d.Step.Kind == actions.CreateFolder || d.Step.Kind == actions.DeleteFolder {
-			f.UIDValidity, f.UIDNext, f.ModSeq = 0, 0, 0
+			mirror.Rewind(&f)
+			tx.PutAside(rmfstore.Aside{Folder: f.Key})
 			f.Subscribed = f.Subscribed && f.Exists
 		}
 		f.Folder, f.RenamingTo = d.Step.OnFolder(f.Folder), ""
@@ -170,65 +220,6 @@ func (r *Replayer) unsubscribe(ctx context.Context, path string) error {
 		return err
 	}
 	return nil
-}
-
-// unwanted reports whether clients are known not to subscribe to a name.
-func (r *Replayer) unwanted(path string) bool {
-	shown, _ := r.Store.Lookup(path)
-	names, err := r.Store.SubscribedNames()
-	return err == nil && !shown.Subscribed && !slices.Contains(names, path)
-}
-
-// delete deletes a folder only if it holds just what the plan knew of.
-func (r *Replayer) delete(ctx context.Context, tree mirror.Tree, d *actions.Decision) (Effect, error) {
-	f, path := tree.Folders[d.Step.Folder], tree.Path(d.Step.Folder)
-	if f.Subscribed && r.unwanted(path) {
-		if err := r.unsubscribe(ctx, path); err != nil {
-			return Unknown, err
-		}
-	}
-	if !f.Selectable {
-		return r.deleteLevel(ctx, d, path)
-	}
-	if err := r.flush(func(tx *rmfstore.Tx) { r.announce(tx, append(r.parcels[f.Key], d)...) }); err != nil {
-		return Unknown, err
-	}
-	known, err := r.Store.ServerMessagesIn(f.Key, -1)
-	if err != nil {
-		return Unknown, err
-	}
-	answer, same, err := r.inspect(ctx, d, f, upstream.Query{Mailbox: path, Fetches: []upstream.Fetch{{From: 1, Meta: true}}})
-	if !same {
-		return Unknown, err
-	}
-	rows := answer.Rows[0]
-	same = !answer.Stirred && len(rows) == len(known) && int(answer.Status.Messages) == len(known)
-	for i := 0; same && i < len(rows); i++ {
-		m := known[len(known)-1-i]
-		same = rows[i].UID == upstream.UID(m.UID) && mirror.Alike(m, rows[i]) && actions.NewFlags(rows[i].Flags...) == m.Flags
-	}
-	if !same {
-		r.Doubt(f.Key, mirror.Doubt{Flags: true})
-		r.strike(d, strikeStale, "the folder keeps changing on the server")
-		return Unknown, nil
-	}
-	return r.accept(d, r.conn.Delete(ctx, path))
-}
-
-// deleteLevel deletes a level of hierarchy, which most servers have removed along with its last child.
-func (r *Replayer) deleteLevel(ctx context.Context, d *actions.Decision, path string) (Effect, error) {
-	rows, err := r.conn.List(ctx, func(string) bool { return false })
-	if err != nil {
-		return Unknown, r.judge(err, d)
-	}
-	for _, row := range rows {
-		if row.Name == path && !row.NoSelect {
-			return Unknown, nil
-		} else if row.Name == path {
-			return r.send(d, nil, func() error { return r.conn.Delete(ctx, path) })
-		}
-	}
-	return r.accept(d, nil)
 }
 
 // park breaks a deadlock of names, as when two folders swap theirs, by moving one holder aside.

@@ -36,8 +36,8 @@ type Replayer struct {
 	turn       int64 // of the last promise
 	// accepted holds the steps that the server has answered OK. If one is planned again, it had no effect.
 	accepted map[attempt]bool
-	// missed holds the messages that were not where a pull had just left them.
-	missed map[actions.MessageKey]bool
+	// surprised holds the messages that were not as a pull had just left them.
+	surprised map[actions.MessageKey]bool
 
 	messages map[actions.MessageKey]rmfstore.ServerMessage
 	// parcels holds the expunges that each folder's deletion carries out.
@@ -68,7 +68,7 @@ type verdict struct {
 
 // New returns a Replayer. It leaves out the entries in postponed, and adds those that meet a passing refusal.
 func New(m *mirror.Mirror, conn upstream.Conn, postponed map[actions.Seq]*upstream.Refusal) *Replayer {
-	return &Replayer{Mirror: m, conn: conn, turn: time.Now().UnixMicro(), postponed: postponed, accepted: map[attempt]bool{}, missed: map[actions.MessageKey]bool{}}
+	return &Replayer{Mirror: m, conn: conn, turn: time.Now().UnixMicro(), postponed: postponed, accepted: map[attempt]bool{}, surprised: map[actions.MessageKey]bool{}}
 }
 
 // Effect says what a pass has done, and so what has to follow.
@@ -161,6 +161,7 @@ func (r *Replayer) judge(err error, steps ...*actions.Decision) error {
 			} else if cut {
 				r.strike(d, strikeCut, err.Error())
 			}
+		case refusal.Fallback:
 		case refusal.Passing:
 			r.Postponed = refusal
 			for _, seq := range d.Blame {

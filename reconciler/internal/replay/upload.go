@@ -45,7 +45,8 @@ func (r *Replayer) uploadSome(ctx context.Context, tree mirror.Tree, steps []*ac
 		uid, failure := r.append(ctx, tree, d.Step)
 		if failure == nil {
 			p := promises[i]
-			p.Answered, p.Hint = true, rmfstore.ServerUID(uid)
+			p.Answered, p.Accepted = true, true
+			p.Hint = rmfstore.ServerUID(uid)
 			answered = append(answered, p)
 		} else if mirror.Refusal(failure) != nil {
 			void = append(void, d.Step.Message)
@@ -70,6 +71,9 @@ func (r *Replayer) append(ctx context.Context, tree mirror.Tree, step *actions.A
 		return 0, &upstream.Refusal{Text: rmfstore.ErrNotCached.Error()}
 	}
 	body, err := r.Store.Open(m.Content)
+	if errors.Is(err, rmfstore.ErrNotCached) {
+		return 0, &upstream.Refusal{Text: err.Error()}
+	}
 	if err != nil {
 		return 0, &upstream.Refusal{Passing: true, Text: "a message to upload cannot be read from the cache; run rmf check: " + err.Error()}
 	}

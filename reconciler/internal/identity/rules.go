@@ -1,0 +1,157 @@
+package identity
+
+import (
+	"slices"
+
+	"rmf/actions"
+)
+
+// A rule pairs the sought messages that it applies to with arrivals that are equal in some clues, and that fit.
+type rule struct {
+	name    string
+	applies func(*Sought) bool
+	// by lists the sets of clues to try, the best first.
+	by      []clues
+	fits    func(*Sought, *Arrival) bool
+	verdict Verdict
+}
+
+// A stage gathers evidence for what is still open, and then applies its rules in order.
+type stage struct {
+	gather func(*matcher) error
+	rules  []rule
+}
+
+var (
+	content = []clues{byContent | byDate | bySize, byContent | byDate}
+	// Twins are told apart by their flags, where those have not changed.
+	contentAndFlags = []clues{byContent | byDate | bySize | byFlags, byContent | byDate | bySize, byContent | byDate}
+	inItsFolder     = []clues{byFolder | contentAndFlags[0], byFolder | contentAndFlags[1], byFolder | contentAndFlags[2]}
+)
+
+var stages = []stage{
+	{(*matcher).countRivals, []rule{
+		{"a copy at the UID that its reply named", unrivalledCopy, []clues{byHint | byDate | bySize}, surelyNew, Same},
+	}},
+	{(*matcher).readLikely, []rule{
+		{"back under its own UID", missedBefore, []clues{byUID | byContent | byDate, byUID | byDate | bySize}, uncontradicted, Same},
+		{"promised, at the UID that its reply named", promised, []clues{byHint | byContent}, surelyNew, Same},
+		{"promised, and new in its target", promised, content, surelyNew, Same},
+		{"renumbered in its folder", vanished, inItsFolder, stayed, Same},
+		{"promised, in a target that was renumbered", promised, content, inTarget, Same},
+		{"promised, in a folder that has taken the target's place", promised, content, inTargetsPlace, Same},
+		{"moved by someone else", vanished, contentAndFlags, escaped, Same},
+		{"promised, and moved on since", mayHaveLeft, content, anywhere, Same},
+		{"promised, and given another date", promised, []clues{byContent}, inTarget, Same},
+		{"given another date under its UID", vanished, []clues{byUID | byContent}, anywhere, Same},
+		{"taken for gone, but only out of sight", takenForGone, content, wasOutOfSight, Same},
+		{"never read, but alone with its date and size", unrivalledUnread, []clues{byDate | bySize}, anywhere, Same},
+		{"never read, but of its size under its UID", unread, []clues{byUID | bySize}, anywhere, Same},
+	}},
+	{(*matcher).readFields, []rule{
+		{"an upload with its fields, at the UID that its reply named", upload, []clues{byHint}, hasItsFields, Same},
+	}},
+	{(*matcher).readSimilar, []rule{
+		{"an upload with its text, at the UID that its reply named", upload, []clues{byHint | byBody}, surelyNew, Same},
+		{"promised, under another header", promised, []clues{byBody}, promisedText, Same},
+		{"an accepted upload, encoded anew", answeredUpload, []clues{byMessageID}, encodedAnew, Same},
+		{"like an upload", upload, []clues{byMessageID, byBody}, resembles, Resembles},
+		{"under another header or date", named, []clues{byBody | byDate, byBody}, rewritten, Rewritten},
+		{"edited", named, []clues{byMessageID | byDate}, edited, Edited},
+	}},
+}
+
+func promised(s *Sought) bool       { return s.Promise != nil }
+func upload(s *Sought) bool         { return promised(s) && s.Promise.Upload }
+func answeredUpload(s *Sought) bool { return upload(s) && s.Promise.Answered }
+func mayHaveLeft(s *Sought) bool    { return promised(s) && s.Promise.MayHaveLeft }
+func takenForGone(s *Sought) bool   { return s.Absence != nil && s.Absence.Concluded }
+func unread(s *Sought) bool         { return vanished(s) && s.Header == actions.Digest{} && !s.doomed() }
+
+// Servers and libraries mix up the pairs in COPYUID, so a rival with the same date and size calls for headers.
+func unrivalledCopy(s *Sought) bool   { return promised(s) && !s.Promise.Upload && s.unrivalled }
+func unrivalledUnread(s *Sought) bool { return unread(s) && s.unrivalled }
+
+func missedBefore(s *Sought) bool { return s.Absence != nil }
+
+// vanished leaves out a message that our MOVE has taken, which is not to be looked for elsewhere too.
+func vanished(s *Sought) bool {
+	return !promised(s) && !takenForGone(s) && (s.TakenBy == nil || s.TakenBy.Found == nil)
+}
+
+// named reports whether pending actions would go astray without a vanished message.
+func named(s *Sought) bool { return vanished(s) && s.Stake != Unnamed && !s.ExpungeSent }
+
+func (s *Sought) doomed() bool { return s.Stake >= Doomed }
+
+func anywhere(*Sought, *Arrival) bool { return true }
+
+func uncontradicted(s *Sought, r *Arrival) bool { return !s.Contradicts(&r.Message) }
+
+// inTarget holds for a UID of the promise's folder that had not been given out before the command.
+func inTarget(s *Sought, r *Arrival) bool {
+	return r.Folder == s.Promise.Folder && (r.Mailbox.Reordered || r.UID >= s.Promise.MinUID)
+}
+
+func surelyNew(s *Sought, r *Arrival) bool { return inTarget(s, r) && !r.Mailbox.Reordered }
+
+// Commands name folders, so one that has taken the target's name gets the message. And one that shares the
+// target's UIDVALIDITY may be the target, after a swap of names that nothing shows.
+func inTargetsPlace(s *Sought, r *Arrival) bool {
+	p := s.Promise
+	sharesValidity := r.UIDValidity == p.UIDValidity && r.UID >= p.MinUID
+	return r.Folder != p.Folder && (r.Mailbox.Name == p.Path || sharesValidity)
+}
+
+func withinReach(s *Sought, r *Arrival) bool { return s.Promise.MayHaveLeft || inTarget(s, r) }
+
+// escaped tells a message from a copy of it, where we may have expunged it. What lies in the same folder is a copy,
+// unless it bears the mark of an expunge that did not get that far. Courier copies what is expunged to Trash.
+func escaped(s *Sought, r *Arrival) bool {
+	switch {
+	case r.Folder != s.Folder:
+		return !s.Expunged || !r.Mailbox.Trash
+	case s.Expunged:
+		return false
+	}
+	return !s.ExpungeSent || r.Mailbox.Reordered || r.Flags.Has(actions.Deleted)
+}
+
+// stayed keeps the original of a half-done move from taking the place of its copy, which may have been moved back.
+func stayed(s *Sought, r *Arrival) bool {
+	return escaped(s, r) && (s.Stake != Replaced || r.Mailbox.Reordered)
+}
+
+// wasOutOfSight tells a message that was taken for gone from a copy that someone has made since.
+func wasOutOfSight(s *Sought, r *Arrival) bool {
+	if s.UID == 0 { // An upload that never showed.
+		return r.Folder == s.Folder && (!s.Absence.Restored || s.Absence.Recent || r.UID < r.Mailbox.Cursor)
+	}
+	hidden := r.Mailbox.Returned || slices.Contains(s.Absence.Unread, r.Folder) || r.UID < r.Mailbox.Cursor && !r.Mailbox.Reordered
+	return !s.doomed() && (hidden || s.Absence.Recent && !s.Absence.Restored)
+}
+
+func hasItsFields(s *Sought, r *Arrival) bool { return surelyNew(s, r) && s.Fields.name(r.Fields) }
+
+func promisedText(s *Sought, r *Arrival) bool {
+	return withinReach(s, r) && s.Fields.changes(r.Fields) == 0
+}
+
+func encodedAnew(s *Sought, r *Arrival) bool { return hasItsFields(s, r) && s.Header != r.Header }
+
+// resembles leaves out an arrival with the very same header and another text, which no server makes of an upload.
+func resembles(s *Sought, r *Arrival) bool {
+	if !inTarget(s, r) || s.Header == r.Header && s.Body != r.Body {
+		return false
+	}
+	return s.Fields.name(r.Fields) || s.Body == r.Body && s.Fields.changes(r.Fields) <= 1
+}
+
+// The same bytes at another date may be another delivery, which is no reason to expunge.
+func rewritten(s *Sought, r *Arrival) bool {
+	return s.Fields.changes(r.Fields) == 0 && (s.Date == r.Date || !s.doomed() && s.Fields.name(r.Fields))
+}
+
+func edited(s *Sought, r *Arrival) bool {
+	return s.Fields.name(r.Fields) && r.Folder == s.Folder && (s.Header != r.Header || s.Size != r.Size)
+}

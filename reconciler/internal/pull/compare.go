@@ -1,0 +1,216 @@
+package pull
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"rmf/internal/upstream"
+	"rmf/reconciler/internal/identity"
+	"rmf/reconciler/internal/mirror"
+	"rmf/rmfstore"
+)
+
+// compareRow notes how the row of a known UID differs, and reports whether the UID may have changed hands.
+func (l *look) compareRow(s *scan, m rmfstore.ServerMessage, row upstream.Message) (contradicted bool) {
+	resized := m.Size != row.Size
+	if mirror.Contradicts(m, row) || resized && s.reordered() {
+		s.fresh = append(s.fresh, row)
+		s.gone = append(s.gone, m)
+		return true
+	}
+	now := m
+	now.Flags = l.flags.of(row.Flags)
+	now.Size = row.Size
+	if row.ID != "" {
+		now.ServerID = identity.ServerID(row.ID)
+	}
+	if now != m {
+		s.changed = append(s.changed, now)
+	}
+	if resized {
+		s.resized = append(s.resized, m)
+	}
+	return false
+}
+
+func (l *look) compareChanges(ctx context.Context, b *box) error {
+	s := b.scan
+	if s.answer.Stirred || mirror.Refusal(s.answer.FetchErr) != nil || s.answer.Status.ModSeq < s.known.ModSeq {
+		return nil //nolint:nilerr // The scan stays incomplete, and a whole one follows.
+	}
+	rows := s.answer.Rows[0]
+	known, err := l.knownAt(b, rows)
+	if err != nil {
+		return err
+	}
+	for _, row := range rows {
+		m, isKnown := known[row.UID]
+		switch {
+		case !isKnown && row.UID < upstream.UID(s.known.UIDNext):
+			return nil
+		case !isKnown:
+			s.fresh = append(s.fresh, row)
+		case l.compareRow(s, m, row):
+			s.doubt.Identity = true
+			return nil
+		}
+	}
+	// CONDSTORE does not report expunges. They show in the count; ours are asked for by UID.
+	missing := s.known.Known + len(s.fresh) - int(s.answer.Status.Messages)
+	if missing > 0 && slices.Contains(windows, int(s.answer.Status.Messages)) {
+		return nil // A whole scan tells whether they have only slid out of sight.
+	}
+	removed := slices.DeleteFunc(slices.Clone(s.doubt.Removed), func(uid upstream.UID) bool { return holds(s.answer.Rows[1], uid) })
+	s.gone, err = l.MessagesAt(b.key, removed)
+	if err == nil && len(s.gone) < missing {
+		removed, err = l.probe(ctx, b)
+		if err != nil {
+			return err
+		}
+		s.gone, err = l.MessagesAt(b.key, removed)
+	}
+	s.complete = len(s.gone) == missing
+	return err
+}
+
+func (l *look) compareWhole(b *box) error {
+	s := b.scan
+	rows := s.answer.Rows[0]
+	listed := rows
+	if bare := s.answer.Rows[len(s.answer.Rows)-1]; len(bare) > len(rows) {
+		listed = bare
+	}
+	counted := int(s.answer.Status.Messages)
+	refusal := mirror.Refusal(s.answer.FetchErr)
+	lastWord := s.depth == recount && (refusal == nil || !refusal.Passing)
+	s.complete = !s.answer.Stirred && (len(rows) == counted || lastWord)
+
+	var known []rmfstore.ServerMessage
+	if s.known.Known > 0 {
+		var err error
+		known, err = l.Store.ServerMessagesIn(b.key, -1)
+		if err != nil {
+			return err
+		}
+		slices.Reverse(known)
+	}
+	var missing []rmfstore.ServerMessage
+	if s.renumbered || len(known) == 0 {
+		s.fresh, s.gone = rows, known
+	} else {
+		missing = l.merge(s, known, rows)
+	}
+	if !s.complete {
+		// What looks new may be a known message whose old UID we cannot rule out.
+		s.fresh = slices.DeleteFunc(s.fresh, func(row upstream.Message) bool {
+			return len(known) > 0 && (s.reordered() || row.UID < upstream.UID(s.known.UIDNext))
+		})
+		s.gone = nil
+		return nil
+	}
+	missing = slices.DeleteFunc(missing, func(m rmfstore.ServerMessage) bool { return holds(listed, upstream.UID(m.UID)) })
+	s.surplus = counted - (len(known) - len(s.gone) - len(missing) + len(s.fresh))
+	missing = l.spareUndescribed(b, listed, missing)
+	missing = l.spareBeyondWindow(b, listed, missing)
+	s.gone = append(s.gone, missing...)
+	s.surplus -= len(s.unshown)
+	return nil
+}
+
+// merge compares the rows of a whole mailbox with its known messages, and returns those of them that have no row.
+func (l *look) merge(s *scan, known []rmfstore.ServerMessage, rows []upstream.Message) (missing []rmfstore.ServerMessage) {
+	for _, m := range known {
+		uid := upstream.UID(m.UID)
+		for len(rows) > 0 && rows[0].UID < uid {
+			s.fresh = append(s.fresh, rows[0])
+			rows = rows[1:]
+		}
+		if len(rows) == 0 || rows[0].UID != uid {
+			missing = append(missing, m)
+			continue
+		}
+		if l.compareRow(s, m, rows[0]) && !s.doubt.Identity {
+			s.doubt.Identity = true // Others may have changed hands too, with the same date and size.
+			s.complete = false
+		}
+		rows = rows[1:]
+	}
+	s.fresh = append(s.fresh, rows...)
+	return missing
+}
+
+// spareUndescribed deals with a server that counts more messages than it describes. Unless it has been doing so by
+// the same number, a missing message may be one of them if it belongs where the sequence numbers have a gap.
+// It returns the others.
+func (l *look) spareUndescribed(b *box, listed []upstream.Message, missing []rmfstore.ServerMessage) []rmfstore.ServerMessage {
+	s := b.scan
+	if s.surplus <= 0 {
+		return missing
+	}
+	l.undescribed[b.Name] = firstUndescribed(listed, s.answer.Rows[0])
+	belated := len(s.fresh) > 0 && s.fresh[0].UID < upstream.UID(s.known.UIDNext)
+	if s.surplus == s.known.Surplus && !belated {
+		return missing
+	}
+	s.hides = true
+	return slices.DeleteFunc(missing, func(m rmfstore.ServerMessage) bool {
+		below, above := uint32(0), s.answer.Status.Messages+1
+		i, _ := position(listed, upstream.UID(m.UID))
+		if i > 0 {
+			below = listed[i-1].Seq
+		}
+		if i < len(listed) {
+			above = listed[i].Seq
+		}
+		inGap := above > below+1
+		if inGap {
+			s.unshown = append(s.unshown, m)
+			l.Waiting.forMessage(m.Key, l.Busy, fmt.Sprintf("the server counts a message in %q, but does not show it", b.Name))
+		}
+		return inGap
+	})
+}
+
+// firstUndescribed names a message that the server counts, and that has no row among those described.
+func firstUndescribed(listed, described []upstream.Message) string {
+	for i, row := range listed {
+		if !holds(described, row.UID) {
+			return fmt.Sprint("the message with UID ", row.UID)
+		}
+		if int(row.Seq) != i+1 {
+			return fmt.Sprint("message number ", i+1)
+		}
+	}
+	return fmt.Sprint("message number ", len(listed)+1)
+}
+
+// Gmail can be set to show only so many of a folder's newest messages, and Yahoo always shows the last number.
+var windows = []int{1000, 2000, 5000, yahooWindow}
+
+const yahooWindow = 10000
+
+// spareBeyondWindow keeps the missing messages that have only slid out of sight, and returns the others.
+// The evidence for a window is that new mail has pushed out just so many of the oldest messages that the count
+// stays at a window's size. Where even so no provider is known to have one, only pending actions wait.
+func (l *look) spareBeyondWindow(b *box, listed []upstream.Message, missing []rmfstore.ServerMessage) []rmfstore.ServerMessage {
+	s, size, labels := b.scan, len(listed), l.conn.Traits().Labels
+	pushed := s.known.Surplus < 0 || s.known.Known <= size && len(s.fresh) > 0
+	if !slices.Contains(windows, size) || !pushed && !labels {
+		return missing
+	}
+	all := pushed && (labels || size == yahooWindow)
+	return slices.DeleteFunc(missing, func(m rmfstore.ServerMessage) bool {
+		uid := upstream.UID(m.UID)
+		if uid > listed[0].UID || !all && !l.Busy.Messages[m.Key] || slices.Contains(s.doubt.Removed, uid) {
+			return false
+		}
+		s.unshown = append(s.unshown, m)
+		if l.Busy.Messages[m.Key] {
+			why := fmt.Sprintf("the server shows only the newest %d messages of %q, so changes to older ones wait", size, b.Name)
+			l.Waiting.forMessage(m.Key, l.Busy, why)
+			l.problem("%s", why)
+		}
+		return true
+	})
+}

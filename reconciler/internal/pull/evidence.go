@@ -1,0 +1,133 @@
+package pull
+
+import (
+	"context"
+	"io"
+	"maps"
+	"slices"
+
+	"rmf/actions"
+	"rmf/internal/upstream"
+	"rmf/reconciler/internal/identity"
+	"rmf/reconciler/internal/mirror"
+	"rmf/rmfstore"
+)
+
+// evidence is the identity.Source of one look.
+type evidence struct {
+	*look
+	ctx  context.Context
+	keys map[*identity.Sought]actions.MessageKey
+}
+
+// inBox is some of the arrivals of one box.
+type inBox struct {
+	*box
+	byUID map[upstream.UID]*identity.Arrival
+}
+
+func (g inBox) uids() []upstream.UID { return slices.Sorted(maps.Keys(g.byUID)) }
+
+func (e evidence) byBox(arrivals []*identity.Arrival) []inBox {
+	grouped := map[*box]map[upstream.UID]*identity.Arrival{}
+	for _, r := range arrivals {
+		b := e.arrivals[r].box
+		if grouped[b] == nil {
+			grouped[b] = map[upstream.UID]*identity.Arrival{}
+		}
+		grouped[b][upstream.UID(r.UID)] = r
+	}
+	var groups []inBox
+	for _, b := range e.boxes {
+		if grouped[b] != nil {
+			groups = append(groups, inBox{b, grouped[b]})
+		}
+	}
+	return groups
+}
+
+func (e evidence) ReadHeaders(arrivals []*identity.Arrival) error {
+	if len(arrivals) == 0 {
+		return nil
+	}
+	fields := map[upstream.Digest]identity.Fields{}
+	digest := func(header []byte) upstream.Digest {
+		d := mirror.Digest(header)
+		fields[d] = identity.FieldsOf(header)
+		return d
+	}
+	groups := e.byBox(arrivals)
+	queries := make([]upstream.Query, len(groups))
+	for i, g := range groups {
+		queries[i] = upstream.Query{Mailbox: g.Name, Fetches: []upstream.Fetch{{UIDs: g.uids(), Header: digest}}}
+	}
+	answers, err := e.conn.Read(e.ctx, queries)
+	if err != nil {
+		return err
+	}
+	for i, answer := range answers {
+		g := groups[i]
+		var rows []upstream.Message
+		if answer.Err == nil && answer.Status.UIDValidity == g.Status.UIDValidity {
+			rows = answer.Rows[0]
+		}
+		for _, refusal := range []*upstream.Refusal{mirror.Refusal(answer.Err), mirror.Refusal(answer.FetchErr)} {
+			if refusal != nil && refusal.Passing && (refusal.RetryAfter > 0 || len(rows) == 0) {
+				return refusal
+			}
+		}
+		for _, row := range rows {
+			if r := g.byUID[row.UID]; r != nil {
+				r.Header = actions.Digest(row.Digest)
+				r.Fields = fields[row.Digest]
+				e.arrivals[r].row.Digest = row.Digest
+			}
+		}
+		// A message that has left since makes the look unsteady. One whose header the server withholds does not.
+		if len(rows) < len(g.byUID) && (g.scan == nil || answer.Stirred || answer.Status != g.scan.answer.Status) {
+			e.changing = true
+		} else if len(rows) < len(g.byUID) {
+			g.scan.hides = true
+		}
+	}
+	return nil
+}
+
+func (e evidence) ReadBodies(arrivals []*identity.Arrival) error {
+	if e.conn.Traits().Labels { // There lookalikes are one message, and downloads are rationed.
+		return nil
+	}
+	for _, g := range e.byBox(arrivals) {
+		req := upstream.Download{Mailbox: g.Name, UIDValidity: g.Status.UIDValidity, UIDs: g.uids()}
+		err := e.conn.Download(e.ctx, req, func(row upstream.Message, _ int64, body io.Reader) (err error) {
+			if r := g.byUID[row.UID]; r != nil {
+				r.Body, err = identity.HashBody(body)
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// ReadCached treats content that cannot be read as not cached. The store reports damage by itself.
+func (e evidence) ReadCached(s *identity.Sought) error {
+	found, err := e.Store.Messages([]actions.MessageKey{e.keys[s]})
+	if err != nil || found[0].Content.Level == rmfstore.Nothing {
+		return err
+	}
+	content := found[0].Content
+	if header, err := e.Store.Header(content); err == nil {
+		s.Fields = identity.FieldsOf(header)
+	}
+	if content.Level != rmfstore.Whole {
+		return nil
+	}
+	if body, err := e.Store.Open(content); err == nil {
+		defer body.Close()
+		s.Body, _ = identity.HashBody(body)
+	}
+	return nil
+}

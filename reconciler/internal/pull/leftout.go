@@ -1,0 +1,92 @@
+package pull
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"rmf/actions"
+	"rmf/internal/upstream"
+	"rmf/reconciler/internal/identity"
+	"rmf/rmfstore"
+)
+
+// findLeftOut looks at the mail that left-out folders have gained, for the missing messages that would otherwise
+// be uploaded again.
+func (l *look) findLeftOut(ctx context.Context) error {
+	missing := slices.DeleteFunc(slices.Clone(l.sought), func(s *sought) bool {
+		return !s.unexplained() || s.promise == nil && s.Stake != identity.Wanted
+	})
+	var boxes []*box
+	var queries []upstream.Query
+	for _, b := range l.boxes {
+		from := upstream.UID(1)
+		if f := l.tree.Folders[b.key]; f.UIDValidity == b.Status.UIDValidity {
+			from = max(from, upstream.UID(f.UIDNext))
+		}
+		if len(missing) > 0 && b.skipped && b.Status.Messages > 0 && b.Status.UIDNext != from {
+			boxes = append(boxes, b)
+			queries = append(queries, upstream.Query{Mailbox: b.Name, Fetches: []upstream.Fetch{{From: from, Meta: true}}})
+		}
+	}
+	if len(queries) == 0 {
+		return nil
+	}
+	answers, err := l.conn.Read(ctx, queries)
+	if err != nil {
+		return err
+	}
+	var arrivals []*identity.Arrival
+	for i, answer := range answers {
+		switch {
+		case answer.Err != nil:
+			boxes[i].Err = answer.Err
+		case answer.Stirred, answer.Status.UIDValidity != boxes[i].Status.UIDValidity:
+			l.changing = true
+		default:
+			arrivals = append(arrivals, l.arrivalsIn(boxes[i], answer.Rows[0])...)
+		}
+	}
+	if err := l.match(ctx, missing, arrivals); err != nil {
+		return err
+	}
+	for _, s := range missing {
+		if s.Found != nil {
+			s.leftOutIn = l.arrivals[s.Found].box
+		}
+	}
+	return nil
+}
+
+// leaveAlone drops the actions on a message that lies in a left-out folder, since rmf changes nothing there.
+func (l *look) leaveAlone(tx *rmfstore.Tx, s *sought) {
+	key := s.known.Key
+	if s.promise == nil && !l.Busy.Messages[key] {
+		return
+	}
+	words := fmt.Sprintf("the message was filed in %q, which the settings leave out", s.leftOutIn.Name)
+	tx.GiveUp(key, words, actions.Move, actions.ChangeFlags)
+	if l.Busy.Expunged[key] { // With a copy, that is a move.
+		tx.GiveUpCopies(key, words)
+	}
+}
+
+// putLeftOut notes where the newer mail of each folder that is left out starts. That stays put for as long as
+// a message may have gone there unnoticed.
+func (l *look) putLeftOut(tx *rmfstore.Tx, steady bool) {
+	allSeen := steady && l.Waiting.Why == "" && !slices.ContainsFunc(l.boxes, (*box).opaque)
+	for _, b := range l.boxes {
+		if !b.skipped || b.NoSelect {
+			continue
+		}
+		f := tx.ServerFolder(b.key)
+		if b.Status.UIDValidity != 0 && b.Status.UIDValidity != f.UIDValidity {
+			f.UIDValidity, f.UIDNext = b.Status.UIDValidity, 0
+		}
+		if allSeen && b.Status.UIDValidity != 0 {
+			f.UIDNext = rmfstore.ServerUID(b.Status.UIDNext)
+		}
+		f.Skipped, f.ModSeq, f.Surplus = true, 0, 0
+		tx.PutFolder(f)
+	}
+}

@@ -1,0 +1,176 @@
+package pull
+
+import (
+	"fmt"
+	"slices"
+
+	"rmf/actions"
+	"rmf/reconciler/internal/identity"
+	"rmf/rmfstore"
+)
+
+// kept reports whether a promised message has been recognised.
+func (s *sought) kept() bool { return s.Verdict == identity.Same }
+
+// targetChanged reports whether a promise's folder has gone, or may now be another.
+func (l *look) targetChanged(p *rmfstore.Promise) bool {
+	b, f := l.boxOf[p.Folder], l.tree.Folders[p.Folder]
+	switch {
+	case b == nil || b.NoSelect:
+		return true
+	case f.UIDValidity == 0: // The folder that we made may have swapped names with a known one.
+		return len(l.sharers[b.Status.UIDValidity]) > 0
+	}
+	return b.scan != nil && b.scan.renumbered
+}
+
+// lacksUIDs reports whether a promise's folder has given out a UID since the command that it does not show.
+func (l *look) lacksUIDs(p *rmfstore.Promise) bool {
+	b := l.boxOf[p.Folder]
+	if b == nil || b.scan == nil {
+		return false
+	}
+	first := max(p.MinUID, l.tree.Folders[p.Folder].UIDNext, 1)
+	return int(b.scan.answer.Status.UIDNext)-int(first) > len(b.scan.fresh)
+}
+
+// fate is what becomes of a promise whose message has not been recognised.
+type fate int
+
+const (
+	// void has had no effect that remains, so its step may be sent again.
+	void fate = iota
+	awaitedBriefly
+	awaited
+	// unproven may have had an effect that cannot be found, so the person is asked.
+	unproven
+)
+
+// fateOf never lets an upload or copy that may have landed be repeated blindly.
+func (l *look) fateOf(s *sought, steady, originalGone bool) fate {
+	p, b, traits := s.promise, l.boxOf[s.promise.Folder], l.conn.Traits()
+	waited := l.since(p.Missed)
+	numbered := p.Hint != 0 && p.Hint >= p.MinUID
+	switch {
+	case s.Verdict == identity.Resembles:
+		return unproven
+	case b != nil && b.opaque() && b.clearing():
+		return awaitedBriefly
+	case b != nil && b.opaque():
+		return awaited
+	case p.Answered && !p.Accepted:
+		return void
+	case traits.Labels && p.Answered && !numbered: // The label had it already, and holds a message once.
+		return void
+	case !steady:
+		return awaitedBriefly
+	case !p.Answered && waited < l.patience.lag:
+		return awaitedBriefly
+	case !p.Answered, l.targetChanged(p):
+		return void
+	case originalGone && traits.UIDPlus && p.Hint == 0: // A command on a missing UID is answered OK.
+		return void
+	case waited < l.patience.accepted:
+		return awaitedBriefly
+	case !numbered:
+		return void
+	case uint32(p.Hint) >= uint32(b.Status.UIDNext) && waited < l.patience.numbered:
+		return awaited
+	case originalGone:
+		return void
+	}
+	return unproven
+}
+
+// putPromises closes the journal entries that are kept or void.
+func (l *look) putPromises(tx *rmfstore.Tx, steady bool) {
+	present := map[actions.MessageKey]bool{}
+	for key, m := range l.originals {
+		present[key] = m.Folder != 0
+	}
+	for _, s := range l.sought {
+		if s.promise == nil && s.absence == nil && s.Found == nil {
+			present[s.known.Key] = false
+		}
+	}
+	open := map[actions.MessageKey]bool{}
+	var unseen []rmfstore.Absence
+	for _, s := range l.sought {
+		p := s.promise
+		if p == nil || s.kept() {
+			continue
+		}
+		if p.Missed.IsZero() {
+			p.Missed = l.began
+		}
+		fate := l.fateOf(s, steady, p.Replaces != 0 && !present[p.Replaces])
+		path := l.tree.Path(p.Folder)
+		switch fate {
+		case awaited, awaitedBriefly:
+			open[p.Message] = true
+			tx.Promise(*p)
+			l.Waiting.because(fmt.Sprintf("a message that was sent to %q does not show there yet", path), fate == awaitedBriefly)
+			continue
+		case unproven:
+			l.giveUp(tx, s, path)
+		}
+		if p.Upload && s.known.UID == 0 && (p.Accepted || !p.Answered) && !l.conn.Traits().Labels {
+			unseen = append(unseen, l.unseenUpload(s))
+		}
+	}
+	tx.PutAbsences(unseen)
+	var closed []actions.MessageKey
+	for _, p := range l.journal {
+		if !open[p.Message] {
+			closed = append(closed, p.Message)
+		}
+	}
+	tx.Discharge(closed)
+}
+
+func (l *look) giveUp(tx *rmfstore.Tx, s *sought, path string) {
+	words := fmt.Sprintf("it accepted the message for %q, but does not show it; rmf did not send it twice", path)
+	if s.Verdict == identity.Resembles {
+		words = fmt.Sprintf("%q has gained a message very like this one, which may be the same; rmf did not send it twice", path)
+	}
+	kinds := []actions.Kind{actions.Append, actions.Copy, actions.Move}
+	if s.promise.Upload {
+		kinds = slices.Concat(kinds, []actions.Kind{actions.ChangeFlags}) // A flag can restore a message too.
+	}
+	tx.GiveUp(s.known.Key, words, kinds...)
+}
+
+// unseenUpload returns the absence by which an upload is recognised if it shows after all.
+func (l *look) unseenUpload(s *sought) rmfstore.Absence {
+	m := s.known
+	m.Folder = s.promise.Folder
+	return rmfstore.Absence{ServerMessage: m, Path: l.tree.Path(m.Folder), Noticed: l.began, Concluded: true}
+}
+
+// finishPromise logs what remains to be done now that a promised message has arrived. Original is the
+// message that it replaces, and before the flags which that had at the last pull.
+func finishPromise(tx *rmfstore.Tx, p rmfstore.Promise, made, original rmfstore.ServerMessage, before actions.Flags) {
+	if p.Replaces != made.Key && !p.Upload && made.Flags.Has(actions.Deleted) && !tx.ShownFlags(made.Key).Has(actions.Deleted) {
+		tx.Imply(actions.Action{Kind: actions.ChangeFlags, Message: made.Key, Remove: actions.Deleted})
+	}
+	if p.Replaces != 0 && p.Replaces != made.Key {
+		tx.Succeed(p.Replaces, made.Key)
+	}
+	if original.Folder == 0 {
+		return
+	}
+	if original.Key == made.Key { // The key has gone with the copy.
+		original.Ours = true
+		original.Key = tx.AddMessage(original)
+	}
+	if p.Keep {
+		return
+	}
+	add := original.Flags.Without(before).Without(made.Flags).Without(actions.Deleted)
+	remove := before.Without(original.Flags).Without(before.Without(made.Flags))
+	if add != "" || remove != "" { // Someone has changed the original since it was copied.
+		tx.Imply(actions.Action{Kind: actions.ChangeFlags, Message: made.Key, Add: add, Remove: remove})
+	}
+	tx.Imply(actions.Action{Kind: actions.Expunge, Message: original.Key, Source: made.Key,
+		Expect: actions.Expectation{Folder: original.Folder, Flags: original.Flags, Horizon: original.Key + 1}})
+}
