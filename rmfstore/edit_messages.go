@@ -2,8 +2,6 @@ package rmfstore
 
 import (
 	"fmt"
-	"io"
-	"time"
 
 	"rmf/actions"
 )
@@ -115,32 +113,6 @@ func (tx *Tx) create(m *messageRow, a actions.Action) {
 	if add, remove := m.flags.Without(m.Flags), m.Flags.Without(m.flags); add != "" || remove != "" {
 		tx.act(m, actions.Action{Kind: actions.ChangeFlags, Add: add, Remove: remove, Implied: true})
 	}
-}
-
-// Append stores a new message of exactly size bytes. A zero date stands for now. No lock is held while r is read.
-func (s *Store) Append(folder actions.FolderKey, flags actions.Flags, date time.Time, r io.Reader, size int64) (UID, error) {
-	if _, err := s.current.Load().receptive(folder); err != nil {
-		return 0, err
-	}
-	body, err := s.stage(r, size, Whole)
-	if err != nil {
-		return 0, err
-	}
-	if date.IsZero() {
-		date = time.Now()
-	}
-	m := messageRow{flags: flags, ServerMessage: ServerMessage{Date: date, Size: size, Digest: body.digest, Cached: Whole, Ours: true}}
-	err = s.keep([]*staged{body}, func(tx *Tx) error {
-		if _, err := tx.writable(folder); err != nil {
-			return err
-		}
-		m.Content = body.content
-		a := actions.Action{Kind: actions.Append, Folder: folder}
-		tx.describe(&a, &m)
-		tx.create(&m, a)
-		return nil
-	})
-	return m.uid, err
 }
 
 // Expunge removes those of the given messages that are marked \Deleted; nil stands for the whole folder.

@@ -174,6 +174,7 @@ func (m *messageRow) tentative(pending []actions.Action) actions.Message {
 func (tx *Tx) refreshMessages() {
 	stale := tx.stale
 	tx.stale = nil
+	tx.refreshed = append(tx.refreshed, stale...)
 	for keys := range slices.Chunk(stale, 2000) {
 		list := jsonList(keys)
 		rows := map[actions.MessageKey]messageRow{}

@@ -107,13 +107,14 @@ func (tx *Tx) pruneFolders() {
 	}
 }
 
-// forgetContents deletes the rows of contents that nothing refers to. Their bytes stay until compact.
+// forgetContents deletes the rows of contents that nothing refers to, and what the search index has of them.
+// Their bytes stay until compact.
 func (s *Store) forgetContents() error {
 	statement := `DELETE FROM contents WHERE key BETWEEN ? AND ?`
 	for _, table := range contentUsers {
 		statement += ` AND NOT EXISTS (SELECT 1 FROM ` + table + ` WHERE content <> 0 AND content = contents.key)`
 	}
-	return s.inBatches("contents", func(first, last int64) error {
+	err := s.inBatches("contents", func(first, last int64) error {
 		s.contentMu.Lock()
 		defer s.contentMu.Unlock()
 		return s.Update(func(tx *Tx) error {
@@ -121,4 +122,8 @@ func (s *Store) forgetContents() error {
 			return nil
 		})
 	})
+	if err != nil {
+		return err
+	}
+	return s.pruneIndex()
 }

@@ -26,6 +26,9 @@ type Store struct {
 	writer database
 	packs  *packs.Dir
 
+	index    searchIndex
+	outlines outlineCache
+
 	// pruneMu is held while content is forgotten or moved. Take it before contentMu.
 	pruneMu sync.Mutex
 	// contentMu orders additions to the body cache against pruning. Take it before writeMu.
@@ -50,6 +53,7 @@ func Open(dir string) (*Store, error) {
 	}
 	s := &Store{
 		lock:    flock.New(filepath.Join(dir, "lock")),
+		index:   searchIndex{dir: filepath.Join(dir, "index"), added: make(chan struct{}, 1), asked: make(chan struct{}, 1)},
 		watches: map[*Watch]struct{}{},
 		logged:  make(chan struct{}, 1),
 		done:    make(chan struct{}),
@@ -125,6 +129,8 @@ func (s *Store) Close() error {
 	defer s.pruneMu.Unlock()
 	s.contentMu.Lock()
 	defer s.contentMu.Unlock()
+	s.index.writeMu.Lock()
+	defer s.index.writeMu.Unlock()
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
 	if s.closed() {

@@ -21,6 +21,7 @@ type Tx struct {
 	// treeStale and stale mark what the tentative view must be derived again for.
 	treeStale bool
 	stale     []actions.MessageKey
+	refreshed []actions.MessageKey // those that have been stale
 	changes   map[actions.FolderKey][]Change
 
 	// commands groups what has been logged, and undoing is the change that it takes back.
@@ -57,8 +58,6 @@ func (s *Store) Update(change func(*Tx) error) error {
 		return explain(tx.err)
 	}
 	committed = true
-	after := tx.snapshot
-	s.current.Store(&after)
 	s.publish(tx)
 	return nil
 }

@@ -78,12 +78,25 @@ func (w *Watch) Close() {
 // Logged receives when actions have been added to the log. It is meant for one receiver, the reconciler.
 func (s *Store) Logged() <-chan struct{} { return s.logged }
 
+// publish makes a committed transaction known.
 func (s *Store) publish(tx *Tx) {
+	s.outlines.forget(tx.refreshed)
+	s.notifyWatches(tx)
 	if tx.lastSeq != tx.before.lastSeq {
 		signal(s.logged)
 	}
+	if tx.lastContent != tx.before.lastContent {
+		s.index.noteContent(tx.before.lastContent, tx.lastContent)
+	}
+}
+
+// notifyWatches installs the new snapshot under the watches' lock, so that whoever has seen a folder's
+// mod-sequence also gets the changes up to it.
+func (s *Store) notifyWatches(tx *Tx) {
 	s.watchMu.Lock()
 	defer s.watchMu.Unlock()
+	after := tx.snapshot
+	s.current.Store(&after)
 	for w := range s.watches {
 		changes := tx.changes[w.folder]
 		if w.changes == nil && len(changes) > 0 {

@@ -22,21 +22,21 @@ func (m *Message) content(pt *part) io.Reader {
 		r = transform.NewReader(r, quotedPrintableDecoder{})
 	}
 	if pt.text {
-		r = toUTF8(pt.charset, r)
+		r, _ = toUTF8(pt.charset, r)
 	}
 	return r
 }
 
 // toUTF8 converts from the named charset; text in an unknown one passes as it is.
-func toUTF8(name string, r io.Reader) io.Reader {
+func toUTF8(name string, r io.Reader) (converted io.Reader, known bool) {
 	switch strings.ToLower(name) {
 	case "", "us-ascii", "ascii", "utf-8", "utf8":
-		return r
+		return r, true
 	}
 	if converted, err := charset.Reader(name, r); err == nil {
-		return converted
+		return converted, true
 	}
-	return r
+	return r, false
 }
 
 var base64Values = func() (values [256]int8) {
@@ -60,7 +60,8 @@ func (d *base64Decoder) Transform(dst, src []byte, _ bool) (nDst, nSrc int, err 
 			break
 		}
 		if v := base64Values[src[nSrc]]; v >= 0 {
-			bits, count = bits<<6|uint(v), count+6
+			bits = bits<<6 | uint(v)
+			count += 6
 			if count >= 8 {
 				count -= 8
 				dst[nDst] = byte(bits >> count)

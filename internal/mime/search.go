@@ -18,9 +18,16 @@ import (
 // or to whether accents are composed.
 type Needle struct{ folded, squeezed []byte }
 
+// TextVersion changes whenever Fold, EachText or SortKey may give other results, so that an index of them
+// is built again. Raise its number with any such change.
+const TextVersion = "1, Unicode " + unicode.Version + ", " + norm.Version
+
+// Fold returns UTF-8 text in the form in which it is compared.
+func Fold(text string) []byte { return appendFolded(nil, []byte(text)) }
+
 // NewNeedle prepares UTF-8 text for searching.
 func NewNeedle(text string) Needle {
-	folded := appendFolded(nil, []byte(text))
+	folded := Fold(text)
 	return Needle{folded: folded, squeezed: squeezeInner(folded)}
 }
 
@@ -39,13 +46,15 @@ func appendFolded(dst, text []byte) []byte {
 				break
 			}
 			lower := (w + (0x80-'a')*ones) &^ (w + (0x7f-'z')*ones) & (0x80 * ones)
-			dst, text = binary.LittleEndian.AppendUint64(dst, w-lower>>2), text[8:]
+			dst = binary.LittleEndian.AppendUint64(dst, w-lower>>2)
+			text = text[8:]
 		}
 		if len(text) == 0 {
 			break
 		}
 		r, n := utf8.DecodeRune(text)
-		dst, text = appendFoldedRune(dst, r), text[n:]
+		dst = appendFoldedRune(dst, r)
+		text = text[n:]
 	}
 	return dst
 }
@@ -76,31 +85,33 @@ func (n Needle) InField(header []byte, name string) bool {
 		if !f.is(name) {
 			continue
 		}
-		value := decodeWords(unfold(f.value()))
+		value := f.decodedValue()
 		switch {
 		case contains(value, n.folded):
 			return true
 		case f.is("Subject") && contains(squeezeInner(value), n.squeezed):
 			return true
-		case slices.ContainsFunc(addressFields[:], f.is) && n.inAddresses(f.value()):
+		case slices.ContainsFunc(f.addressTexts(), func(text []byte) bool { return contains(text, n.folded) }):
 			return true
 		}
 	}
 	return false
 }
 
-// inAddresses searches addresses as ENVELOPE shows them, free of comments and folding.
-func (n Needle) inAddresses(value []byte) bool {
-	for _, a := range appendAddresses(nil, value) {
-		if a.host == nil || string(a.host) == missingDomain || string(a.host) == syntaxError {
-			continue
-		}
-		text := slices.Concat(decodeWords(squeeze(a.name)), []byte(" <"), a.mailbox, []byte("@"), a.host, []byte(">"))
-		if contains(text, n.folded) {
-			return true
+func (f field) decoded() []byte      { return decodeWords(unfold(bytes.TrimRight(f.raw, "\r\n"))) }
+func (f field) decodedValue() []byte { return decodeWords(unfold(f.value())) }
+
+// addressTexts returns the addresses of an address field as ENVELOPE shows them, free of comments and folding.
+func (f field) addressTexts() (texts [][]byte) {
+	if !slices.ContainsFunc(addressFields[:], f.is) {
+		return nil
+	}
+	for _, a := range appendAddresses(nil, f.value()) {
+		if a.host != nil && string(a.host) != missingDomain && string(a.host) != syntaxError {
+			texts = append(texts, slices.Concat(decodeWords(squeeze(a.name)), []byte(" <"), a.mailbox, []byte("@"), a.host, []byte(">")))
 		}
 	}
-	return false
+	return texts
 }
 
 // InBody reports whether the decoded content of a text part holds the needle.
@@ -119,7 +130,7 @@ func (n Needle) inPart(m *Message, pt *part, headers bool) (bool, error) {
 			return false, err
 		}
 		for f := range fields(header) {
-			if contains(decodeWords(unfold(bytes.TrimRight(f.raw, "\r\n"))), n.folded) {
+			if contains(f.decoded(), n.folded) {
 				return true, nil
 			}
 		}
@@ -132,7 +143,44 @@ func (n Needle) inPart(m *Message, pt *part, headers bool) (bool, error) {
 	if !pt.text {
 		return false, nil
 	}
-	return n.inStream(m.content(pt))
+	return foldStream(m.content(pt), len(n.folded)-1, func(folded []byte) bool { return bytes.Contains(folded, n.folded) })
+}
+
+// EachText gives use, folded, all the text in which InField, InBody or InText could find a needle, but for
+// differences in white space. A long text comes in pieces that overlap by so many bytes.
+func (m *Message) EachText(overlap int, use func(folded []byte)) error {
+	return m.eachText(m.root, overlap, use)
+}
+
+func (m *Message) eachText(pt *part, overlap int, use func(folded []byte)) error {
+	header, err := m.readHeader(pt)
+	if err != nil {
+		return err
+	}
+	var folded []byte
+	for f := range fields(header) {
+		texts := append(f.addressTexts(), f.decoded())
+		if f.name == nil || bytes.IndexByte(f.name, '=') >= 0 { // the value alone may then decode differently
+			texts = append(texts, f.decodedValue())
+		}
+		for _, text := range texts {
+			folded = appendFolded(folded[:0], text)
+			use(folded)
+		}
+	}
+	for _, child := range pt.children {
+		if err := m.eachText(child, overlap, use); err != nil {
+			return err
+		}
+	}
+	if !pt.text {
+		return nil
+	}
+	_, err = foldStream(m.content(pt), overlap, func(folded []byte) bool {
+		use(folded)
+		return false
+	})
+	return err
 }
 
 type searchBuffers struct {
@@ -142,7 +190,9 @@ type searchBuffers struct {
 
 var searchPool = sync.Pool{New: func() any { return new(searchBuffers) }}
 
-func (n Needle) inStream(r io.Reader) (bool, error) {
+// foldStream gives pieces of folded text to found, until that returns true. Each piece starts with the last
+// overlap bytes of the one before.
+func foldStream(r io.Reader, overlap int, found func(folded []byte) bool) (bool, error) {
 	b := searchPool.Get().(*searchBuffers)
 	defer searchPool.Put(b)
 	b.folded = b.folded[:0]
@@ -155,7 +205,7 @@ func (n Needle) inStream(r io.Reader) (bool, error) {
 		}
 		b.folded = appendFolded(b.folded, text[:whole])
 		switch {
-		case bytes.Contains(b.folded, n.folded):
+		case found(b.folded):
 			return true, nil
 		case errors.Is(err, io.EOF):
 			return false, nil
@@ -163,8 +213,7 @@ func (n Needle) inStream(r io.Reader) (bool, error) {
 			return false, fmt.Errorf("search message: %w", err)
 		}
 		held = copy(b.raw[:], text[whole:])
-		overlap := b.folded[max(0, len(b.folded)-len(n.folded)+1):]
-		b.folded = append(b.folded[:0], overlap...)
+		b.folded = append(b.folded[:0], b.folded[max(0, len(b.folded)-overlap):]...)
 	}
 }
 

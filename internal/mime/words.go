@@ -14,19 +14,29 @@ func decodeWords(v []byte) []byte {
 	if !bytes.Contains(v, []byte("=?")) {
 		return v
 	}
-	var out, run []byte // run holds adjacent words in one charset, not yet converted
+	var out []byte
+	splitWords(v, func(text []byte, _ bool) { out = append(out, text...) })
+	return out
+}
+
+// splitWords gives use the pieces of decodeWords' result. A piece in an unknown charset has not been converted.
+func splitWords(v []byte, use func(text []byte, unknownCharset bool)) {
+	var run []byte // adjacent words in one charset, not yet converted
 	var runCharset string
 	flush := func() {
 		if len(run) > 0 {
-			text, _ := io.ReadAll(toUTF8(runCharset, bytes.NewReader(run))) // what did convert is still of use
-			out, run = append(out, text...), run[:0]
+			r, known := toUTF8(runCharset, bytes.NewReader(run))
+			text, _ := io.ReadAll(r) // what did convert is still of use
+			use(text, !known)
+			run = run[:0]
 		}
 	}
 	for afterWord := false; ; {
 		before, rest, found := bytes.Cut(v, []byte("=?"))
 		if !found {
 			flush()
-			return append(out, v...)
+			use(v, false)
+			return
 		}
 		charset, text, rest, ok := cutWord(rest)
 		if !ok {
@@ -34,11 +44,14 @@ func decodeWords(v []byte) []byte {
 		}
 		if adjacent := afterWord && len(bytes.TrimSpace(before)) == 0; !adjacent {
 			flush()
-			out = append(out, before...)
+			use(before, false)
 		} else if !strings.EqualFold(charset, runCharset) {
 			flush()
 		}
-		run, runCharset, v, afterWord = append(run, text...), charset, rest, ok
+		run = append(run, text...)
+		runCharset = charset
+		afterWord = ok
+		v = rest
 	}
 }
 
@@ -49,11 +62,13 @@ func cutWord(v []byte) (charset string, text, rest []byte, ok bool) {
 		return "", nil, v, false
 	}
 	var decoder transform.Transformer
-	switch text = parts[2]; string(parts[1]) {
+	text = parts[2]
+	switch string(parts[1]) {
 	case "B", "b":
 		decoder = &base64Decoder{}
 	case "Q", "q":
-		decoder, text = quotedPrintableDecoder{}, bytes.ReplaceAll(text, []byte("_"), []byte(" "))
+		decoder = quotedPrintableDecoder{}
+		text = bytes.ReplaceAll(text, []byte("_"), []byte(" "))
 	default:
 		return "", nil, v, false
 	}
