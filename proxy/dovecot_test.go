@@ -46,7 +46,8 @@ func searches() []string {
 	queries := []string{"LARGER 200", "SMALLER 60", `HEADER X-Empty ""`, `HEADER Message-ID "<2@x>"`, "HEADER Content-Type png",
 		`SUBJECT ""`, `FROM ""`, "CC d@x", "BCC e@x", "OR SUBJECT first NOT BODY second",
 		"SENTON 7-Feb-1994", "SENTON 8-Feb-1994", "SENTSINCE 8-Feb-1994", "SENTBEFORE 8-Feb-1994",
-		"CHARSET ISO-8859-1 BODY " + literal("SCH\xd6NER"), "CHARSET KOI8-R SUBJECT " + literal("\xf0\xd2\xc9")}
+		"CHARSET ISO-8859-1 BODY " + literal("SCH\xd6NER"), "CHARSET KOI8-R SUBJECT " + literal("\xf0\xd2\xc9"),
+		"CHARSET Shift_JIS BODY " + literal("\x93\xfa\x96\x7b")}
 	for _, text := range []string{"BODY", "meet", "second", "grüße", "KÖLN", "könig", "andré", "café", "привет", "МИР", "日本語", "中文", "한글",
 		"ΛΌΓΟΣ", "œuvre", "€", "🎉", "sonnenuntergang", "mystery", "a = b", "a folded subject", "doe, jane", "jane doe", "jane@example.org",
 		"team", "hiddenword", "preambleword", "epilogueword", "partheaderword", "lostword", "innerword", "forwardedword", "statusword",
@@ -90,6 +91,7 @@ func TestUntidyMailAgreesWithDovecot(t *testing.T) {
 	theirs.Must(t, "EXAMINE INBOX")
 	r := start(t, 0)
 	r.deliver(rmfstore.Inbox, bodies...)
+	check(t, r.Store.UpdateIndex(t.Context()))
 	ours := r.open("INBOX")
 
 	compared, extra := 0, 0

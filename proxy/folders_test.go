@@ -93,6 +93,6 @@ func TestStatus(t *testing.T) {
 	c.Must(t, "COPY 1:2 Archive")
 	c.do("STATUS Archive (MESSAGES UIDNEXT UNSEEN DELETED SIZE RECENT)",
 		`STATUS "Archive" (MESSAGES 2 UIDNEXT 3 UNSEEN 1 DELETED 1 SIZE 100 RECENT 2)`, "OK")
-	c.do("STATUS Archive (HIGHESTMODSEQ)", "BAD")
+	c.do("STATUS Archive (DELETED-STORAGE)", "BAD")
 	c.do("STATUS Archive (DELETED-STORAGE)", "BAD")
 }

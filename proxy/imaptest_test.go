@@ -51,6 +51,7 @@ func TestImapTestStress(t *testing.T) {
 	t.Run("untidy mail", func(t *testing.T) { stress(t, untidy) })
 	// ImapTest expects a search to find any raw text of a body, so it can judge searches only on plain mail.
 	t.Run("searches", func(t *testing.T) { stress(t, plain, "search=30", "uidfetch=30", "noop=20", "check=10") })
+	t.Run("qresync", func(t *testing.T) { stress(t, plain, "qresync", "uidfetch=30", "sort=10", "thread=10") })
 }
 
 func stress(t *testing.T, bodies []string, args ...string) {
@@ -61,7 +62,7 @@ func stress(t *testing.T, bodies []string, args ...string) {
 	file := filepath.Join(t.TempDir(), "mbox")
 	check(t, os.WriteFile(file, mbox, 0o600))
 	// ImapTest aborts, on Dovecot too, if its time runs out during a checkpoint.
-	out := imapTest(t, append(args, "mbox="+file, "clients=5", "checkpoint=2", "secs=11", "copybox=Archive")...)
+	out := imapTest(t, append(args, "mbox="+file, "clients=5", "checkpoint=3", "secs=10", "copybox=Archive")...)
 	if strings.Contains(out, "Error") || !strings.Contains(out, "Totals") {
 		t.Error("the run had errors")
 	}

@@ -1,7 +1,10 @@
 package proxy_test
 
 import (
+	"strings"
 	"testing"
+
+	"rmf/rmfstore"
 )
 
 func TestSelect(t *testing.T) {
@@ -40,7 +43,7 @@ func TestFetchItems(t *testing.T) {
 	c.do(`FETCH 1 BODY.PEEK[HEADER.FIELDS.NOT (from "a b")]<0.7>`, `1 FETCH (BODY[HEADER.FIELDS.NOT (from "a b")]<0> «Subject»)`, "OK")
 	c.do("FETCH 1 RFC822.TEXT", "1 FETCH (FLAGS (\\Seen) RFC822.TEXT «body 1\r\n»)", "OK")
 	c.do("FETCH 1:2 RFC822", "1 FETCH (RFC822 «"+mail(1)+"»)", `2 FETCH (FLAGS (\Seen) RFC822 «`+mail(2)+"»)", "OK")
-	for _, items := range []string{"()", "BINARY[1]", "BINARY.SIZE[1]", "MODSEQ", "BODY[0]", "BODY[MIME]", "(FLAGS) (CHANGEDSINCE 1)"} {
+	for _, items := range []string{"()", "BINARY[1]", "BINARY.SIZE[1]", "X-GM-MSGID", "BODY[0]", "BODY[MIME]", "(FLAGS) (CHANGED 1)"} {
 		c.do("FETCH 1 "+items, "BAD")
 	}
 }
@@ -89,7 +92,45 @@ func TestAppend(t *testing.T) {
 	c.do("FETCH 1 (FLAGS INTERNALDATE BODY[])", `1 FETCH (FLAGS (\Seen \Recent) INTERNALDATE "01-Feb-2020 10:00:00 +0530" BODY[] «`+odd+"»)", "OK")
 	c.do("APPEND nowhere "+literal(odd), "NO [TRYCREATE]")
 	c.do("APPEND INBOX "+literal(""), "NO [CANNOT]")
-	r.logged("append")
+	c.do(`APPEND "&" `+literal(odd), "NO [CANNOT]")
+	for _, arguments := range []string{"", `"soon" ` + literal(odd), "(%) " + literal(odd), `"text"`} {
+		c.do("APPEND INBOX "+arguments, "BAD")
+	}
+	c.do("APPEND Archive UTF8 (~"+literal(odd)+")", "OK")
+	r.logged("append append")
+}
+
+func TestMultiappendStoresAllOrNone(t *testing.T) {
+	r := start(t, 0)
+	c := r.open("INBOX")
+	large := mail(2) + strings.Repeat("0123456789\r\n", 400_000) // more than an upload holds back
+	first := "APPEND INBOX " + literal(mail(1)) + ` (\Seen) " 1-Feb-2020 10:00:00 +0000" ` + literal(large)
+	c.do(first+" "+literal(mail(3))+" "+literal(""), "NO [CANNOT]")
+	c.do(first+` (\Invented) `+literal("x DELETE Archive\r\n"), "BAD")
+	c.do(first+" {4000000000}", "NO [TOOBIG]")
+	c.do(first+" ()", "BAD")
+	r.logged("")
+	c.do(first+" "+literal(mail(3)), "3 EXISTS", "3 RECENT", "OK [APPENDUID … 1:3]")
+	c.do("FETCH 2 (FLAGS INTERNALDATE RFC822.SIZE)",
+		`2 FETCH (FLAGS (\Seen \Recent) INTERNALDATE "01-Feb-2020 10:00:00 +0000" RFC822.SIZE 4800050)`, "OK")
+	c.do("FETCH 1,3 BODY.PEEK[]", "1 FETCH (BODY[] «"+mail(1)+"»)", "3 FETCH (BODY[] «"+mail(3)+"»)", "OK")
+
+	c.send("a APPEND Archive {2}\r\n")
+	c.hear("+ …")
+	c.send("hi {2}\r\n")
+	c.hear("+ …")
+	c.send("ho\r\n")
+	c.hear("a OK [APPENDUID … 1:2]…")
+}
+
+func TestRecentCountFollowsExpunges(t *testing.T) {
+	r := start(t, 0)
+	c, other := r.open("INBOX"), r.open("INBOX")
+	r.deliver(rmfstore.Inbox, mails(3)...)
+	c.do("NOOP", "3 EXISTS", "3 RECENT", "OK")
+	other.Must(t, "UID MOVE 1 Archive")
+	c.do("NOOP", "1 EXPUNGE", "2 RECENT", "OK")
+	c.do("MOVE 1:2 Archive", "OK [COPYUID…", "2 EXPUNGE", "1 EXPUNGE", "0 RECENT", "OK")
 }
 
 func TestSequenceNumbersPastTheEnd(t *testing.T) {
@@ -122,10 +163,12 @@ func TestSearch(t *testing.T) {
 	} {
 		c.do("SEARCH "+query, "SEARCH"+want, "OK")
 	}
+	c.do("SEARCH BODY "+literal("dy 4\r\n"), "SEARCH 3", "OK")
+	c.do("SEARCH CHARSET nope ALL", "NO [BADCHARSET")
 	c.do("UID SEARCH 1:2", "SEARCH 2 3", "OK")
 	c.do("UID SEARCH RETURN (MIN MAX COUNT ALL) UNSEEN", "ESEARCH (TAG …) UID ALL 2,4:5 MIN 2 MAX 5 COUNT 3", "OK")
 	c.do("SEARCH RETURN (MIN COUNT) DRAFT", "ESEARCH (TAG …) COUNT 0", "OK")
-	for _, query := range []string{"$", "RETURN (SAVE) ALL", "ON soon", "MODSEQ 1", ""} {
+	for _, query := range []string{"$", "RETURN (SAVE) ALL", "ON soon", "MODSEQ", "OR ALL", "(ALL", "ALL)", "CHARSET", ""} {
 		c.do("SEARCH "+query, "BAD")
 	}
 }

@@ -62,7 +62,7 @@ func TestEmptyCopyHasNoCopyUID(t *testing.T) {
 func TestCutUploadIsNotKept(t *testing.T) {
 	r := start(t, 0)
 	whole := "a APPEND INBOX " + literal(strings.Repeat(mail(1), 10000))
-	for _, sent := range []string{whole[:100], whole[:len(whole)-1], whole} {
+	for _, sent := range []string{whole[:100], whole[:len(whole)-1], whole, whole + " {5+}\r\nha"} {
 		conn, err := net.Dial("tcp", r.addr)
 		check(t, err)
 		talk, err := imaptalk.New(conn)
@@ -75,7 +75,7 @@ func TestCutUploadIsNotKept(t *testing.T) {
 		c.hearEnd()
 		c.Close()
 	}
-	r.login().do("APPEND INBOX "+literal(mail(1))+" "+literal(mail(2)), "BAD")
+	r.login().do("APPEND INBOX "+literal(mail(1))+" more", "BAD")
 	r.logged("")
 }
 
@@ -130,7 +130,10 @@ func FuzzCommands(f *testing.F) {
 		"STORE 1 FLAGS (\\Deleted tag)\r\nb UID EXPUNGE 1\r\nc MOVE * Archive\r\nd CLOSE",
 		`LIST (SUBSCRIBED RECURSIVEMATCH) "" (% a/*) RETURN (STATUS (SIZE RECENT APPENDLIMIT))`,
 		"RENAME INBOX a/b\r\nb SUBSCRIBE a\r\nc DELETE a/b\r\nd IDLE\r\nDONE",
-		`APPEND INBOX (\Seen) " 1-Feb-2020 10:00:00 +0530" ` + literal(mail(1)),
+		`APPEND INBOX (\Seen) " 1-Feb-2020 10:00:00 +0530" ` + literal(mail(1)) + " () " + literal(mail(2)),
+		"UID SORT (REVERSE DATE DISPLAYTO SIZE) UTF-8 MODSEQ \"/flags/a\" all 1\r\nb THREAD REFERENCES latin1 TEXT body",
+		"ENABLE QRESYNC\r\nb SELECT INBOX (QRESYNC (1 1 1:* (1 1)))\r\nc UID FETCH 1:* MODSEQ (CHANGEDSINCE 1 VANISHED)",
+		"STORE 1:2 (UNCHANGEDSINCE 2) +FLAGS.SILENT a\r\nb GETQUOTAROOT INBOX\r\nc GETQUOTA \"\"\r\nd NAMESPACE",
 	} {
 		f.Add(seed)
 	}

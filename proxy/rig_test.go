@@ -36,11 +36,13 @@ func check(tb testing.TB, err error) {
 type account struct {
 	proxy.Account
 	tb      testing.TB
+	dir     string
 	lastUID rmfstore.ServerUID
 }
 
 func newAccount(tb testing.TB) *account {
-	store, err := rmfstore.Open(tb.TempDir())
+	dir := tb.TempDir()
+	store, err := rmfstore.Open(dir)
 	check(tb, err)
 	tb.Cleanup(func() {
 		select {
@@ -49,7 +51,7 @@ func newAccount(tb testing.TB) *account {
 			check(tb, errors.Join(store.Check(), store.Close()))
 		}
 	})
-	return &account{Account: proxy.Account{Store: store}, tb: tb}
+	return &account{Account: proxy.Account{Store: store}, tb: tb, dir: dir}
 }
 
 func (a *account) update(change func(tx *rmfstore.Tx)) {

@@ -89,12 +89,8 @@ func New(options Options) *Server {
 		NewSession: func(c *imapserver.Conn) (imapserver.Session, *imapserver.GreetingData, error) {
 			return host.NewSession(s.stopping, c.NetConn().(*shim.Conn)), nil, nil
 		},
-		Caps: imap.CapSet{
-			imap.CapIMAP4rev1: {}, imap.CapNamespace: {}, imap.CapUIDPlus: {}, imap.CapMove: {},
-			imap.CapESearch: {}, imap.CapChildren: {}, imap.CapListExtended: {}, imap.CapListStatus: {},
-			imap.CapSpecialUse: {}, imap.CapStatusSize: {},
-		},
-		InsecureAuth: true, // TLS ends in the shim, which also decides who may log in without it
+		Caps:         imap.CapSet{imap.CapIMAP4rev1: {}}, // the session lists its extensions
+		InsecureAuth: true,                               // TLS ends in the shim, which also decides who may log in without it
 		Logger:       slog.NewLogLogger(s.logger.Handler(), slog.LevelWarn),
 	})
 	return s

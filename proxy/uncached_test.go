@@ -1,10 +1,14 @@
 package proxy_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -81,4 +85,48 @@ func TestSlowDownloadHoldsUpNoOne(t *testing.T) {
 	<-started
 	r.open("INBOX").do("MOVE 3 Archive", "OK [COPYUID…", "3 EXPUNGE", "OK")
 	check(t, r.server.Close())
+}
+
+// flipBit damages the cached bytes that start with a text.
+func (a *account) flipBit(text string) {
+	packs, err := filepath.Glob(filepath.Join(a.dir, "bodies", "*"))
+	check(a.tb, err)
+	for _, pack := range packs {
+		data, err := os.ReadFile(pack)
+		check(a.tb, err)
+		if at := bytes.Index(data, []byte(text)); at >= 0 {
+			data[at] ^= 1
+			check(a.tb, os.WriteFile(pack, data, 0o600))
+			return
+		}
+	}
+	a.tb.Fatalf("%q is not cached", text)
+}
+
+func TestDamagedMailIsFetchedAgain(t *testing.T) {
+	long := mail(1) + strings.Repeat("0123456789", 30_000) + "the end"
+	for _, c := range []struct{ body, damaged, command, want string }{
+		{mail(1), "body 1", "FETCH 1 BODY.PEEK[]", "1 FETCH (BODY[] «" + mail(1) + "»)"},
+		{mail(1), "body 1", "FETCH 1 BODY.PEEK[TEXT]<0.4>", "1 FETCH (BODY[TEXT]<0> «body»)"},
+		{mail(1), "mail 1", "FETCH 1 ENVELOPE", `1 FETCH (ENVELOPE (NIL "mail 1" …`},
+		{mail(1), "body 1", "SEARCH BODY body", "SEARCH 1"},
+		{mail(1), "mail 1", "SORT (SUBJECT) UTF-8 ALL", "SORT 1"},
+		{long, "the end", "FETCH 1 BODY.PEEK[]", "1 FETCH (BODY[] «" + mail(1) + "…9the end»)"},
+	} {
+		for _, online := range []bool{true, false} {
+			r := start(t, 0)
+			keys := r.deliver(rmfstore.Inbox, c.body)
+			download := func(context.Context, []actions.MessageKey, bool) error { return r.cache(rmfstore.Whole, keys, c.body) }
+			if online {
+				r.Fetch = download
+			}
+			r.flipBit(c.damaged)
+			if online {
+				r.open("INBOX").do(c.command, c.want, "OK")
+			} else {
+				r.open("INBOX").do(c.command, "NO [UNAVAILABLE]")
+				check(t, download(t.Context(), nil, false))
+			}
+		}
+	}
 }

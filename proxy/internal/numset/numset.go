@@ -74,3 +74,27 @@ func (s Set) Contains(n uint32) bool {
 	i, _ := slices.BinarySearchFunc(s, n, func(r Range, n uint32) int { return cmp.Compare(r.Last, n) })
 	return i < len(s) && s[i].First <= n
 }
+
+// Add returns a resolved set with a number that is higher than all that it has.
+func (s Set) Add(n uint32) Set {
+	if last := len(s) - 1; last >= 0 && s[last].Last+1 == n {
+		s[last].Last = n
+		return s
+	}
+	return append(s, Range{n, n})
+}
+
+// String writes a resolved set as a sequence-set.
+func (s Set) String() string {
+	var text []byte
+	for i, r := range s {
+		if i > 0 {
+			text = append(text, ',')
+		}
+		text = strconv.AppendUint(text, uint64(r.First), 10)
+		if r.Last != r.First {
+			text = strconv.AppendUint(append(text, ':'), uint64(r.Last), 10)
+		}
+	}
+	return string(text)
+}

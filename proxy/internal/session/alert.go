@@ -22,14 +22,16 @@ type attention struct {
 // alert adds the store's notice, if one waits.
 func (s *session) alert() {
 	if text := s.store.TakeAlert(); text != "" {
-		s.out = append(s.out, "* OK [ALERT] "+responseText(text)+"\r\n"...)
+		s.respond("OK [ALERT] %s", responseText(text))
 	}
 }
 
 // alertOnOpening serves a SELECT or an EXAMINE.
 func (s *session) alertOnOpening(examine bool) {
-	folder, now := s.selected.folder.Key, time.Now()
-	if s.unattended = s.shared.visits.due(folder, now) || s.shared.downloads.due(folder, now); !s.unattended {
+	folder := s.selected.folder.Key
+	now := time.Now()
+	s.unattended = s.shared.visits.due(folder, now) || s.shared.downloads.due(folder, now)
+	if !s.unattended {
 		s.alert()
 	}
 	if !examine { // Thunderbird sends none, so its visit is still to come
@@ -40,7 +42,8 @@ func (s *session) alertOnOpening(examine bool) {
 // noteIdle says whether an IDLE has brought news. Thunderbird then reads the folder, on any connection that has
 // it open, and may open it on yet another to download what is new.
 func (s *session) noteIdle(news bool) {
-	if s.unattended = news; news && s.selected != nil {
+	s.unattended = news
+	if news && s.selected != nil {
 		s.shared.visits.foresee(s.selected.folder.Key, time.Now())
 		s.shared.downloads.foresee(s.selected.folder.Key, time.Now())
 	}
@@ -49,8 +52,16 @@ func (s *session) noteIdle(news bool) {
 // noteNoop takes a NOOP for a poll, which it is when nothing follows: it stands in for STATUS in an open folder.
 func (s *session) noteNoop() {
 	if sel := s.selected; sel != nil {
-		s.noop, s.noopForeseen = s.conn.Command().Number, s.shared.visits.due(sel.folder.Key, time.Now())
+		s.noop = s.conn.Command().Number
+		s.noopForeseen = s.shared.visits.due(sel.folder.Key, time.Now())
 		s.shared.visits.foresee(sel.folder.Key, time.Now())
+	}
+}
+
+// noteQuotaLookup overlooks the GETQUOTAROOT that Thunderbird sends between a NOOP and its FETCH.
+func (s *session) noteQuotaLookup() {
+	if s.conn.Command().Number == s.noop+1 {
+		s.noop++
 	}
 }
 

@@ -2,6 +2,7 @@ package session
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 
@@ -21,11 +22,7 @@ func (s *session) lookUp(indexes []int) ([]rmfstore.Message, error) {
 	if err := s.ctx.Err(); err != nil {
 		return nil, err
 	}
-	keys := make([]actions.MessageKey, len(indexes))
-	for n, i := range indexes {
-		keys[n] = s.selected.At(i).Key
-	}
-	return s.store.Messages(keys)
+	return s.store.Messages(s.selected.keys(indexes))
 }
 
 // downloader gets uncached content for one command, and stops trying once the server has brought nothing.
@@ -42,7 +39,8 @@ func (d *downloader) fill(messages []rmfstore.Message, level rmfstore.Level) (n 
 	var places []int
 	for size := int64(0); n < len(messages) && size < downloadSize; n++ {
 		if m := messages[n]; m.Key != 0 && m.Content.Level < level && d.account.Fetch != nil && !d.stopped {
-			keys, places = append(keys, m.Key), append(places, n)
+			keys = append(keys, m.Key)
+			places = append(places, n)
 			if level == rmfstore.Whole {
 				size += m.Size
 			}
@@ -56,7 +54,8 @@ func (d *downloader) fill(messages []rmfstore.Message, level rmfstore.Level) (n 
 		return n, err
 	}
 	if err := d.account.Fetch(d.ctx, keys, level == rmfstore.HeaderOnly); err != nil {
-		d.failure, d.stopped = err, true
+		d.failure = err
+		d.stopped = true
 	}
 	fetched, err := d.store.Messages(keys)
 	for i, m := range fetched {
@@ -64,6 +63,57 @@ func (d *downloader) fill(messages []rmfstore.Message, level rmfstore.Level) (n 
 		d.stopped = d.stopped && m.Content.Level < level
 	}
 	return n, err
+}
+
+// visit calls use for each message that still exists, once it has been raised to a level of caching if it can be.
+// The selection's content is then turned to it.
+func (d *downloader) visit(indexes []int, level rmfstore.Level, use func(i int, m *rmfstore.Message) error) error {
+	messages, err := d.lookUp(indexes)
+	if err != nil {
+		return err
+	}
+	filled := 0
+	for n, i := range indexes {
+		if n == filled {
+			count, err := d.fill(messages[n:], level)
+			if err != nil {
+				return err
+			}
+			filled += count
+		}
+		m := &messages[n]
+		if m.Key == 0 {
+			continue
+		}
+		d.selected.content.use(m.Content)
+		err := use(i, m)
+		if isDamage(err, m, level) {
+			err = d.retry(m, level, func() error { return use(i, m) })
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// isDamage reports whether content that was cached has failed its check. It then no longer counts as cached.
+func isDamage(err error, m *rmfstore.Message, level rmfstore.Level) bool {
+	return errors.Is(err, rmfstore.ErrNotCached) && m.Content.Level >= max(level, rmfstore.HeaderOnly)
+}
+
+// retry looks a message up again, downloads what it lacks of a level, and calls use.
+func (d *downloader) retry(m *rmfstore.Message, level rmfstore.Level, use func() error) error {
+	messages, err := d.store.Messages([]actions.MessageKey{m.Key})
+	if err == nil {
+		_, err = d.fill(messages, level)
+	}
+	if err != nil {
+		return err
+	}
+	*m = messages[0]
+	d.selected.content.use(m.Content)
+	return use()
 }
 
 // unavailable explains why content is still missing.
@@ -91,7 +141,9 @@ func (c *content) use(cached rmfstore.Content) {
 	if c.body.Closer != nil {
 		c.body.Close()
 	}
-	c.cached, c.body, c.header = cached, rmfstore.Body{}, c.header[:0]
+	c.cached = cached
+	c.body = rmfstore.Body{}
+	c.header = c.header[:0]
 	if cap(c.header) > sendSize {
 		c.header = nil
 	}
@@ -105,7 +157,7 @@ func (c *content) useRead(cached rmfstore.Content, raw []byte) {
 
 func (c *content) open() (err error) {
 	if c.body.SectionReader == nil {
-		c.body, err = c.store.Open(c.cached)
+		c.body, err = c.store.Peek(c.cached)
 	}
 	return err
 }

@@ -1,10 +1,11 @@
 package session
 
 import (
+	"io"
 	"strings"
 	"time"
 
-	"github.com/emersion/go-imap/v2"
+	"github.com/emersion/go-message/charset"
 
 	"rmf/actions"
 	"rmf/internal/mime"
@@ -13,185 +14,185 @@ import (
 	"rmf/rmfstore"
 )
 
-// verdict is a truth value that may be open, so that content is read or downloaded only for the
-// messages that nothing cheaper decides. AND is min, and OR is max.
-type verdict int8
+const maxNesting = 1000
 
-const (
-	fails verdict = iota - 1
-	open
-	matches
-)
+// criteria reads the search keys of RFC 3501 §6.4.4, for SEARCH, SORT and THREAD.
+type criteria struct {
+	session *session
+	args    *shim.Args
+	charset string // empty for UTF-8
+	depth   int
 
-func verdictOf(b bool) verdict {
-	if b {
-		return matches
+	texts       []*textSearch
+	namesModSeq bool
+}
+
+var errBadCharset = no("BADCHARSET (UTF-8 US-ASCII)", "Unknown charset; search in UTF-8")
+
+// read takes the rest of the command, whose strings are in the named charset.
+func (c *criteria) read(charsetName string) (test, error) {
+	if !strings.EqualFold(charsetName, "UTF-8") && !strings.EqualFold(charsetName, "US-ASCII") {
+		c.charset = charsetName
+		if _, err := charset.Reader(c.charset, strings.NewReader("")); err != nil && c.args.Err() == nil {
+			return test{}, errBadCharset
+		}
 	}
-	return fails
+	tests := []test{c.key()}
+	for c.args.More() {
+		tests = append(tests, c.key())
+	}
+	return all(tests...), c.args.End()
 }
 
-// candidate is a message under test. While message is nil, only the view is known.
-type candidate struct {
-	index   int
-	message *rmfstore.Message
-	content *content
-	lacks   rmfstore.Level // what an open test wanted
-	err     error
+var flagKeys = map[string]actions.Flags{
+	"ANSWERED": actions.Answered, "DELETED": actions.Deleted, "DRAFT": actions.Draft, "FLAGGED": actions.Flagged, "SEEN": actions.Seen,
 }
 
-type test func(*candidate) verdict
+// key reads one search key. After a syntax error its result is of no use.
+func (c *criteria) key() test {
+	if c.args.At("(") {
+		return c.list()
+	}
+	sel := c.session.selected
+	name := strings.ToUpper(c.args.Atom())
+	if flag, ok := flagKeys[name]; ok {
+		return hasFlag(sel, flag)
+	}
+	if flag, ok := flagKeys[strings.TrimPrefix(name, "UN")]; ok {
+		return not(hasFlag(sel, flag))
+	}
+	switch name {
+	case "ALL":
+		return all()
+	case "NOT":
+		return not(c.key())
+	case "OR":
+		return not(all(not(c.key()), not(c.key())))
+	case "RECENT":
+		return onView(sel.Recent)
+	case "OLD":
+		return not(onView(sel.Recent))
+	case "NEW":
+		return all(onView(sel.Recent), not(hasFlag(sel, actions.Seen)))
+	case "KEYWORD":
+		return hasFlag(sel, actions.Flags(c.args.Atom()))
+	case "UNKEYWORD":
+		return not(hasFlag(sel, actions.Flags(c.args.Atom())))
+	case "UID":
+		set := c.args.Set().Resolve(sel.LastUID())
+		return onView(func(i int) bool { return set.Contains(uint32(sel.At(i).UID)) })
+	case "MODSEQ":
+		return c.modSeq()
+	case "LARGER", "SMALLER":
+		return c.size(name)
+	case "BEFORE", "ON", "SINCE", "SENTBEFORE", "SENTON", "SENTSINCE":
+		return c.day(name)
+	case "BCC", "CC", "FROM", "SUBJECT", "TO":
+		return c.field(name)
+	case "HEADER":
+		return c.field(c.args.Text())
+	case "BODY":
+		return c.text(mime.Needle.InBody)
+	case "TEXT":
+		return c.text(mime.Needle.InText)
+	}
+	return c.sequenceSet(name)
+}
 
-// compile turns criteria into one test, with the cheap parts first.
-func (s *session) compile(criteria *imap.SearchCriteria) (test, error) {
-	tests, err := s.viewTests(criteria)
+func (c *criteria) list() test {
+	c.depth++
+	defer func() { c.depth-- }()
+	if c.depth > maxNesting {
+		c.args.Expected("fewer parentheses")
+	}
+	var tests []test
+	c.args.List(func() { tests = append(tests, c.key()) })
+	return all(tests...)
+}
+
+func hasFlag(sel *selection, flag actions.Flags) test {
+	return onView(func(i int) bool { return sel.At(i).Flags.Has(flag) })
+}
+
+func (c *criteria) sequenceSet(text string) test {
+	set, ok := numset.Parse([]byte(text))
+	if !ok {
+		c.args.Expected("a search key")
+	}
+	c.session.request.holdsExpunges = true // RFC 7162 §3.2.10.2, also for UID SEARCH
+	set = set.Resolve(uint32(c.session.selected.Len()))
+	return onView(func(i int) bool { return set.Contains(uint32(i + 1)) })
+}
+
+// modSeq ignores the name of a flag, as RFC 7162 §3.1.5 asks of a server with one mod-sequence for each message.
+func (c *criteria) modSeq() test {
+	if c.args.AtString() {
+		c.args.Text()
+		c.args.Atom()
+	}
+	c.namesModSeq = true
+	lowest := *c.session.readModSeq(c.args)
+	sel := c.session.selected
+	return onView(func(i int) bool { return sel.At(i).ModSeq >= lowest })
+}
+
+func (c *criteria) size(name string) test {
+	limit := int64(c.args.Number())
+	if name == "LARGER" {
+		return onMetadata(func(m *rmfstore.Message) bool { return m.Size > limit })
+	}
+	return onMetadata(func(m *rmfstore.Message) bool { return m.Size < limit })
+}
+
+// day compares dates without their time and zone.
+func (c *criteria) day(name string) test {
+	wanted, err := time.Parse("2-Jan-2006", c.args.Text())
 	if err != nil {
-		return nil, err
+		c.args.Expected("a date")
 	}
-	tests = append(append(tests, metadataTests(criteria)...), contentTests(criteria)...)
-	for i := range criteria.Not {
-		inner, err := s.compile(&criteria.Not[i])
-		if err != nil {
-			return nil, err
+	relation, sent := strings.CutPrefix(name, "SENT")
+	holds := func(day time.Time) bool {
+		switch relation {
+		case "BEFORE":
+			return day.Before(wanted)
+		case "ON":
+			return day.Equal(wanted)
 		}
-		tests = append(tests, not(inner))
+		return !day.Before(wanted)
 	}
-	for i := range criteria.Or {
-		var neither [2]test
-		for j := range neither {
-			inner, err := s.compile(&criteria.Or[i][j])
-			if err != nil {
-				return nil, err
-			}
-			neither[j] = not(inner)
-		}
-		tests = append(tests, not(all(neither[:])))
-	}
-	return all(tests), nil
-}
-
-func not(t test) test { return func(c *candidate) verdict { return -t(c) } }
-
-func all(tests []test) test {
-	return func(c *candidate) verdict {
-		result := matches
-		for i := 0; i < len(tests) && result != fails; i++ {
-			result = min(result, tests[i](c))
-		}
-		return result
-	}
-}
-
-func (s *session) viewTests(criteria *imap.SearchCriteria) (tests []test, err error) {
-	for _, seqSet := range criteria.SeqNum {
-		set, _ := numset.Parse([]byte(seqSet.String()))
-		tests = append(tests, s.inSet(set, false))
-	}
-	for _, uidSet := range criteria.UID {
-		set, _ := numset.Parse([]byte(uidSet.String()))
-		ofUIDs := true
-		if command := s.conn.Command(); imap.IsSearchRes(uidSet) {
-			set, ofUIDs = command.Set, command.SetOfUIDs
-		}
-		if set == nil {
-			return nil, bad("Search results are not saved")
-		}
-		tests = append(tests, s.inSet(set, ofUIDs))
-	}
-	for _, flag := range criteria.Flag {
-		tests = append(tests, s.hasFlag(flag))
-	}
-	for _, flag := range criteria.NotFlag {
-		tests = append(tests, not(s.hasFlag(flag)))
-	}
-	return tests, nil
-}
-
-func (s *session) inSet(set numset.Set, ofUIDs bool) test {
-	sel := s.selected
-	if ofUIDs {
-		set = set.Resolve(sel.LastUID())
-		return func(c *candidate) verdict { return verdictOf(set.Contains(uint32(sel.At(c.index).UID))) }
-	}
-	set = set.Resolve(uint32(sel.Len()))
-	return func(c *candidate) verdict { return verdictOf(set.Contains(uint32(c.index + 1))) }
-}
-
-func (s *session) hasFlag(flag imap.Flag) test {
-	sel := s.selected
-	if strings.EqualFold(string(flag), `\Recent`) {
-		return func(c *candidate) verdict { return verdictOf(sel.Recent(c.index)) }
-	}
-	return func(c *candidate) verdict { return verdictOf(sel.At(c.index).Flags.Has(actions.Flags(flag))) }
-}
-
-func metadataTests(criteria *imap.SearchCriteria) []test {
-	if criteria.Larger == 0 && criteria.Smaller == 0 && criteria.Since.IsZero() && criteria.Before.IsZero() {
-		return nil
-	}
-	return []test{func(c *candidate) verdict {
-		m := c.message
-		if m == nil {
-			return open
-		}
-		year, month, day := m.Date.Date() // RFC 3501 §6.4.4: time and zone are disregarded
-		return verdictOf((criteria.Larger == 0 || m.Size > criteria.Larger) && (criteria.Smaller == 0 || m.Size < criteria.Smaller) &&
-			within(time.Date(year, month, day, 0, 0, 0, 0, time.UTC), criteria.Since, criteria.Before))
-	}}
-}
-
-func within(day, since, before time.Time) bool {
-	return !day.Before(since) && (before.IsZero() || day.Before(before))
-}
-
-func contentTests(criteria *imap.SearchCriteria) (tests []test) {
-	if !criteria.SentSince.IsZero() || !criteria.SentBefore.IsZero() {
-		tests = append(tests, onHeader(func(header []byte) bool {
+	if sent {
+		return onHeader(func(header []byte) bool {
 			day, _ := mime.SentDay(header) // as in Dovecot, undated mail is older than any other
-			return within(day, criteria.SentSince, criteria.SentBefore)
-		}))
+			return holds(day)
+		})
 	}
-	for _, field := range criteria.Header {
-		needle := mime.NewNeedle(shim.SearchText(field.Value))
-		tests = append(tests, onHeader(func(header []byte) bool { return needle.InField(header, field.Key) }))
-	}
-	for _, text := range criteria.Body {
-		tests = append(tests, onStructure(mime.NewNeedle(shim.SearchText(text)).InBody))
-	}
-	for _, text := range criteria.Text {
-		tests = append(tests, onStructure(mime.NewNeedle(shim.SearchText(text)).InText))
-	}
-	return tests
-}
-
-func onHeader(match func([]byte) bool) test {
-	return onContent(rmfstore.HeaderOnly, func(c *content) (bool, error) {
-		header, err := c.readHeader()
-		return match(header), err
+	return onMetadata(func(m *rmfstore.Message) bool {
+		year, month, day := m.Date.Date()
+		return holds(time.Date(year, month, day, 0, 0, 0, 0, time.UTC))
 	})
 }
 
-func onStructure(match func(*mime.Message) (bool, error)) test {
-	return onContent(rmfstore.Whole, func(c *content) (bool, error) {
-		parsed, err := c.structure()
-		if err != nil {
-			return false, err
-		}
-		return match(parsed)
-	})
+func (c *criteria) field(name string) test {
+	search := c.textSearch(rmfstore.HeaderOnly)
+	return search.guard(onHeader(func(header []byte) bool { return search.needle.InField(header, name) }))
 }
 
-func onContent(level rmfstore.Level, match func(*content) (bool, error)) test {
-	return func(c *candidate) verdict {
-		if c.message == nil || c.message.Content.Level < level {
-			if c.lacks == rmfstore.Nothing || level < c.lacks {
-				c.lacks = level
-			}
-			return open
-		}
-		found, err := match(c.content)
+func (c *criteria) text(match func(mime.Needle, *mime.Message) (bool, error)) test {
+	search := c.textSearch(rmfstore.Whole)
+	return search.guard(onStructure(func(m *mime.Message) (bool, error) { return match(search.needle, m) }))
+}
+
+func (c *criteria) textSearch(level rmfstore.Level) *textSearch {
+	text := c.args.Text()
+	if c.charset != "" {
+		r, _ := charset.Reader(c.charset, strings.NewReader(text)) // read has tried the charset
+		converted, err := io.ReadAll(r)
 		if err != nil {
-			c.err = err
+			c.args.Expected("a string in the stated charset")
 		}
-		return verdictOf(found)
+		text = string(converted)
 	}
+	search := &textSearch{text: text, needle: mime.NewNeedle(text), level: level}
+	c.texts = append(c.texts, search)
+	return search
 }

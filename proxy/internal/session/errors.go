@@ -3,6 +3,7 @@ package session
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"strings"
 
@@ -56,24 +57,32 @@ var codes = []struct {
 	{rmfstore.ErrDamaged, imap.ResponseCodeCorruption},
 	{context.Canceled, imap.ResponseCodeUnavailable},
 	{net.ErrClosed, imap.ResponseCodeUnavailable},
-	{errCutOff, imap.ResponseCodeUnavailable},
+	{shim.ErrCutOff, imap.ResponseCodeUnavailable},
 }
 
-var errCutOff = errors.New("the upload was cut off")
+// response writes an error as a tagged response, without the tag.
+func (s *session) response(err error) string {
+	var reply *imap.Error
+	errors.As(s.explain(err), &reply)
+	return fmt.Sprintf("%s [%s] %s", reply.Type, reply.Code, reply.Text)
+}
 
 // explain turns an error into the reply that the client gets.
 func (s *session) explain(err error) error {
 	var reply *imap.Error
-	switch {
-	case err == nil, errors.As(err, &reply):
+	if err == nil || errors.As(err, &reply) {
 		return err
-	case errors.Is(err, shim.ErrAfterMessage):
-		return bad(shim.ErrAfterMessage.Error())
-	case isClosed(s.store):
-		return no(imap.ResponseCodeUnavailable, "The account has been closed")
 	}
 	text := err.Error()
 	text = strings.ToUpper(text[:1]) + text[1:]
+	switch {
+	case errors.Is(err, shim.ErrSyntax):
+		return bad(text)
+	case errors.Is(err, shim.ErrTooLong):
+		return &imap.Error{Type: imap.StatusResponseTypeBad, Code: imap.ResponseCodeTooBig, Text: text}
+	case isClosed(s.store):
+		return no(imap.ResponseCodeUnavailable, "The account has been closed")
+	}
 	for _, c := range codes {
 		if errors.Is(err, c.err) {
 			return no(c.code, text)

@@ -13,6 +13,7 @@ import (
 
 	"rmf/actions"
 	"rmf/internal/mime"
+	"rmf/proxy/internal/view"
 	"rmf/rmfstore"
 )
 
@@ -30,13 +31,21 @@ type fetcher struct {
 
 func (s *session) Fetch(_ *imapserver.FetchWriter, _ imap.NumSet, options *imap.FetchOptions) error {
 	defer s.send()
-	plan, err := planFetch(s.conn.Command(), options)
+	plan, err := s.planFetch(options)
 	if err != nil {
 		return err
 	}
 	targets, err := s.targets(false)
 	if err != nil {
 		return err
+	}
+	if s.request.wantsVanished {
+		if err := s.fetchVanished(); err != nil {
+			return err
+		}
+	}
+	if s.request.changedSince != nil {
+		targets = s.selected.changedSince(targets, *s.request.changedSince)
 	}
 	s.alertOnFetch()
 	f := fetcher{downloader: downloader{session: s}, fetchPlan: plan, content: &s.selected.content}
@@ -52,18 +61,20 @@ func (s *session) Fetch(_ *imapserver.FetchWriter, _ imap.NumSet, options *imap.
 func (f *fetcher) batch(indexes []int) error {
 	if slices.Max(f.items) <= flagsItem {
 		for _, i := range indexes {
-			_ = f.respond(i, nil) // only content can fail
+			_ = f.appendResponse(i, nil) // only content can fail
 		}
 		return f.pass()
 	}
 	messages, err := f.lookUp(indexes)
 	for err == nil && len(indexes) > 0 {
 		var n int
-		if n, err = f.fill(messages, f.level); err == nil {
+		n, err = f.fill(messages, f.level)
+		if err == nil {
 			f.markSeen(indexes[:n], messages)
 			err = f.messages(indexes[:n], messages)
 		}
-		indexes, messages = indexes[n:], messages[n:]
+		indexes = indexes[n:]
+		messages = messages[n:]
 	}
 	return err
 }
@@ -86,7 +97,7 @@ func (f *fetcher) markSeen(indexes []int, messages []rmfstore.Message) {
 			unseen = append(unseen, i)
 		}
 	}
-	err := f.changeFlags(unseen, rmfstore.FlagChange{Add: actions.Seen})
+	_, err := f.changeFlags(unseen, rmfstore.FlagChange{Add: actions.Seen})
 	if err != nil && !errors.Is(err, rmfstore.ErrNotAllowed) && !errors.Is(err, actions.ErrNoFolder) {
 		f.host.Logger.Warn("could not mark fetched messages as read", "error", err)
 	}
@@ -108,22 +119,16 @@ func (f *fetcher) messages(indexes []int, messages []rmfstore.Message) error {
 		} else {
 			f.content.use(m.Content)
 		}
-		switch {
-		case m.Key == 0 && f.conn.Command().SetOfUIDs:
-		case m.Key == 0: // RFC 2180 §4.1.2
-			f.failed = cmp.Or(f.failed, errExpunged)
-		case m.Content.Level < f.level:
-			f.failed = f.unavailable()
-		default:
-			start := len(f.out)
-			f.streamed = false
-			if err := f.respond(i, m); err != nil && f.streamed {
-				f.conn.Abort()
-				return err
-			} else if err != nil {
-				f.out, f.failed = f.out[:start], err
-			}
+		f.streamed = false
+		err := f.message(i, m)
+		if !f.streamed && isDamage(err, m, f.level) {
+			err = f.retry(m, f.level, func() error { return f.message(i, m) })
 		}
+		if err != nil && f.streamed {
+			f.conn.Abort()
+			return err
+		}
+		f.failed = cmp.Or(f.failed, err)
 		if err := f.pass(); err != nil {
 			return err
 		}
@@ -131,16 +136,41 @@ func (f *fetcher) messages(indexes []int, messages []rmfstore.Message) error {
 	return nil
 }
 
-func (f *fetcher) respond(i int, m *rmfstore.Message) (err error) {
-	sel, sections := f.selected, f.sections
-	f.out = append(strconv.AppendInt(append(f.out, "* "...), int64(i+1), 10), " FETCH ("...)
-	if f.marksSeen && sel.Unheard(i) && !slices.Contains(f.items, flagsItem) {
-		f.out = append(sel.AppendFlags(f.out, i), ' ')
+// message adds a whole response, or nothing unless a part has been streamed.
+func (f *fetcher) message(i int, m *rmfstore.Message) error {
+	switch {
+	case m.Key == 0 && f.conn.Command().ByUID:
+		return nil
+	case m.Key == 0: // RFC 2180 §4.1.2
+		return errExpunged
+	case m.Content.Level < f.level:
+		return f.unavailable()
+	}
+	start := len(f.out)
+	unheard := f.selected.Unheard(i)
+	err := f.appendResponse(i, m)
+	if err != nil && !f.streamed {
+		f.out = f.out[:start]
+		if unheard {
+			f.selected.Unhear(i)
+		}
+	}
+	return err
+}
+
+func (f *fetcher) appendResponse(i int, m *rmfstore.Message) (err error) {
+	sel := f.selected
+	sections := f.sections
+	f.out = view.StartFetch(f.out, i)
+	if sel.Unheard(i) && (f.marksSeen || f.has(flagsItem)) {
+		f.reportChange(i)
 	}
 	for _, kind := range f.items {
 		switch kind {
 		case uidItem:
-			f.out = strconv.AppendUint(append(f.out, "UID "...), uint64(sel.At(i).UID), 10)
+			f.out = sel.AppendUID(f.out, i)
+		case modSeqItem:
+			f.out = sel.AppendModSeq(f.out, i)
 		case flagsItem:
 			f.out = sel.AppendFlags(f.out, i)
 		case dateItem:
@@ -154,7 +184,8 @@ func (f *fetcher) respond(i int, m *rmfstore.Message) (err error) {
 		case structureItem:
 			err = f.structure("BODYSTRUCTURE ", true)
 		case sectionItem:
-			err, sections = f.section(sections[0]), sections[1:]
+			err = f.section(sections[0])
+			sections = sections[1:]
 		}
 		if err != nil {
 			return err
@@ -163,6 +194,20 @@ func (f *fetcher) respond(i int, m *rmfstore.Message) (err error) {
 	}
 	f.out = append(f.out[:len(f.out)-1], ")\r\n"...)
 	return nil
+}
+
+// reportChange adds what the client must hear of a change of flags, and has not asked for (RFC 7162 §3.1).
+func (f *fetcher) reportChange(i int) {
+	sel := f.selected
+	if sel.Condstore && !f.has(uidItem) {
+		f.out = append(sel.AppendUID(f.out, i), ' ')
+	}
+	if sel.Condstore && !f.has(modSeqItem) {
+		f.out = append(sel.AppendModSeq(f.out, i), ' ')
+	}
+	if !f.has(flagsItem) {
+		f.out = append(sel.AppendFlags(f.out, i), ' ')
+	}
 }
 
 func (f *fetcher) envelope() error {
@@ -191,6 +236,10 @@ func (f *fetcher) section(sec section) error {
 	r = sec.cut(r)
 	f.announceLiteral(r.Len())
 	if int64(len(f.out))+r.Len() > 2*sendSize {
+		// Damage must show while the response can still be taken back.
+		if _, err := io.Copy(io.Discard, f.content.reader(r)); err != nil {
+			return err
+		}
 		f.streamed = true
 		f.send()
 		return f.conn.SendFrom(f.content.reader(r), r.Len())
@@ -232,12 +281,14 @@ func (f *fetcher) headerFields(sec section) error {
 	if err != nil {
 		return err
 	}
-	if f.fields = f.fields[:0]; len(header) > 0 {
+	f.fields = f.fields[:0]
+	if len(header) > 0 {
 		f.fields = sec.filter.Append(f.fields, header)
 	}
 	r := sec.cut(mime.Range{End: int64(len(f.fields))})
 	f.announceLiteral(r.Len())
-	if f.out = append(f.out, f.fields[r.Start:r.End]...); len(f.out) > 2*sendSize {
+	f.out = append(f.out, f.fields[r.Start:r.End]...)
+	if len(f.out) > 2*sendSize {
 		f.streamed = true
 		f.send()
 	}

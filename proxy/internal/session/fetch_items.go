@@ -18,6 +18,7 @@ type itemKind uint8
 // The kinds up to flagsItem are answered from the view alone.
 const (
 	uidItem itemKind = iota
+	modSeqItem
 	flagsItem
 	dateItem
 	sizeItem
@@ -28,7 +29,7 @@ const (
 )
 
 var plainItems = map[string][]itemKind{
-	"UID": {uidItem}, "FLAGS": {flagsItem}, "INTERNALDATE": {dateItem}, "RFC822.SIZE": {sizeItem},
+	"UID": {uidItem}, "MODSEQ": {modSeqItem}, "FLAGS": {flagsItem}, "INTERNALDATE": {dateItem}, "RFC822.SIZE": {sizeItem},
 	"ENVELOPE": {envelopeItem}, "BODY": {bodyItem}, "BODYSTRUCTURE": {structureItem},
 	"FAST": {flagsItem, dateItem, sizeItem},
 	"ALL":  {flagsItem, dateItem, sizeItem, envelopeItem},
@@ -49,13 +50,39 @@ type section struct {
 	filter *mime.FieldFilter
 }
 
-// planFetch joins the items, whose order and spelling the shim kept, with the sections that imapserver parsed.
-func planFetch(command *shim.Command, options *imap.FetchOptions) (*fetchPlan, error) {
+// prepareFetch notes the order and spelling of the items, which imapserver loses.
+func (s *session) prepareFetch(args *shim.Args) {
+	s.takeSet(args)
+	readItem := func() {
+		name, section, isSection := strings.Cut(strings.ToUpper(args.Atom()), "[")
+		if isSection {
+			name += "["
+		}
+		if isSection && !strings.Contains(section, "]") {
+			args.Skip() // the names of header fields
+			args.Atom()
+		}
+		if name == "MODSEQ" {
+			s.enableCondstore()
+			args.Replace("UID")
+		}
+		s.request.fetchItems = append(s.request.fetchItems, name)
+	}
+	if args.At("(") {
+		args.List(readItem)
+	} else {
+		readItem()
+	}
+	s.takeParameters("FETCH", args)
+}
+
+// planFetch joins the items with the sections that imapserver parsed.
+func (s *session) planFetch(options *imap.FetchOptions) (*fetchPlan, error) {
 	plan := &fetchPlan{}
-	if command.SetOfUIDs {
+	if s.conn.Command().ByUID {
 		plan.add(uidItem)
 	}
-	for _, name := range command.Items {
+	for _, name := range s.request.fetchItems {
 		if kinds, ok := plainItems[name]; ok {
 			plan.add(kinds...)
 			continue
@@ -67,7 +94,8 @@ func planFetch(command *shim.Command, options *imap.FetchOptions) (*fetchPlan, e
 		if slices.Contains(sec.Part, 0) || len(sec.Part) == 0 && sec.Specifier == imap.PartSpecifierMIME {
 			return nil, bad("Invalid section")
 		}
-		plan.items, plan.sections = append(plan.items, sectionItem), append(plan.sections, sec)
+		plan.items = append(plan.items, sectionItem)
+		plan.sections = append(plan.sections, sec)
 		plan.marksSeen = plan.marksSeen || !sec.Peek
 		if sec.isTopHeader() {
 			plan.level = max(plan.level, rmfstore.HeaderOnly)
@@ -81,9 +109,11 @@ func planFetch(command *shim.Command, options *imap.FetchOptions) (*fetchPlan, e
 	return plan, nil
 }
 
+func (plan *fetchPlan) has(kind itemKind) bool { return slices.Contains(plan.items, kind) }
+
 func (plan *fetchPlan) add(kinds ...itemKind) {
 	for _, kind := range kinds {
-		if !slices.Contains(plan.items, kind) {
+		if !plan.has(kind) {
 			plan.items = append(plan.items, kind)
 		}
 		switch kind {
@@ -115,7 +145,8 @@ func newSection(name string, parsed *imap.FetchItemBodySection) section {
 	sec.label = []byte("BODY[" + strings.Join(path, "."))
 	if fields := slices.Concat(sec.HeaderFields, sec.HeaderFieldsNot); len(fields) > 0 {
 		exclude := len(sec.HeaderFieldsNot) > 0
-		sec.filter, sec.label = mime.NewFieldFilter(fields, exclude), appendFieldList(sec.label, fields, exclude)
+		sec.filter = mime.NewFieldFilter(fields, exclude)
+		sec.label = appendFieldList(sec.label, fields, exclude)
 	}
 	sec.label = append(sec.label, ']')
 	if sec.Partial != nil {
@@ -126,12 +157,14 @@ func newSection(name string, parsed *imap.FetchItemBodySection) section {
 }
 
 func appendFieldList(out []byte, fields []string, exclude bool) []byte {
-	if out = append(out, ".FIELDS"...); exclude {
+	out = append(out, ".FIELDS"...)
+	if exclude {
 		out = append(out, ".NOT"...)
 	}
 	separator := " ("
 	for _, field := range fields {
-		if out = append(out, separator...); field != "" && isKeyword(field) {
+		out = append(out, separator...)
+		if isAtom(field) {
 			out = append(out, field...)
 		} else {
 			out = mime.AppendString(out, field)

@@ -1,14 +1,9 @@
 package session
 
 import (
-	"slices"
-	"time"
 	"unicode/utf8"
 
 	"github.com/emersion/go-imap/v2"
-
-	"rmf/actions"
-	"rmf/rmfstore"
 )
 
 func (s *session) Create(path string, options *imap.CreateOptions) error {
@@ -45,7 +40,8 @@ func (s *session) changeFolders(change func() error) error {
 	}
 	for _, f := range s.store.Folders() {
 		if subscribed, existed := before[f.Path]; !existed || subscribed != f.Subscribed {
-			s.listed[f.Path], s.shared.made[f.Path] = f.Subscribed, f.Subscribed
+			s.listed[f.Path] = f.Subscribed
+			s.shared.made[f.Path] = f.Subscribed
 		}
 		delete(before, f.Path)
 	}
@@ -57,80 +53,10 @@ func (s *session) changeFolders(change func() error) error {
 	return nil
 }
 
-func (s *session) Namespace() (*imap.NamespaceData, error) {
-	personal := imap.NamespaceDescriptor{Prefix: s.store.Server().Prefix, Delim: s.delimiter()}
-	return &imap.NamespaceData{Personal: []imap.NamespaceDescriptor{personal}}, nil
-}
-
 // delimiter returns 0 for a server with no hierarchy.
 func (s *session) delimiter() rune {
 	if r, size := utf8.DecodeRuneInString(s.store.Server().Delimiter); size > 0 {
 		return r
 	}
 	return 0
-}
-
-func (s *session) Status(path string, options *imap.StatusOptions) (*imap.StatusData, error) {
-	folder, _ := s.store.Lookup(path)
-	if !folder.Selectable {
-		return nil, s.explain(actions.ErrNoFolder)
-	}
-	data, err := s.status(folder, options)
-	if err != nil {
-		return nil, s.explain(err)
-	}
-	s.shared.visits.foresee(folder.Key, time.Now())
-	data.Mailbox = path
-	return data, nil
-}
-
-func (s *session) status(folder rmfstore.Folder, options *imap.StatusOptions) (*imap.StatusData, error) {
-	if options.DeletedStorage {
-		return nil, bad("Unknown STATUS data item")
-	}
-	data := &imap.StatusData{
-		Mailbox: folder.Path, UIDValidity: folder.UIDValidity, UIDNext: imap.UID(folder.UIDNext),
-		AppendLimit: new(s.AppendLimit()), NumRecent: new(uint32), NumDeleted: new(uint32), Size: new(int64),
-	}
-	if options.NumMessages || options.NumUnseen {
-		messages, unseen, err := s.store.Count(folder.Key)
-		if err != nil {
-			return nil, err
-		}
-		data.NumMessages, data.NumUnseen = new(uint32(messages)), new(uint32(unseen))
-	}
-	recentFrom := max(s.shared.claimRecent(folder.Key, 0), 1)
-	if !options.NumDeleted && !options.Size && (!options.NumRecent || recentFrom >= folder.UIDNext) {
-		return data, nil
-	}
-	entries, err := s.store.Entries(folder.Key)
-	for _, e := range entries {
-		if e.UID >= recentFrom {
-			*data.NumRecent++
-		}
-		if options.NumDeleted && e.Flags.Has(actions.Deleted) {
-			*data.NumDeleted++
-		}
-	}
-	if err == nil && options.Size {
-		*data.Size, err = s.totalSize(entries)
-	}
-	return data, err
-}
-
-func (s *session) totalSize(entries []rmfstore.Entry) (size int64, err error) {
-	for batch := range slices.Chunk(entries, batchSize) {
-		keys := make([]actions.MessageKey, len(batch))
-		for i, e := range batch {
-			keys[i] = e.Key
-		}
-		messages, err := s.store.Messages(keys)
-		if err != nil {
-			return 0, err
-		}
-		for _, m := range messages {
-			size += m.Size
-		}
-	}
-	return size, nil
 }

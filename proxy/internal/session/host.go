@@ -1,7 +1,8 @@
 // Package session implements imapserver.Session on an rmfstore.Store.
 //
-// imapserver parses commands and writes tagged replies. FETCH and the unsolicited responses are
-// formatted here and sent through the shim, both for speed and to keep mail byte-exact.
+// Each command first meets the table of extensions, which serves it, or prepares it for imapserver to parse and
+// to call a method with. Nearly all untagged responses are formatted here and sent through the shim, both for
+// speed and to keep mail byte-exact.
 package session
 
 import (
@@ -81,6 +82,8 @@ type shared struct {
 	mu sync.Mutex
 	// recentFrom is the lowest UID of each folder that no connection has claimed as \Recent.
 	recentFrom map[actions.FolderKey]rmfstore.UID
+	// keywords holds all that have been named in each folder's FLAGS.
+	keywords map[actions.FolderKey]actions.Flags
 	// listed carries over to new connections, because Thunderbird does not list again on reconnecting.
 	listed listing
 }
@@ -103,7 +106,10 @@ func listingOf(folders []rmfstore.Folder) listing {
 
 func newShared(store *rmfstore.Store) *shared {
 	folders := store.Folders()
-	sh := &shared{made: listing{}, listed: listing{}, recentFrom: map[actions.FolderKey]rmfstore.UID{}}
+	sh := &shared{
+		made: listing{}, listed: listing{}, 
+		recentFrom: map[actions.FolderKey]rmfstore.UID{}, keywords: map[actions.FolderKey]actions.Flags{},
+	}
 	for _, f := range folders {
 		sh.recentFrom[f.Key] = f.UIDNext
 		sh.listed[f.Path] = false // a client that outlived the last daemon may have missed a subscription
@@ -118,6 +124,15 @@ func (sh *shared) claimRecent(folder actions.FolderKey, highest rmfstore.UID) rm
 	from := sh.recentFrom[folder]
 	sh.recentFrom[folder] = max(from, highest+1)
 	return from
+}
+
+// withEarlierKeywords adds those that any connection has been told of. A client that reopens a folder with QRESYNC
+// still has them on its cached messages when FLAGS comes.
+func (sh *shared) withEarlierKeywords(folder actions.FolderKey, keywords actions.Flags) actions.Flags {
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	sh.keywords[folder] = sh.keywords[folder].With(keywords)
+	return sh.keywords[folder]
 }
 
 func (sh *shared) listing() listing {

@@ -38,14 +38,14 @@ func (s *session) List(w *imapserver.ListWriter, reference string, patterns []st
 		if options.SelectSubscribed && !c.Subscribed && !c.unmatchedBelow || options.SelectSpecialUse && c.SpecialUse == "" || !matches(path) {
 			continue
 		}
-		data := s.listData(c, options)
-		if options.ReturnStatus != nil && c.Selectable {
-			if data.Status, err = s.status(c.Folder, options.ReturnStatus); err != nil {
+		if err := w.WriteList(s.listData(c, options)); err != nil {
+			return s.explain(err)
+		}
+		if s.request.statusItems != nil && c.Selectable {
+			if err := s.respondStatus(path, c.Folder); err != nil {
 				return s.explain(err)
 			}
-		}
-		if err := w.WriteList(data); err != nil {
-			return s.explain(err)
+			s.send()
 		}
 		if c.Key != 0 {
 			s.listed[path] = c.Subscribed
@@ -59,7 +59,8 @@ func (s *session) candidates(options *imap.ListOptions, matches func(string) boo
 	var subscribed []string
 	if options.SelectSubscribed {
 		var err error
-		if subscribed, err = s.store.SubscribedNames(); err != nil {
+		subscribed, err = s.store.SubscribedNames()
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -67,7 +68,8 @@ func (s *session) candidates(options *imap.ListOptions, matches func(string) boo
 		candidates[path] = listed{Folder: rmfstore.Folder{Path: path, Subscribed: true}}
 	}
 	for _, f := range s.store.Folders() {
-		if candidates[f.Path] = (listed{Folder: f}); f.Subscribed {
+		candidates[f.Path] = listed{Folder: f}
+		if f.Subscribed {
 			subscribed = append(subscribed, f.Path)
 		}
 	}
@@ -80,7 +82,9 @@ func (s *session) candidates(options *imap.ListOptions, matches func(string) boo
 		for end := strings.LastIndex(path, delimiter); end > 0; end = strings.LastIndex(path, delimiter) {
 			path = path[:end]
 			c := candidates[path]
-			c.Path, c.subscribedBelow, c.unmatchedBelow = path, true, c.unmatchedBelow || unmatched
+			c.Path = path
+			c.subscribedBelow = true
+			c.unmatchedBelow = c.unmatchedBelow || unmatched
 			candidates[path] = c
 		}
 	}

@@ -1,12 +1,6 @@
 package session
 
-import (
-	"fmt"
-	"maps"
-
-	"rmf/internal/mime"
-	"rmf/internal/utf7"
-)
+import "maps"
 
 // notices times the news of folders for Thunderbird, which takes up an unsolicited LIST in the reply to NOOP.
 type notices struct {
@@ -35,14 +29,11 @@ func (s *session) listNew() (current listing, found bool) {
 	folders := s.store.Folders()
 	current = listingOf(folders)
 	maps.DeleteFunc(s.shared.made, func(path string, _ bool) bool { _, exists := current[path]; return !exists })
-	delimiter := "NIL"
-	if r := s.delimiter(); r != 0 {
-		delimiter = fmt.Sprintf("%q", string(r))
-	}
+	delimiter := quoteDelimiter(s.store.Server().Delimiter)
 	for _, f := range folders {
 		if !s.listed.covers(f) && !s.shared.made.covers(f) {
-			s.out = fmt.Appendf(s.out, "* LIST (%s) %s ", join(attributes(f, true)), delimiter)
-			s.out, found = append(mime.AppendString(s.out, utf7.Encode(f.Path)), "\r\n"...), true
+			s.respond("LIST (%s) %s %s", join(attributes(f, true)), delimiter, quoteName(f.Path))
+			found = true
 		}
 	}
 	return current, found

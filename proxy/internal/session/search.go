@@ -3,40 +3,46 @@ package session
 import (
 	"slices"
 
-	"github.com/emersion/go-imap/v2"
-	"github.com/emersion/go-imap/v2/imapserver"
-
+	"rmf/proxy/internal/shim"
 	"rmf/rmfstore"
 )
 
-// searcher serves one SEARCH. It fails rather than give a result that missing content could change.
-type searcher struct {
-	downloader
-	test  test
+// maxIndexedTexts bounds the memory of a search with very many strings. The others are found by reading.
+const maxIndexedTexts = 64
+
+// searchResult holds the indexes of the messages that match, in ascending order.
+type searchResult struct {
 	found []int
+	// withModSeq says that the response must give their highest mod-sequence (RFC 7162 §3.1.5).
+	withModSeq bool
 }
 
-func (s *session) Search(kind imapserver.NumKind, criteria *imap.SearchCriteria, options *imap.SearchOptions) (*imap.SearchData, error) {
-	defer s.send()
-	if options.ReturnSave {
-		return nil, bad("Search results are not saved")
-	}
+// search reads search keys to the end of a command, and runs them. It fails rather than give a result that
+// missing content could change.
+func (s *session) search(args *shim.Args, charset string) (searchResult, error) {
 	sel := s.selected
+	byUID := s.conn.Command().ByUID
+	s.request.holdsExpunges = !byUID
 	s.absorb()
 	s.announceMessages()
-	test, err := s.compile(criteria)
+	keys := criteria{session: s, args: args}
+	test, err := keys.read(charset)
 	if err != nil {
-		return nil, err
+		return searchResult{}, err
 	}
+	if err := s.consultIndex(keys.texts); err != nil {
+		return searchResult{}, err
+	}
+
 	se := searcher{downloader: downloader{session: s}, test: test}
 	defer sel.content.use(rmfstore.Content{})
 	var undecided []int
 	var c candidate
 	for c.index = range sel.Len() {
-		if kind == imapserver.NumKindUID && sel.Gone(c.index) {
+		if byUID && sel.Gone(c.index) {
 			continue
 		}
-		switch test(&c) {
+		switch test.run(&c) {
 		case matches:
 			se.found = append(se.found, c.index)
 		case open:
@@ -45,64 +51,56 @@ func (s *session) Search(kind imapserver.NumKind, criteria *imap.SearchCriteria,
 	}
 	for indexes := range slices.Chunk(undecided, batchSize) {
 		if err := se.decide(indexes, rmfstore.Nothing); err != nil {
-			return nil, s.explain(err)
+			return searchResult{}, err
 		}
 	}
-	return se.result(kind), nil
+	slices.Sort(se.found)
+	return searchResult{found: se.found, withModSeq: keys.namesModSeq}, nil
+}
+
+func (s *session) consultIndex(texts []*textSearch) error {
+	if len(texts) == 0 {
+		return nil
+	}
+	index, err := s.store.Index(s.selected.allKeys())
+	if err != nil {
+		return err
+	}
+	for _, search := range texts[:min(len(texts), maxIndexedTexts)] {
+		search.ruledOut = index.RuleOut(search.text, search.level)
+	}
+	return nil
+}
+
+// searcher reads the messages that the view and the index leave undecided.
+type searcher struct {
+	downloader
+	test  test
+	found []int
 }
 
 // decide tests messages with at least the given level of caching, and then those that need more.
 func (se *searcher) decide(indexes []int, level rmfstore.Level) error {
-	messages, err := se.lookUp(indexes)
-	if err != nil {
-		return err
-	}
 	var lacking [rmfstore.Whole + 1][]int
 	c := candidate{content: &se.selected.content}
-	for n, filled := 0, 0; n < len(indexes); n++ {
-		if n == filled {
-			count, err := se.fill(messages[n:], level)
-			if err != nil {
-				return err
-			}
-			filled += count
-		}
-		if c.index, c.message, c.lacks = indexes[n], &messages[n], rmfstore.Nothing; c.message.Key == 0 {
-			continue // expunged meanwhile
-		}
-		c.content.use(c.message.Content)
-		switch result := se.test(&c); {
+	err := se.visit(indexes, level, func(i int, m *rmfstore.Message) error {
+		c = candidate{index: i, message: m, content: c.content}
+		switch result := se.test.run(&c); {
 		case c.err != nil:
 			return c.err
 		case result == matches:
-			se.found = append(se.found, c.index)
+			se.found = append(se.found, i)
 		case result == open && c.lacks <= level:
 			return se.unavailable()
 		case result == open:
-			lacking[c.lacks] = append(lacking[c.lacks], c.index)
+			lacking[c.lacks] = append(lacking[c.lacks], i)
 		}
-	}
+		return nil
+	})
 	for level, indexes := range lacking {
 		if len(indexes) > 0 && err == nil {
 			err = se.decide(indexes, rmfstore.Level(level))
 		}
 	}
 	return err
-}
-
-func (se *searcher) result(kind imapserver.NumKind) *imap.SearchData {
-	slices.Sort(se.found)
-	data := &imap.SearchData{Count: uint32(len(se.found))}
-	var set imap.SeqSet // UIDs are written the same way
-	for n, i := range se.found {
-		if data.Max = uint32(i + 1); kind == imapserver.NumKindUID {
-			data.Max = uint32(se.selected.At(i).UID)
-		}
-		if n == 0 {
-			data.Min = data.Max
-		}
-		set.AddNum(data.Max)
-	}
-	data.All = set
-	return data
 }

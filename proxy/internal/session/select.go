@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -8,6 +9,7 @@ import (
 
 	"rmf/actions"
 	"rmf/proxy/internal/numset"
+	"rmf/proxy/internal/shim"
 	"rmf/proxy/internal/view"
 	"rmf/rmfstore"
 )
@@ -15,10 +17,16 @@ import (
 // selection is the open folder.
 type selection struct {
 	*view.View
-	folder   rmfstore.Folder // as it was when opened
-	watch    *rmfstore.Watch
-	readOnly bool
-	content  content
+	folder     rmfstore.Folder // as it was when opened
+	watch      *rmfstore.Watch
+	readOnly   bool
+	content    content
+	toldRecent int
+}
+
+func (s *session) prepareSelect(args *shim.Args) {
+	args.Text()
+	s.takeParameters("SELECT", args)
 }
 
 func (s *session) Select(path string, options *imap.SelectOptions) (*imap.SelectData, error) {
@@ -27,27 +35,39 @@ func (s *session) Select(path string, options *imap.SelectOptions) (*imap.Select
 	if err != nil {
 		return nil, s.explain(err)
 	}
-	sel := &selection{View: view.New(entries), folder: folder, watch: watch, readOnly: options.ReadOnly || folder.ReadOnly}
-	sel.content.store, s.selected = s.store, sel
+	sel := &selection{
+		View: view.New(entries, folder.UIDNext, watch.Start()), folder: folder, watch: watch,
+		readOnly: options.ReadOnly || folder.ReadOnly, content: content{store: s.store},
+	}
+	sel.Condstore = s.enabled.condstore
+	s.selected = sel
 	sel.Announce(s.claimRecent)
+	sel.toldRecent = sel.CountRecent()
+	if err := s.planResync(); err != nil {
+		return nil, cmp.Or(s.Unselect(), s.explain(err))
+	}
+	s.request.owesModSeq = true
 	s.alertOnOpening(options.ReadOnly)
 	s.send()
 
-	unseen := 0
-	for unseen < len(entries) && (unseen > 0 && entries[unseen].Flags == entries[unseen-1].Flags || entries[unseen].Flags.Has(actions.Seen)) {
-		unseen++
-	}
 	keywords, _ := sel.Keywords()
 	data := &imap.SelectData{
-		NumMessages: uint32(len(entries)), NumRecent: uint32(sel.CountRecent()),
-		UIDValidity: folder.UIDValidity, UIDNext: imap.UID(max(uint32(folder.UIDNext), sel.LastUID()+1)),
-		ReadOnly: sel.readOnly,
+		NumMessages: uint32(len(entries)), NumRecent: uint32(sel.toldRecent), FirstUnseenSeqNum: firstUnseen(entries),
+		UIDValidity: folder.UIDValidity, UIDNext: imap.UID(sel.UIDNext()), ReadOnly: sel.readOnly,
 	}
-	data.Flags, data.PermanentFlags = sel.flagLists(keywords)
-	if unseen < len(entries) {
-		data.FirstUnseenSeqNum = uint32(unseen + 1)
-	}
+	data.Flags, data.PermanentFlags = s.flagLists(keywords)
 	return data, nil
+}
+
+// firstUnseen returns a sequence number, or 0.
+func firstUnseen(entries []rmfstore.Entry) uint32 {
+	for i, e := range entries {
+		sameAsLast := i > 0 && e.Flags == entries[i-1].Flags
+		if !sameAsLast && !e.Flags.Has(actions.Seen) {
+			return uint32(i + 1)
+		}
+	}
+	return 0
 }
 
 func (s *session) Unselect() error {
@@ -68,10 +88,11 @@ func (s *session) claimRecent(highest rmfstore.UID) rmfstore.UID {
 var systemFlags = []imap.Flag{imap.FlagAnswered, imap.FlagFlagged, imap.FlagDeleted, imap.FlagSeen, imap.FlagDraft}
 
 // flagLists returns FLAGS and PERMANENTFLAGS. Any keyword is permanent, if only on this device.
-func (sel *selection) flagLists(keywords actions.Flags) (flags, permanent []imap.Flag) {
+func (s *session) flagLists(keywords actions.Flags) (flags, permanent []imap.Flag) {
+	sel := s.selected
 	flags = slices.Clone(systemFlags)
-	for _, keyword := range keywords.List() {
-		if isKeyword(keyword) {
+	for _, keyword := range s.shared.withEarlierKeywords(sel.folder.Key, keywords).List() {
+		if isAtom(keyword) {
 			flags = append(flags, imap.Flag(keyword))
 		}
 	}
@@ -84,43 +105,63 @@ func (sel *selection) flagLists(keywords actions.Flags) (flags, permanent []imap
 	return flags, append(permanent, imap.FlagWildcard)
 }
 
-func isKeyword(s string) bool {
-	return !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`(){%*"\]`, r) })
+// isAtom reports whether s can be written without quotes, as a keyword must.
+func isAtom(s string) bool {
+	return s != "" && !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`(){%*"\]`, r) })
 }
 
-// flagSet refuses now the flags that no server would take later.
-func flagSet(flags []imap.Flag) (actions.Flags, error) {
-	list := make([]string, len(flags))
-	for i, flag := range flags {
-		list[i] = string(flag)
-		if !isKeyword(list[i]) && !slices.Contains(systemFlags, flag) && !strings.EqualFold(list[i], `\Recent`) {
-			return "", bad("Invalid flag " + list[i])
-		}
-	}
-	return actions.NewFlags(list...), nil
+// isFlag reports whether a server could take s as a flag.
+func isFlag(s string) bool {
+	is := func(flag imap.Flag) bool { return strings.EqualFold(s, string(flag)) }
+	return isAtom(s) || slices.ContainsFunc(systemFlags, is) || is(`\Recent`)
 }
 
-// targets returns the indexes of the messages that the current command names. The shim holds its set.
+// targets returns the indexes of the messages that the current command names.
 // For a write, "*" goes no further than the client has heard or has named, so as never to hit unseen mail.
 func (s *session) targets(write bool) ([]int, error) {
-	sel, command := s.selected, s.conn.Command()
+	sel := s.selected
+	set := s.request.set
 	s.absorb()
-	if !command.SetOfUIDs {
+	if !s.conn.Command().ByUID {
 		// RFC 3501 §9, seq-number; but clients do send 1:* to an empty folder, and n:* to ask what is new.
-		if slices.ContainsFunc(command.Set, func(r numset.Range) bool {
+		if slices.ContainsFunc(set, func(r numset.Range) bool {
 			return min(r.First, r.Last) != numset.Star && int64(max(r.First, r.Last)) > int64(sel.Len())
 		}) {
 			return nil, bad("No message has that sequence number")
 		}
-		return sel.BySequence(command.Set), nil
+		return sel.BySequence(set), nil
 	}
 	heard := sel.LastUID()
 	s.announceMessages() // another connection may have given the client their UIDs
 	last := sel.LastUID()
 	if write {
-		last = min(last, max(heard, command.Set.HighestNamed()))
+		last = min(last, max(heard, set.HighestNamed()))
 	}
-	return sel.ByUID(command.Set.Resolve(last)), nil
+	return sel.ByUID(set.Resolve(last)), nil
+}
+
+// number returns what the current command calls a message: its UID or its sequence number.
+func (s *session) number(i int) uint32 {
+	if s.conn.Command().ByUID {
+		return uint32(s.selected.At(i).UID)
+	}
+	return uint32(i + 1)
+}
+
+func (sel *selection) keys(indexes []int) []actions.MessageKey {
+	keys := make([]actions.MessageKey, len(indexes))
+	for n, i := range indexes {
+		keys[n] = sel.At(i).Key
+	}
+	return keys
+}
+
+func (sel *selection) allKeys() []actions.MessageKey {
+	keys := make([]actions.MessageKey, sel.Len())
+	for i := range keys {
+		keys[i] = sel.At(i).Key
+	}
+	return keys
 }
 
 func (sel *selection) uids(indexes []int) []rmfstore.UID {

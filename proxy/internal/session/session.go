@@ -2,7 +2,7 @@ package session
 
 import (
 	"context"
-	"strconv"
+	"fmt"
 	"sync"
 
 	"github.com/emersion/go-imap/v2/imapserver"
@@ -16,10 +16,12 @@ const shuttingDown = login.ShuttingDown
 
 // session is one connection. imapserver calls its methods one at a time.
 type session struct {
-	host *Host
-	conn *shim.Conn
-	out  []byte // responses on their way to conn
-	sent int    // bytes of them so far
+	servedByTable
+	table *extension
+	host  *Host
+	conn  *shim.Conn
+	out   []byte // responses on their way to conn
+	sent  int    // bytes of them so far
 
 	ctx      context.Context // ends with the server, the account or the connection
 	cancel   context.CancelFunc
@@ -30,30 +32,34 @@ type session struct {
 	store    *rmfstore.Store
 	shared   *shared
 	selected *selection
+	enabled  enabled
+	request  request
 	notices
 	attention
 }
 
 var (
 	_ imapserver.SessionMove        = (*session)(nil)
-	_ imapserver.SessionNamespace   = (*session)(nil)
+	_ shim.Handler                  = (*session)(nil)
 	_ imapserver.SessionAppendLimit = (*session)(nil)
 )
 
 // NewSession returns the session of a new connection, which it hangs up when ctx ends.
 func (h *Host) NewSession(ctx context.Context, conn *shim.Conn) imapserver.Session {
-	s := &session{host: h, conn: conn}
+	s := &session{table: extensions, host: h, conn: conn}
 	s.ctx, s.cancel = context.WithCancel(ctx)
 	s.detach = context.AfterFunc(ctx, func() { conn.Hangup(shuttingDown) })
 	return s
 }
 
 func (s *session) Login(name, password string) (err error) {
-	if s.account, s.shared, err = s.host.login(s.ctx, s.conn.RemoteAddr(), name, password); err != nil {
+	s.account, s.shared, err = s.host.login(s.ctx, s.conn.RemoteAddr(), name, password)
+	if err != nil {
 		return err
 	}
-	s.store, s.listed = s.account.Store, s.shared.listing()
-	s.conn.LoggedIn(s.host.MaxMessageSize)
+	s.store = s.account.Store
+	s.listed = s.shared.listing()
+	s.conn.LoggedIn(s)
 	s.watching.Go(func() {
 		select {
 		case <-s.store.Done():
@@ -86,7 +92,8 @@ const sendSize = 64 << 10
 func (s *session) send() bool {
 	err := s.conn.Send(s.out)
 	s.sent += len(s.out)
-	if s.out = s.out[:0]; cap(s.out) > 4*sendSize {
+	s.out = s.out[:0]
+	if cap(s.out) > 4*sendSize {
 		s.out = nil
 	}
 	return err == nil
@@ -94,8 +101,8 @@ func (s *session) send() bool {
 
 func (s *session) sendIfFull() bool { return len(s.out) < sendSize || s.send() }
 
-// count adds a response such as "* 3 EXISTS".
-func (s *session) count(n int, name string) {
-	s.out = strconv.AppendInt(append(s.out, "* "...), int64(n), 10)
-	s.out = append(append(append(s.out, ' '), name...), "\r\n"...)
+// respond adds an untagged response.
+func (s *session) respond(format string, args ...any) {
+	s.out = fmt.Appendf(append(s.out, "* "...), format, args...)
+	s.out = append(s.out, "\r\n"...)
 }

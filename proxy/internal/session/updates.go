@@ -1,7 +1,7 @@
 package session
 
 import (
-	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/emersion/go-imap/v2"
@@ -56,16 +56,9 @@ func (s *session) update(allowExpunge bool) {
 	}
 	s.absorb()
 	if allowExpunge {
-		for _, n := range sel.Expunge() {
-			s.count(n, "EXPUNGE")
-			s.sendIfFull()
-		}
+		s.announceExpunges()
 	}
-	s.announceMessages()
-	for _, i := range sel.Changed() {
-		s.out = sel.AppendUpdate(s.out, i, true)
-		s.sendIfFull()
-	}
+	s.announceChanges()
 	// A deleted folder just looks empty, but its successor would stay hidden behind it.
 	if _, exists := s.store.Folder(sel.folder.Key); !exists {
 		if _, replaced := s.store.Lookup(sel.folder.Path); replaced {
@@ -79,15 +72,45 @@ func (s *session) absorb() {
 	sel := s.selected
 	sel.Apply(sel.watch.Changes())
 	if keywords, grown := sel.Keywords(); grown {
-		flags, permanent := sel.flagLists(keywords)
-		s.out = fmt.Appendf(s.out, "* FLAGS (%s)\r\n* OK [PERMANENTFLAGS (%s)] Permanent flags\r\n", join(flags), join(permanent))
+		flags, permanent := s.flagLists(keywords)
+		s.respond("FLAGS (%s)", join(flags))
+		s.respond("OK [PERMANENTFLAGS (%s)] Permanent flags", join(permanent))
 	}
 }
 
+func (s *session) announceExpunges() {
+	numbers, uids := s.selected.Expunge()
+	if len(numbers) > 0 && s.enabled.qresync {
+		s.respond("VANISHED %s", uids)
+		s.request.owesModSeq = true
+		return
+	}
+	for _, n := range slices.Backward(numbers) { // the cheaper order for clients
+		s.respond("%d EXPUNGE", n)
+		s.sendIfFull()
+	}
+}
+
+// announceChanges reports all that the view holds, but for expunges.
+func (s *session) announceChanges() {
+	s.announceMessages()
+	for _, i := range s.selected.Changed() {
+		s.out = s.selected.AppendUpdate(s.out, i, true)
+		s.sendIfFull()
+	}
+}
+
+// announceMessages reports new messages. An expunge changes the count of recent ones too, and a client cannot
+// work that out (RFC 3501 §7.3.2).
 func (s *session) announceMessages() {
-	if sel := s.selected; sel.Announce(s.claimRecent) {
-		s.count(sel.Len(), "EXISTS")
-		s.count(sel.CountRecent(), "RECENT")
+	sel := s.selected
+	arrived := sel.Announce(s.claimRecent)
+	if arrived {
+		s.respond("%d EXISTS", sel.Len())
+	}
+	if recent := sel.CountRecent(); arrived || recent != sel.toldRecent {
+		s.respond("%d RECENT", recent)
+		sel.toldRecent = recent
 	}
 }
 

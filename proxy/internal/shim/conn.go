@@ -1,9 +1,8 @@
 // Package shim is the net.Conn that imapserver runs on. It alone frames the client's input.
 //
-// imapserver is handed one checked line per command, with literals turned into quoted strings, and
-// the message of an APPEND only once it has asked for it. So whatever it refuses, and however early,
-// no leftover bytes can be taken for commands. The shim also buffers output, answers ID and ENABLE,
-// and ends TLS.
+// Each command goes to the session's Handler first. Those that it leaves are handed to imapserver as one
+// checked line, with literals turned into quoted strings. So whatever is refused, and however early, no
+// leftover bytes can be taken for commands. The shim also buffers output, answers ID, and ends TLS.
 package shim
 
 import (
@@ -40,16 +39,17 @@ type Conn struct {
 	onClose func()
 	closed  sync.Once
 
-	in       *bufio.Reader
-	err      error  // sticky; imapserver sees it as EOF
-	pending  []byte // what imapserver reads next
-	command  Command
-	awaiting awaiting
-	idling   bool
-	upload   upload
+	in      *bufio.Reader
+	err     error  // sticky; imapserver sees it as EOF
+	pending []byte // what imapserver reads next
+	command Command
+	last    line // of the command so far; any literal that it announces is still unread
+	// awaitsReply says that the next line belongs to AUTHENTICATE or IDLE.
+	awaitsReply bool
+	idling      bool
+	midLine     bool // imapserver has written part of a response
 
-	loginBy     time.Time // zero once logged in
-	maxMessage  int64
+	handler     Handler // nil until logged in
 	earlyErrors int
 
 	outMu  sync.Mutex
@@ -60,24 +60,15 @@ type Conn struct {
 	farewell   string // set by Hangup
 }
 
-// awaiting says what the next bytes from the client are.
-type awaiting uint8
-
-const (
-	aCommand awaiting = iota
-	aReply            // one line, for AUTHENTICATE or IDLE
-	aMessage          // the literal of an APPEND
-)
-
 // New wraps raw. onClose runs once, after the connection has been closed.
 func New(raw net.Conn, config Config, onClose func()) *Conn {
-	c := &Conn{raw: raw, stream: raw, config: config, onClose: onClose, loginBy: time.Now().Add(loginTimeout)}
+	c := &Conn{raw: raw, stream: raw, config: config, onClose: onClose}
 	if config.ImplicitTLS {
 		c.stream = tls.Server(raw, config.TLS)
 	}
 	c.in = bufio.NewReaderSize(socket{c}, 16<<10)
 	c.out = bufio.NewWriterSize(socket{c}, outputSize)
-	c.setDeadline(raw.SetReadDeadline, c.loginBy) // also bounds the handshake
+	c.setDeadline(raw.SetReadDeadline, time.Now().Add(loginTimeout)) // also bounds the handshake
 	return c
 }
 
@@ -151,10 +142,10 @@ func (c *Conn) farewellText() string {
 	return c.farewell
 }
 
-// LoggedIn lifts the limits on strangers, and allows messages of up to maxMessage bytes.
-func (c *Conn) LoggedIn(maxMessage int64) { c.loginBy, c.maxMessage = time.Time{}, maxMessage }
+// LoggedIn lifts the limits on strangers, and sends all further commands to handler.
+func (c *Conn) LoggedIn(handler Handler) { c.handler = handler }
 
-func (c *Conn) loggedIn() bool { return c.loginBy.IsZero() }
+func (c *Conn) loggedIn() bool { return c.handler != nil }
 
 // Command describes the command being served.
 func (c *Conn) Command() *Command { return &c.command }
@@ -191,11 +182,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 		switch {
 		case c.err != nil:
 			return 0, io.EOF
-		case c.awaiting == aMessage && c.upload.left > 0:
-			return c.readMessage(p)
-		case c.awaiting == aMessage:
-			_ = c.EndAppend() // imapserver finds the fault in what is left pending
-		case c.awaiting == aReply:
+		case c.awaitsReply:
 			c.readReply()
 		default:
 			c.err = c.nextCommand()

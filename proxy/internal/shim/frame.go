@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"bytes"
 	"errors"
-	"fmt"
 	"io"
 	"math"
 	"net"
@@ -86,7 +85,8 @@ func (c *Conn) discard(l line) (err error) {
 		case l.literal == nil || l.literal.waits:
 			return nil
 		default:
-			if _, err = io.CopyN(io.Discard, c.in, l.literal.size); err == nil {
+			_, err = io.CopyN(io.Discard, c.in, l.literal.size)
+			if err == nil {
 				l, err = c.readLine(0)
 			}
 		}
@@ -102,32 +102,39 @@ func (c *Conn) nextCommand() error {
 	if err := c.Send(nil); err != nil { // run nothing more for a client that cannot hear the result
 		return err
 	}
-	if err := c.discard(line{literal: c.upload.offered}); err != nil {
-		return err
-	}
-	c.upload, c.command = upload{}, Command{Number: c.command.Number + 1}
+	c.command = Command{Number: c.command.Number + 1}
 
 	var req request
-	last, err := c.readRequest(&req)
+	err := c.readRequest(&req)
 	if err == nil && len(req.tokens) > 0 {
-		err = c.dispatch(&req, last.literal)
+		err = c.dispatch(&req)
 	}
 	var refused refusal
-	if !errors.As(err, &refused) {
+	if errors.As(err, &refused) {
+		err = c.refuse(req.tag(), refused)
+	}
+	if err != nil {
 		return err
 	}
-	c.reply(req.tag(), string(refused))
-	if !c.loggedIn() {
-		if c.earlyErrors++; c.earlyErrors >= maxEarlyErrors || refused == errTooLong {
-			c.Hangup("Too much invalid input before login")
-			return net.ErrClosed
-		}
-	}
-	return c.discard(last)
+	return c.discard(c.last)
 }
 
-// readRequest reads a command to its end, or to the message of an APPEND. It returns the last line read.
-func (c *Conn) readRequest(req *request) (line, error) {
+// refuse answers a command, and gives up on a stranger who keeps sending what is not IMAP.
+func (c *Conn) refuse(tag string, refused refusal) error {
+	c.reply(tag, string(refused))
+	if c.loggedIn() {
+		return nil
+	}
+	c.earlyErrors++
+	if c.earlyErrors >= maxEarlyErrors || refused == errTooLong {
+		c.Hangup("Too much invalid input before login")
+		return net.ErrClosed
+	}
+	return nil
+}
+
+// readRequest reads a command to its end, or to the first message of an APPEND.
+func (c *Conn) readRequest(req *request) error {
 	room := maxEarlyCommand
 	if c.loggedIn() {
 		room = maxCommand
@@ -135,24 +142,26 @@ func (c *Conn) readRequest(req *request) (line, error) {
 	for {
 		l, err := c.readLine(room)
 		if err != nil {
-			return l, err
+			return err
 		}
+		c.last = l
 		err = req.scan(l.text)
-		if room -= len(l.text); room < 0 {
-			return l, errTooLong
+		room -= len(l.text)
+		if room < 0 {
+			return errTooLong
 		}
 		if err != nil || l.literal == nil || c.loggedIn() && req.atMessage() {
-			return l, err
+			return err
 		}
 		if l.literal.size > int64(room) {
-			return l, errTooLong
+			return errTooLong
 		}
 		if l.literal.waits {
 			c.reply("+", "Ready for literal data")
 		}
 		text, err := io.ReadAll(io.LimitReader(c.in, l.literal.size))
 		if err != nil {
-			return l, err
+			return err
 		}
 		room -= len(text) + 1
 		req.add(token{kind: stringToken, text: text})
@@ -161,7 +170,8 @@ func (c *Conn) readRequest(req *request) (line, error) {
 
 // readReply reads the line that AUTHENTICATE or IDLE waits for.
 func (c *Conn) readReply() {
-	c.awaiting, c.idling = aCommand, c.command.Name == "IDLE"
+	c.awaitsReply = false
+	c.idling = c.command.Name == "IDLE"
 	l, err := c.readLine(maxReply)
 	c.idling = false
 	if err == nil {
@@ -179,51 +189,4 @@ func (c *Conn) readReply() {
 	default:
 		c.pending = []byte("*\r\n")
 	}
-}
-
-// upload is the message of the APPEND in progress.
-type upload struct {
-	offered *literal // until imapserver asks for it
-	left    int64
-	end     string // what must follow it on the line
-	err     error
-}
-
-func (c *Conn) readMessage(p []byte) (int, error) {
-	n, err := c.in.Read(p[:min(int64(len(p)), c.upload.left)])
-	c.upload.left -= int64(n)
-	if c.err = err; err != nil {
-		return n, io.EOF
-	}
-	return n, nil
-}
-
-// ErrAfterMessage means that an APPEND went on after its message.
-var ErrAfterMessage = errors.New("APPEND takes one message, and nothing after it")
-
-// EndAppend reads the end of an APPEND whose message has been read. imapserver takes a disconnection
-// for the end of the message, and checks the command's end only after storing it; this fails on both.
-func (c *Conn) EndAppend() error {
-	if c.awaiting != aMessage {
-		return c.upload.err
-	}
-	c.awaiting = aCommand
-	if c.err == nil {
-		var l line
-		if l, c.err = c.readLine(0); c.err == nil {
-			c.err = c.discard(l)
-		}
-		if l.literal != nil || string(l.text) != c.upload.end {
-			c.upload.err = ErrAfterMessage
-		}
-	}
-	switch {
-	case c.err != nil:
-		c.upload.err = fmt.Errorf("upload was cut off: %w", c.err)
-	case c.upload.err != nil:
-		c.pending = []byte("?\r\n")
-	default:
-		c.pending = []byte(c.upload.end + "\r\n")
-	}
-	return c.upload.err
 }

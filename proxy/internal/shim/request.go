@@ -22,18 +22,20 @@ type token struct {
 	text   []byte
 }
 
-func (t token) is(atom string) bool {
-	return t.kind == atomToken && strings.EqualFold(string(t.text), atom)
+// is reports whether t is a certain atom or parenthesis.
+func (t token) is(text string) bool {
+	return t.kind != stringToken && len(t.text) == len(text) && strings.EqualFold(string(t.text), text)
 }
 
-// request is a command as tokens. Its grammar is left to imapserver.
+// request is a command as tokens.
 type request struct {
 	tokens []token
 	spaced bool // whether a space precedes the next token
 }
 
 func (r *request) add(t token) {
-	t.spaced, r.spaced = r.spaced, false
+	t.spaced = r.spaced
+	r.spaced = false
 	r.tokens = append(r.tokens, t)
 }
 
@@ -50,12 +52,14 @@ func (r *request) scan(text []byte) error {
 			r.add(token{kind: parenToken, text: text[:1]})
 		case '"':
 			var value []byte
-			if value, n = unquote(text); n == 0 {
+			value, n = unquote(text)
+			if n == 0 {
 				return refusal("BAD [CLIENTBUG] A quoted string has no end")
 			}
 			r.add(token{kind: stringToken, text: value})
 		default:
-			if n = bytes.IndexAny(text, ` ()"`); n < 0 {
+			n = bytes.IndexAny(text, ` ()"`)
+			if n < 0 {
 				n = len(text)
 			}
 			if bytes.ContainsAny(text[:n], "{\r\x00") {
@@ -98,16 +102,16 @@ func (r *request) tag() string {
 	return string(r.tokens[0].text)
 }
 
-// name returns the command's name, without any UID prefix, and its arguments.
-func (r *request) name() (name string, args []token, ok bool) {
+// name returns the command's name, without any UID prefix, and where its arguments start.
+func (r *request) name() (name string, start int, ok bool) {
 	at := 1
 	if len(r.tokens) > at && r.tokens[at].is("UID") {
 		at++
 	}
 	if r.tag() == "*" || len(r.tokens) <= at || !r.tokens[at].isAtom() {
-		return "", nil, false
+		return "", 0, false
 	}
-	return strings.ToUpper(string(r.tokens[at].text)), r.tokens[at+1:], true
+	return strings.ToUpper(string(r.tokens[at].text)), at + 1, true
 }
 
 // atMessage reports whether a literal here is the message of an APPEND, rather than its folder.

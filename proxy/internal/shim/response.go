@@ -9,34 +9,40 @@ import (
 // reply buffers a line of our own. A failure is sticky, so the next read reports it.
 func (c *Conn) reply(tag, text string) { _ = c.Send([]byte(tag + " " + text + "\r\n")) }
 
-// Write takes imapserver's output, which comes a response at a time.
+// Write takes imapserver's output, which comes a response at a time, or a long one in pieces.
 func (c *Conn) Write(p []byte) (int, error) {
-	if err := c.Send(c.amend(p)); err != nil {
+	response := p
+	if !c.midLine {
+		response = c.amend(p)
+	}
+	c.midLine = !bytes.HasSuffix(p, crlf)
+	if err := c.Send(response); err != nil {
 		return 0, err
 	}
 	return len(p), nil
 }
 
 func (c *Conn) amend(response []byte) []byte {
-	asks := bytes.HasPrefix(response, []byte("+ "))
+	if bytes.HasPrefix(response, []byte("+ ")) {
+		c.awaitsReply = true
+		if string(response) == "+ =\r\n" {
+			return []byte("+ \r\n") // RFC 4959 §3: only a client writes "=" for empty data
+		}
+		return response
+	}
 	switch c.command.Name {
-	case "APPEND":
-		if message := c.upload.offered; asks && message != nil {
-			c.awaiting, c.upload.left, c.upload.offered = aMessage, message.size, nil
-			if !message.waits {
-				return nil
-			}
-		}
-	case "IDLE", "AUTHENTICATE":
-		if asks {
-			if c.awaiting = aReply; string(response) == "+ =\r\n" {
-				return []byte("+ \r\n") // RFC 4959 §3: only a client writes "=" for empty data
-			}
-			return response
-		}
-		fallthrough
-	case "", "CAPABILITY", "LOGIN":
+	case "", "CAPABILITY", "LOGIN", "AUTHENTICATE":
 		response = c.amendCapabilities(response)
+	}
+	text, tagged := bytes.CutPrefix(response, []byte(c.command.Tag+" "))
+	if !tagged {
+		return response
+	}
+	if c.loggedIn() {
+		code := c.handler.Conclude()
+		if rest, ok := bytes.CutPrefix(text, []byte("OK ")); ok && code != "" {
+			return fmt.Appendf(nil, "%s OK [%s] %s", c.command.Tag, code, rest)
+		}
 	}
 	return c.amendFailure(response)
 }
@@ -62,7 +68,7 @@ func (c *Conn) amendFailure(response []byte) []byte {
 	return response
 }
 
-// amendCapabilities adds to imapserver's list what the shim does, and removes what it prevents.
+// amendCapabilities adds to imapserver's list what the shim and the handler do, and removes what they prevent.
 func (c *Conn) amendCapabilities(response []byte) []byte {
 	if !bytes.Contains(response, []byte("CAPABILITY IMAP4rev1")) {
 		return response
@@ -74,6 +80,11 @@ func (c *Conn) amendCapabilities(response []byte) []byte {
 	if c.loginDisabled() {
 		login = " LOGINDISABLED"
 	}
-	edits := strings.NewReplacer(" LITERAL-", ours, " AUTH=PLAIN", login, " UTF8=ACCEPT", "")
+	extensions := ""
+	if c.loggedIn() {
+		extensions = " " + strings.Join(c.handler.Capabilities(), " ")
+	}
+	// imapserver lists UTF8=ACCEPT to everyone who is logged in, and then garbles folder names that hold "&".
+	edits := strings.NewReplacer(" LITERAL-", ours, " AUTH=PLAIN", login, " UTF8=ACCEPT", extensions)
 	return []byte(edits.Replace(string(response)))
 }

@@ -3,6 +3,7 @@ package shim
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"log"
@@ -54,7 +55,7 @@ type recorder struct {
 const testLimit = 10000
 
 func (r *recorder) Login(string, string) error {
-	r.conn.LoggedIn(testLimit)
+	r.conn.LoggedIn(r)
 	return r.Session.Login("u", "p")
 }
 
@@ -63,18 +64,43 @@ func (r *recorder) Create(name string, _ *imap.CreateOptions) error {
 	return nil
 }
 
-func (r *recorder) Append(_ string, message imap.LiteralReader, _ *imap.AppendOptions) (*imap.AppendData, error) {
-	body, _ := io.ReadAll(message)
-	err := r.conn.EndAppend()
-	if err == nil {
-		r.calls = append(r.calls, "append "+string(body))
-	}
-	return nil, err
-}
+func (r *recorder) Capabilities() []string { return nil }
+func (r *recorder) Conclude() string       { return "" }
 
-func (r *recorder) Search(_ imapserver.NumKind, c *imap.SearchCriteria, _ *imap.SearchOptions) (*imap.SearchData, error) {
-	r.calls = append(r.calls, "search "+SearchText(strings.Join(c.Body, " ")))
-	return &imap.SearchData{All: imap.SeqSet{}}, nil
+// Handle serves APPEND, as a session does. It refuses the folder "nowhere" without reading any message, and
+// a message that starts with "!" after reading only that.
+func (r *recorder) Handle(args *Args) string {
+	if r.conn.Command().Name != "APPEND" {
+		return ""
+	}
+	if args.Text() == "nowhere" {
+		return "NO"
+	}
+	var bodies []string
+	read := func(message io.Reader) error {
+		first, _ := io.ReadAll(io.LimitReader(message, 1))
+		if string(first) == "!" {
+			return errors.New("refused")
+		}
+		rest, err := io.ReadAll(message)
+		bodies = append(bodies, string(first)+string(rest))
+		return err
+	}
+	for args.End() == nil {
+		size, announced := r.conn.MessageSize()
+		if !announced {
+			r.calls = append(r.calls, "append "+strings.Join(bodies, ","))
+			return "OK"
+		}
+		if size > testLimit {
+			return "NO [TOOBIG]"
+		}
+		var err error
+		if args, err = r.conn.ReadMessage(read); err != nil {
+			break
+		}
+	}
+	return "BAD"
 }
 
 // play runs the real imapserver on the shim, and returns the lines it sent and the calls it made.
@@ -114,13 +140,14 @@ func eager(text string) string { return fmt.Sprintf("{%d+}\r\n%s", len(text), te
 var framing = []struct{ name, input, reply, call string }{
 	{"append", "a APPEND INBOX " + eager(smuggle), "a OK", "append " + smuggle},
 	{"append that waits", "a APPEND {5}\r\nINBOX {2}\r\nhi", "a OK", "append hi"},
-	{"append in UTF8", "a APPEND INBOX UTF8 (~" + eager("hi") + ")", "a OK", "append hi"},
 	{"append too large", "a APPEND INBOX " + eager(strings.Repeat(smuggle, testLimit)), "a NO [TOOBIG]", ""},
 	{"append too large that waits", "a APPEND INBOX {99999999999999999999}", "a NO [TOOBIG]", ""},
-	{"append with a bad date", `a APPEND INBOX "soon" ` + eager(smuggle), "a BAD", ""},
-	{"append with a bad flag", `a APPEND INBOX (%) ` + eager(smuggle), "a BAD", ""},
-	{"append to a bad name", `a APPEND "&" ` + eager(smuggle), "a NO [CANNOT]", ""},
-	{"append of two", "a APPEND INBOX " + eager("one") + " " + eager(smuggle), "a BAD", ""},
+	{"append with stray arguments", `a APPEND INBOX "soon" ` + eager(smuggle), "a BAD", ""},
+	{"append that is refused unread", "a APPEND nowhere " + eager(smuggle) + " " + eager(smuggle), "a NO", ""},
+	{"append that is refused half read", "a APPEND INBOX " + eager("!"+smuggle) + " " + eager(smuggle), "a BAD", ""},
+	{"append of two", "a APPEND INBOX " + eager("one") + " " + eager(smuggle), "a OK", "append one," + smuggle},
+	{"append with an open quote between two", "a APPEND INBOX " + eager("one") + ` "` + eager(smuggle), "a BAD", ""},
+	{"append with a long line between two", "a APPEND INBOX " + eager("one") + strings.Repeat(" ", 3*maxLine) + eager(smuggle), "a BAD", ""},
 	{"literal in an unknown command", "a FROB " + eager(smuggle) + " " + eager(smuggle), "a BAD", ""},
 	{"literal after an open quote", `a CREATE "open ` + eager(smuggle), "a BAD", ""},
 	{"literal after a padded announcement", fmt.Sprintf("a FROB {%d+} \r\n%s", len(smuggle), smuggle), "a BAD", ""},
@@ -135,10 +162,6 @@ var framing = []struct{ name, input, reply, call string }{
 	{"no command", "a", "a BAD", ""},
 	{"idle", "a IDLE\r\ndone", "a OK", ""},
 	{"idle ended by a literal", "a IDLE\r\n" + eager(smuggle), "a OK", ""},
-	{"search across lines", "a SEARCH BODY " + eager(smuggle), "a OK", "search " + smuggle},
-	{"search in Latin-1", "a SEARCH CHARSET iso-8859-1 BODY caf\xe9", "a OK", "search café"},
-	{"search in Shift_JIS", "a UID SEARCH RETURN (ALL) CHARSET Shift_JIS BODY " + eager("\x95\x5c"), "a OK", "search 表"},
-	{"search in an unknown charset", "a SEARCH CHARSET nope ALL", "a NO [BADCHARSET", ""},
 }
 
 func TestFraming(t *testing.T) {
@@ -205,6 +228,7 @@ func TestBeforeLogin(t *testing.T) {
 		"a AUTHENTICATE PLAIN\r\nAHUAcA==\r\n":           "a OK",
 		"a AUTHENTICATE PLAIN\r\n*\r\n" + login:          "l OK",
 		"a APPEND INBOX " + eager(smuggle) + "\r\n":      "a BAD",
+		"a UID FETCH 1 UID\r\n":                          "a BAD",
 		"a LOGIN u {100000+}\r\n":                        "* BYE",
 		strings.Repeat("n", 100000):                      "* BYE",
 		strings.Repeat("%\r\n", maxEarlyErrors) + login:  "* BYE",
@@ -247,7 +271,7 @@ func FuzzOneLineAtATime(f *testing.F) {
 	f.Add("a UID FETCH 1:*,3 (UID BODY.PEEK[HEADER.FIELDS (To \"Cc\")]<0.10>)\r\n")
 	f.Fuzz(func(t *testing.T, input string) {
 		conn := New(&script{in: strings.NewReader(input)}, Config{}, func() {})
-		conn.LoggedIn(testLimit)
+		conn.LoggedIn(&recorder{conn: conn})
 		for r := bufio.NewReader(conn); ; {
 			line, err := r.ReadString('\n')
 			if err != nil && line == "" {
@@ -257,7 +281,7 @@ func FuzzOneLineAtATime(f *testing.F) {
 			var req request
 			l := endLine([]byte(line))
 			if !whole || strings.ContainsAny(text, "\r\x00") || len(line) > 50<<10 || r.Buffered() > 0 ||
-				req.scan(l.text) != nil || l.literal != nil && (!l.literal.waits || !req.atMessage()) {
+				req.scan(l.text) != nil || l.literal != nil {
 				t.Fatalf("imapserver was given %q", line)
 			}
 		}

@@ -39,12 +39,14 @@ func (l *list) remove(indexes []int) {
 		holes = append(holes, l.slot(i))
 	}
 	slices.Sort(holes)
-	if l.holes = holes; len(holes) <= maxHoles {
+	l.holes = holes
+	if len(holes) <= maxHoles {
 		return
 	}
 	kept := holes[0]
 	for k, end := range append(holes[1:], len(l.slots)) {
 		kept += copy(l.slots[kept:], l.slots[holes[k]+1:end])
 	}
-	l.slots, l.holes = l.slots[:kept], nil
+	l.slots = l.slots[:kept]
+	l.holes = nil
 }

@@ -5,6 +5,7 @@
 package view
 
 import (
+	"maps"
 	"slices"
 	"strconv"
 
@@ -18,17 +19,26 @@ type View struct {
 	entries list
 	told    int          // the client knows of so many entries
 	highest rmfstore.UID // ever seen
-	gone    map[rmfstore.UID]struct{}
+	gone    map[rmfstore.UID]rmfstore.ModSeq
 	changed map[rmfstore.UID]struct{} // flags that the client has not heard
 	recent  numset.Set
 
 	keywords    actions.Flags
 	newKeywords bool
+
+	modSeq  rmfstore.ModSeq // of the last change taken in
+	uidNext rmfstore.UID    // every lower UID is in entries, or has left the folder
+	// Condstore says that the client wants to hear of every new mod-sequence (RFC 7162 §3.1).
+	Condstore bool
 }
 
-// New returns a view in which nothing is announced yet. It keeps entries.
-func New(entries []rmfstore.Entry) *View {
-	v := &View{entries: list{slots: entries}, gone: map[rmfstore.UID]struct{}{}, changed: map[rmfstore.UID]struct{}{}}
+// New returns a view in which nothing is announced yet. It keeps entries, which must have been read after
+// the folder had reached uidNext and modSeq.
+func New(entries []rmfstore.Entry, uidNext rmfstore.UID, modSeq rmfstore.ModSeq) *View {
+	v := &View{
+		entries: list{slots: entries}, uidNext: uidNext, modSeq: modSeq,
+		gone: map[rmfstore.UID]rmfstore.ModSeq{}, changed: map[rmfstore.UID]struct{}{},
+	}
 	seen := map[actions.Flags]bool{}
 	var keywords []string
 	for i, e := range entries {
@@ -37,7 +47,9 @@ func New(entries []rmfstore.Entry) *View {
 			keywords = append(keywords, e.Flags.Keywords().List()...)
 		}
 		v.highest = e.UID
+		v.modSeq = max(v.modSeq, e.ModSeq)
 	}
+	v.uidNext = max(v.uidNext, v.highest+1)
 	v.keywords = actions.NewFlags(keywords...)
 	return v
 }
@@ -46,28 +58,72 @@ func New(entries []rmfstore.Entry) *View {
 func (v *View) Apply(changes []rmfstore.Change) {
 	seen := map[actions.Flags]bool{}
 	for _, c := range changes {
+		v.modSeq = max(v.modSeq, c.ModSeq)
+		v.uidNext = max(v.uidNext, c.UID+1)
 		i, known := v.entries.find(c.UID)
 		switch {
 		case known && c.Removed:
-			v.gone[c.UID] = struct{}{}
+			v.gone[c.UID] = c.ModSeq
 			continue
-		case known && v.entries.at(i).Flags != c.Flags:
-			v.entries.at(i).Flags = c.Flags
-			if i < v.told {
+		case known && c.ModSeq > v.entries.at(i).ModSeq:
+			entry := v.entries.at(i)
+			if i < v.told && (v.Condstore || entry.Flags != c.Flags) {
 				v.changed[c.UID] = struct{}{}
 			}
+			*entry = c.Entry
 		case c.UID > v.highest && !c.Removed:
-			v.entries.slots, v.highest = append(v.entries.slots, c.Entry), c.UID
+			v.entries.slots = append(v.entries.slots, c.Entry)
+			v.highest = c.UID
 		default:
 			continue
 		}
 		if !seen[c.Flags] {
 			seen[c.Flags] = true
-			if fresh := c.Flags.Keywords().Without(v.keywords); fresh != "" {
-				v.keywords, v.newKeywords = v.keywords.With(fresh), true
-			}
+			v.addKeywords(c.Flags.Keywords())
 		}
 	}
+}
+
+func (v *View) addKeywords(keywords actions.Flags) {
+	if fresh := keywords.Without(v.keywords); fresh != "" {
+		v.keywords = v.keywords.With(fresh)
+		v.newKeywords = true
+	}
+}
+
+// UIDNext returns a UID above all that the view has come across.
+func (v *View) UIDNext() rmfstore.UID { return v.uidNext }
+
+// HighestModSeq returns the mod-sequence up to which no expunge is being held back.
+func (v *View) HighestModSeq() rmfstore.ModSeq {
+	highest := v.modSeq
+	for _, modSeq := range v.gone {
+		highest = min(highest, modSeq-1)
+	}
+	return highest
+}
+
+// HoldsExpunges reports whether any message is gone.
+func (v *View) HoldsExpunges() bool { return len(v.gone) > 0 }
+
+// Absent returns those UIDs of a resolved set that were given out, and whose messages the view does not hold.
+func (v *View) Absent(set numset.Set) (absent numset.Set) {
+	for _, r := range set {
+		next := r.First
+		last := min(r.Last, uint32(v.uidNext)-1)
+		i, _ := v.entries.find(rmfstore.UID(next))
+		for ; i < v.entries.len() && uint32(v.entries.at(i).UID) <= last; i++ {
+			uid := uint32(v.entries.at(i).UID)
+			if next < uid {
+				absent = append(absent, numset.Range{First: next, Last: uid - 1})
+			}
+			next = uid + 1
+		}
+		if next <= last {
+			absent = append(absent, numset.Range{First: next, Last: last})
+		}
+	}
+	return absent
 }
 
 // Len returns how many messages the client knows of.
@@ -95,7 +151,8 @@ func (v *View) Gone(i int) bool {
 
 // Keywords returns all that the folder's messages have had, and whether any is new since the last call.
 func (v *View) Keywords() (keywords actions.Flags, grown bool) {
-	grown, v.newKeywords = v.newKeywords, false
+	grown = v.newKeywords
+	v.newKeywords = false
 	return v.keywords, grown
 }
 
@@ -164,23 +221,25 @@ func (v *View) CountRecent() (n int) {
 	return n
 }
 
-// Expunge drops the messages that are gone, and returns the sequence numbers to report, in that order.
-func (v *View) Expunge() (numbers []int) {
+// Expunge drops the messages that are gone. It returns the sequence numbers and the UIDs of those that the client
+// knew of, both ascending.
+func (v *View) Expunge() (numbers []int, uids numset.Set) {
 	if len(v.gone) == 0 {
-		return nil
+		return nil, nil
 	}
 	indexes := make([]int, 0, len(v.gone))
-	for uid := range v.gone {
+	for _, uid := range slices.Sorted(maps.Keys(v.gone)) {
 		i, _ := v.entries.find(uid)
-		if indexes = append(indexes, i); i < v.told {
+		indexes = append(indexes, i)
+		if i < v.told {
 			numbers = append(numbers, i+1)
+			uids = uids.Add(uint32(uid))
 		}
 	}
 	v.entries.remove(indexes)
-	v.told, v.gone = v.told-len(numbers), map[rmfstore.UID]struct{}{}
-	slices.Sort(numbers)
-	slices.Reverse(numbers) // from the end, which is the cheaper order for clients
-	return numbers
+	v.told -= len(numbers)
+	v.gone = map[rmfstore.UID]rmfstore.ModSeq{}
+	return numbers, uids
 }
 
 // Changed returns the indexes of the messages whose flags the client has not heard, and takes them for heard.
@@ -200,6 +259,9 @@ func (v *View) Changed() (indexes []int) {
 
 // Unheard reports whether a message's flags have changed since the client last heard them.
 func (v *View) Unheard(i int) bool {
+	if len(v.changed) == 0 {
+		return false
+	}
 	_, changed := v.changed[v.entries.at(i).UID]
 	return changed
 }
@@ -210,6 +272,9 @@ func (v *View) Heard(i int) {
 		delete(v.changed, v.entries.at(i).UID)
 	}
 }
+
+// Unhear takes back Heard, for a response that was not sent after all.
+func (v *View) Unhear(i int) { v.changed[v.entries.at(i).UID] = struct{}{} }
 
 // AppendFlags appends a message's FLAGS item, and takes it for heard.
 func (v *View) AppendFlags(out []byte, i int) []byte {
@@ -225,11 +290,38 @@ func (v *View) AppendFlags(out []byte, i int) []byte {
 	return append(out, ')')
 }
 
-// AppendUpdate appends a whole FETCH response with a message's flags, and perhaps its UID.
+// AppendUID appends a message's UID item.
+func (v *View) AppendUID(out []byte, i int) []byte {
+	return strconv.AppendUint(append(out, "UID "...), uint64(v.entries.at(i).UID), 10)
+}
+
+// AppendModSeq appends a message's MODSEQ item.
+func (v *View) AppendModSeq(out []byte, i int) []byte {
+	out = strconv.AppendUint(append(out, "MODSEQ ("...), uint64(v.entries.at(i).ModSeq), 10)
+	return append(out, ')')
+}
+
+// StartFetch appends the start of a FETCH response.
+func StartFetch(out []byte, i int) []byte {
+	out = strconv.AppendInt(append(out, "* "...), int64(i+1), 10)
+	return append(out, " FETCH ("...)
+}
+
+// AppendUpdate appends a whole FETCH response with a message's flags, and perhaps its UID. With Condstore it
+// always has the UID and the mod-sequence.
 func (v *View) AppendUpdate(out []byte, i int, withUID bool) []byte {
-	out = append(strconv.AppendInt(append(out, "* "...), int64(i+1), 10), " FETCH ("...)
-	if withUID {
-		out = append(strconv.AppendUint(append(out, "UID "...), uint64(v.entries.at(i).UID), 10), ' ')
+	out = StartFetch(out, i)
+	if withUID || v.Condstore {
+		out = append(v.AppendUID(out, i), ' ')
+	}
+	if v.Condstore {
+		out = append(v.AppendModSeq(out, i), ' ')
 	}
 	return append(v.AppendFlags(out, i), ")\r\n"...)
+}
+
+// AppendModSeqUpdate is AppendUpdate without the flags, for a client that knows them.
+func (v *View) AppendModSeqUpdate(out []byte, i int) []byte {
+	out = append(v.AppendUID(StartFetch(out, i), i), ' ')
+	return append(v.AppendModSeq(out, i), ")\r\n"...)
 }
