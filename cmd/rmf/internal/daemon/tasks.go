@@ -13,6 +13,7 @@ func (a *Account) startTasks() *crew {
 		tasks.start(func(ctx context.Context) { keepNotices(ctx, a, store) })
 		tasks.start(func(ctx context.Context) { keepWarnings(ctx, a, store) })
 		tasks.start(func(ctx context.Context) { contactPeers(ctx, a, store) })
+		tasks.start(func(ctx context.Context) { store.KeepIndexed(ctx, a.warnOfIndex) })
 	}
 	return tasks
 }
