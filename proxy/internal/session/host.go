@@ -107,7 +107,7 @@ func listingOf(folders []rmfstore.Folder) listing {
 func newShared(store *rmfstore.Store) *shared {
 	folders := store.Folders()
 	sh := &shared{
-		made: listing{}, listed: listing{}, 
+		made: listing{}, listed: listing{},
 		recentFrom: map[actions.FolderKey]rmfstore.UID{}, keywords: map[actions.FolderKey]actions.Flags{},
 	}
 	for _, f := range folders {
