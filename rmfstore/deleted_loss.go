@@ -31,9 +31,11 @@ func (s *Store) SortDeleted(roles map[actions.Role]string) error {
 	return s.Update(func(tx *Tx) error {
 		const vanished = `state = 'new' AND by_server`
 		tx.exec(`UPDATE deleted SET state = 'elsewhere' WHERE state = 'new' AND NOT (` + absent + `)`)
-		var count, all int
-		tx.fail(tx.db.row(`SELECT coalesce(sum(folder NOT`+inList+`), 0), count(*) FROM deleted WHERE `+vanished, spared).Scan(&count, &all))
-		if count >= massLossSize {
+		const listed = `key IN (SELECT message FROM log WHERE item <> 0 AND ` + pinned + `)`
+		var count, all, untold int
+		tx.fail(tx.db.row(`SELECT coalesce(sum(folder NOT`+inList+`), 0), count(*), coalesce(sum(NOT `+listed+`), 0)
+			FROM deleted WHERE `+vanished, spared).Scan(&count, &all, &untold))
+		if count >= massLossSize && untold > 0 { // Where a conflict's item tells of them all, that can restore them.
 			item := tx.OpenItem(Item{Outcome: "lost", Kind: actions.Expunge, Cause: MassLoss, Detail: strconv.Itoa(all)}, "")
 			tx.exec(`UPDATE review SET noticed = -1 WHERE id = ?`, item) // It has no entries, and yet needs a notice.
 			tx.exec(`UPDATE deleted SET item = ? WHERE `+vanished, item)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -19,12 +20,15 @@ func (a *app) log() *cobra.Command {
 		if n == 0 || *asJSON && !cmd.Flags().Changed("limit") {
 			n = -1
 		}
-		results, err := askEach(cmd.Context(), a, args, func(ctx context.Context, c *daemon.Client, name string) ([]review.Entry, error) {
-			return daemon.ReadLog.Call(ctx, c, daemon.LogRequest{Account: name, Limit: n})
-		})
 		if *asJSON {
+			results, err := askEach(cmd.Context(), a, args, func(ctx context.Context, c *daemon.Client, name string) ([]review.Entry, error) {
+				return daemon.ReadLog.Call(ctx, c, daemon.LogRequest{Account: name, Limit: n})
+			})
 			return printArray(results, err, each)
 		}
+		results, err := askEach(cmd.Context(), a, args, func(ctx context.Context, c *daemon.Client, name string) (review.History, error) {
+			return daemon.ReadHistory.Call(ctx, c, daemon.For[int]{Account: name, In: n})
+		})
 		for _, r := range results {
 			printLog(r.account, r.value, n)
 		}
@@ -33,26 +37,29 @@ func (a *app) log() *cobra.Command {
 	return cmd
 }
 
-func printLog(account string, entries []review.Entry, limit int) {
-	if len(entries) == 0 {
+// printLog ends with the newest change, which is nearest to the prompt.
+func printLog(account string, history review.History, limit int) {
+	changes := slices.Concat(history.Pending, history.Settled)
+	if len(changes) == 0 {
 		say("%s: no changes yet", account)
 		return
 	}
 	say("%s:", account)
-	settled := 0
-	for _, e := range entries {
-		line := e.Text
-		if e.Note != "" {
-			line += ". " + e.Note
-		}
-		if e.Item != "" {
-			line += " (" + e.Item + ")"
-		}
-		if say("  %s  %-10s  %s", e.Time.Local().Format("2006-01-02 15:04"), strings.ToLower(e.Verdict()), line); !e.Settled.IsZero() {
-			settled++
-		}
+	width := 0
+	for _, c := range changes {
+		width = max(width, len([]rune(c.ID)))
 	}
-	if settled == limit || len(entries)-settled == limit {
+	for _, c := range slices.Backward(changes) {
+		line := c.Text
+		if c.Note != "" {
+			line += ". " + c.Note
+		}
+		if len(c.Items) > 0 {
+			line += " (review " + strings.Join(c.Items, ", ") + ")"
+		}
+		say("  %-*s  %s  %-10s  %s", width, c.ID, c.Time.Local().Format("2006-01-02 15:04"), strings.ToLower(c.Verdict()), line)
+	}
+	if len(history.Pending) == limit || len(history.Settled) == limit {
 		note("%s: there may be more; see `rmf log --limit 0`", account)
 	}
 }

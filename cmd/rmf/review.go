@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"math"
 	"os"
@@ -134,6 +135,9 @@ func (a *app) reviewRetry() *cobra.Command {
 		return nil
 	})
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := a.confirmRemedy(cmd.Context(), args[0], &how); err != nil {
+			return err
+		}
 		remedy, err := ask(cmd.Context(), a, daemon.ResolveItem, daemon.Resolution{ID: args[0], Resolution: how})
 		if err == nil {
 			say("%s: %s. The server follows at the next sync.", args[0], remedy.Text)
@@ -141,6 +145,21 @@ func (a *app) reviewRetry() *cobra.Command {
 		return err
 	}
 	return cmd
+}
+
+// confirmRemedy asks, on a terminal, before a remedy that deletes mail. The answer holds for the item as it was shown.
+func (a *app) confirmRemedy(ctx context.Context, id string, how *rmfstore.Resolution) error {
+	if !interactive() {
+		return nil
+	}
+	item, err := ask(ctx, a, daemon.ShowItem, id)
+	remedy, _ := item.Choose(how.Remedy)
+	if err != nil || !remedy.Deletes {
+		return err
+	}
+	printItems([]review.Item{item})
+	how.Remedy, how.Entries = remedy.Name, item.Entries
+	return makeSure(ctx, remedy.Text+"?")
 }
 
 func (a *app) reviewDismiss() *cobra.Command {

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"rmf/cmd/rmf/internal/daemon"
+	"rmf/reconciler"
 )
 
 func (a *app) status() *cobra.Command {
@@ -47,7 +48,9 @@ func printStatus(s daemon.Status) {
 		say("  downloading: %d of %d", s.Progress.Done, s.Progress.Total)
 	}
 	say("  %s in %s, %d of them cached", count(s.Messages, "message"), count(s.Folders, "folder"), s.Cached)
-	if s.Pending > 0 {
+	if away := s.Connection == reconciler.Offline || s.Connection == reconciler.Unreachable; away && s.Pending > 0 {
+		say("  %s pending, and safe on this device until the server is back; see `rmf log`", count(s.Pending, "change"))
+	} else if s.Pending > 0 {
 		say("  %s pending; see `rmf log`", count(s.Pending, "change"))
 	}
 	printAttention(s.Review, s.Held, s.Problems)

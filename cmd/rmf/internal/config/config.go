@@ -57,10 +57,12 @@ type Account struct {
 	MaxDownload        int64
 	DisabledExtensions []string
 	Cache              Cache
-	Exclude            []string
-	Roles              Roles
-	Conflicts          actions.Preferences
-	Replica            Replica
+	// KeepDeleted is for how long mail is kept after it has left the account.
+	KeepDeleted time.Duration
+	Exclude     []string
+	Roles       Roles
+	Conflicts   actions.Preferences
+	Replica     Replica
 }
 
 // Cache limits which bodies are kept. Zero means no limit.
@@ -181,7 +183,7 @@ func (d document) resolve(base string) (*Config, error) {
 	if err := cmp.Or(certErr, keyErr, c.checkListeners()); err != nil {
 		return nil, err
 	}
-	defaults, err := d.over(Account{When: "continuous", Interval: 5 * time.Minute})
+	defaults, err := d.over(Account{When: "continuous", Interval: 5 * time.Minute, KeepDeleted: 30 * day})
 	if err != nil {
 		return nil, err
 	}
@@ -243,6 +245,7 @@ func (s shared) over(a Account) (Account, error) {
 	if a.Replica, err = s.Replica.over(a.Replica); err != nil {
 		return a, err
 	}
+	a.KeepDeleted = cmp.Or(s.Cache.KeepDeleted, &span{a.KeepDeleted}).Duration
 	a.Cache = Cache{
 		MaxAge:         cmp.Or(s.Cache.MaxAge, &span{a.Cache.MaxAge}).Duration,
 		MaxMessageSize: cmp.Or(s.Cache.MaxMessageSize, &size{a.Cache.MaxMessageSize}).bytes,

@@ -79,11 +79,11 @@ func TestAccountsInheritAndOverride(t *testing.T) {
 	home, work := c.Accounts[0], c.Accounts[1]
 	want := []Account{{
 		Name: "home", Login: Login{Server: home.Server, CAFile: "/home/someone/ca.pem"},
-		When: "interval", Interval: 10 * time.Minute, Cache: Cache{MaxAge: 90 * day, MaxTotalSize: 2 << 30},
+		When: "interval", Interval: 10 * time.Minute, KeepDeleted: 30 * day, Cache: Cache{MaxAge: 90 * day, MaxTotalSize: 2 << 30},
 		Exclude: []string{"Spam", "Entwürfe/Alt"}, Conflicts: actions.Preferences{},
 	}, {
 		Name: "work", Login: Login{Server: work.Server, PasswordCommand: "pass show work", CAFile: filepath.Join(dir, "work.pem")},
-		Ask: true, When: "interval", Interval: 10 * time.Minute, Cache: Cache{MaxMessageSize: 1_500_000, MaxTotalSize: 2 << 30},
+		Ask: true, When: "interval", Interval: 10 * time.Minute, KeepDeleted: 30 * day, Cache: Cache{MaxMessageSize: 1_500_000, MaxTotalSize: 2 << 30},
 		Roles: Roles{Trash: "Bin"}, Conflicts: actions.Preferences{},
 	}}
 	if !reflect.DeepEqual(c.Accounts, want) || home.Server.User != "me@example.org" {

@@ -66,6 +66,7 @@ type cacheTable struct {
 	MaxAge         *span `toml:"max_age"`
 	MaxMessageSize *size `toml:"max_message_size"`
 	MaxTotalSize   *size `toml:"max_total_size"`
+	KeepDeleted    *span `toml:"keep_deleted"`
 }
 
 type foldersTable struct {

@@ -18,6 +18,7 @@ type engine struct {
 // startEngine needs a.turn.
 func (a *Account) startEngine() *engine {
 	s, store, secrets := a.settings, a.store, a.secrets
+	store.KeepDeleted(s.KeepDeleted)
 	opts := reconciler.Options{
 		Dial: func(ctx context.Context) (upstream.Conn, error) {
 			if err := checkMailbox(store, s); err != nil {

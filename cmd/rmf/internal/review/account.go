@@ -41,9 +41,12 @@ func ParseItemID(local string) (rmfstore.ItemID, error) {
 	return rmfstore.ItemID(n), nil
 }
 
-func (a Account) itemID(id rmfstore.ItemID) string {
-	return a.Name + idSeparator + strconv.FormatInt(int64(id), 10)
-}
+// ID returns the ID of one of the account's items, changes or deleted messages.
+func (a Account) ID(number int64) string { return a.Name + idSeparator + strconv.FormatInt(number, 10) }
+
+func (a Account) itemID(id rmfstore.ItemID) string { return a.ID(int64(id)) }
+
+func (a Account) changeID(id actions.Seq) string { return a.ID(int64(id)) }
 
 // Change is something that a person did to one message or folder.
 type Change struct {
@@ -69,22 +72,23 @@ func (a Account) change(r *rmfstore.Record) Change {
 	c := Change{Seq: r.Seq, Time: r.Time.Wall(), Kind: r.Kind, Device: clean(r.Replica), Folder: clean(r.Ref.From), Target: clean(r.Ref.To),
 		Date: r.Ref.Date, Cached: r.Content.Level == rmfstore.Whole}
 	if r.Message != 0 {
-		summary := a.summarize(r.Content)
-		c.Subject, c.From = clean(summary.Subject), clean(summary.From)
+		c.Subject, c.From = a.Heading(r.Content)
 	}
 	c.Text = capital(deed(&r.Action, c.name(), false)) + c.device()
 	return c
 }
 
-// summarize returns nothing for content that cannot be read: a damaged body must not hide its item.
-func (a Account) summarize(content rmfstore.Content) mime.Summary {
-	body, err := a.Store.Open(content)
+// Heading returns a message's subject and sender, or nothing if they cannot be read. Those of a damaged message
+// are taken from what is left of it, since a person needs to know which one that is.
+func (a Account) Heading(content rmfstore.Content) (subject, from string) {
+	body, err := either(content.Damaged(), a.Store.Salvage, a.Store.Peek)(content)
 	if err != nil {
-		return mime.Summary{}
+		return "", ""
 	}
 	defer body.Close()
 	header, _ := mime.ReadHeader(body, body.Size())
-	return mime.Summarize(header)
+	summary := mime.Summarize(header)
+	return clean(summary.Subject), clean(summary.From)
 }
 
 // name is what to call the change's message in a sentence.

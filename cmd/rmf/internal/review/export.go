@@ -34,13 +34,16 @@ func (a Account) Files(id rmfstore.ItemID) ([]File, error) {
 // Stem is what the names of an item's files start with.
 func (a Account) Stem(id rmfstore.ItemID) string { return fmt.Sprintf("%s-%d", a.Name, id) }
 
-// Open opens the message of a File, byte for byte as it was received.
+// Open opens the message of a File, byte for byte as it was received, unless that is known to be damaged.
 func (a Account) Open(f File) (rmfstore.Body, error) {
 	records, err := a.Store.Records([]actions.Seq{f.Seq})
 	if err != nil {
 		return rmfstore.Body{}, err
 	}
-	if len(records) == 0 || records[0].Content.Level != rmfstore.Whole {
+	switch {
+	case len(records) == 1 && records[0].Content.Damaged():
+		return a.Store.Salvage(records[0].Content)
+	case len(records) == 0 || records[0].Content.Level != rmfstore.Whole:
 		return rmfstore.Body{}, rmfstore.ErrNotCached
 	}
 	return a.Store.Open(records[0].Content)

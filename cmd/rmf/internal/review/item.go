@@ -92,6 +92,9 @@ func (a Account) readCase(id rmfstore.ItemID) (rmfstore.Case, error) {
 func (a Account) describe(c rmfstore.Case, limit int) Item {
 	item := Item{ID: a.itemID(c.ID), Account: a.Name, Outcome: c.Outcome, Kind: c.Kind, Cause: c.Cause,
 		Opened: c.Opened, Closed: c.Closed, Entries: c.Entries, Changes: []Change{}, Remedies: []Remedy{}}
+	if c.Cause == rmfstore.MassLoss {
+		return a.describeLoss(item, c, limit)
+	}
 	var alike []*actions.Action
 	var others int
 	for i := range c.Intents {
@@ -113,11 +116,7 @@ func (a Account) describe(c rmfstore.Case, limit int) Item {
 		return item
 	}
 	lead := &c.Intents[0]
-	what := conflict{action: common(alike), count: len(alike), outcome: c.Outcome, cause: c.Cause, detail: c.Detail,
-		keptBoth: slices.Contains(lead.Progress.Causes, actions.KeptBoth)}
-	if what.detail == "" {
-		what.detail = either(c.Cause == actions.Refused, lead.Progress.Refusal, a.theirs(lead.Progress.Conflict))
-	}
+	what := a.conflictOf(c, alike)
 	first := a.change(&lead.Record)
 	object := either(len(alike) == 1, first.name(), Count(len(alike), "message"))
 	item.Title = capital(deed(what.action, object, false))
@@ -137,13 +136,34 @@ func (a Account) describe(c rmfstore.Case, limit int) Item {
 	return item
 }
 
-// rescued returns the intents whose message is in the cache, and in no folder.
-func rescued(c rmfstore.Case) []rmfstore.Intent {
-	return slices.DeleteFunc(exportable(c), func(in rmfstore.Intent) bool { return in.Present })
+// conflictOf sums up what an item's like intents have met.
+func (a Account) conflictOf(c rmfstore.Case, alike []*actions.Action) conflict {
+	lead := &c.Intents[0]
+	what := conflict{action: common(alike), count: len(alike), outcome: c.Outcome, cause: c.Cause, detail: c.Detail,
+		keptBoth: slices.Contains(lead.Progress.Causes, actions.KeptBoth), damaged: damagedUpload(&lead.Record, c.Cause)}
+	if what.detail == "" {
+		what.detail = either(c.Cause == actions.Refused, lead.Progress.Refusal, a.theirs(lead.Progress.Conflict))
+	}
+	if c.Cause == actions.FolderChanged && c.Closed.IsZero() {
+		entries := make([]*actions.Action, len(c.Intents))
+		for i := range c.Intents {
+			entries[i] = &c.Intents[i].Action
+		}
+		what.news = a.folderNews(lead.Folder, entries)
+	}
+	return what
 }
 
+// rescued returns the intents whose message is in the cache, and in no folder.
+func rescued(c rmfstore.Case) []rmfstore.Intent {
+	return slices.DeleteFunc(exportable(c), func(in rmfstore.Intent) bool { return in.Present || in.Content.Damaged() })
+}
+
+// exportable includes what is left of a damaged message that is nowhere else.
 func exportable(c rmfstore.Case) []rmfstore.Intent {
-	return slices.DeleteFunc(slices.Clone(c.Intents), func(in rmfstore.Intent) bool { return in.Content.Level != rmfstore.Whole })
+	return slices.DeleteFunc(slices.Clone(c.Intents), func(in rmfstore.Intent) bool {
+		return in.Content.Level != rmfstore.Whole && (in.Present || !in.Content.Damaged())
+	})
 }
 
 func copies(c rmfstore.Case, what conflict) string {

@@ -9,6 +9,7 @@ import (
 	"io"
 	stdmime "mime"
 	"mime/quotedprintable"
+	"slices"
 	"strings"
 	"time"
 
@@ -57,7 +58,7 @@ func (a Account) PostNotices() error {
 	}
 	folder, _ := a.Store.Folder(rmfstore.ReviewFolder)
 	if len(ids) > 0 { // First, so that a client which opens the new folder at once is told.
-		a.Store.SetAlert(fmt.Sprintf("rmf could not apply all of your changes as you made them. See the folder %s.", folder.Path))
+		a.Store.SetAlert(fmt.Sprintf("%s See the folder %s.", a.alert(ids), folder.Path))
 	}
 	var errs []error
 	for _, id := range ids {
@@ -70,6 +71,15 @@ func (a Account) PostNotices() error {
 		a.Store.TakeAlert()
 	}
 	return errors.Join(append(errs, err)...)
+}
+
+// alert says in a sentence what some items are about.
+func (a Account) alert(ids []rmfstore.ItemID) string {
+	open, _ := a.Store.Items() // A failure shows when their notices are written.
+	if slices.ContainsFunc(open, func(item rmfstore.Item) bool { return item.Cause == rmfstore.MassLoss && slices.Contains(ids, item.ID) }) {
+		return "Many messages have vanished from the server."
+	}
+	return "rmf could not apply all of your changes as you made them."
 }
 
 func (a Account) postNotice(id rmfstore.ItemID) error {

@@ -62,7 +62,7 @@ func (a Account) Proposal(id string, decisions []*actions.Decision, held bool) (
 		}
 	}
 	for _, group := range gather(slices.Concat(shown, dropped)) {
-		step, err := a.step(group, followers)
+		step, err := a.step(group, followers, decisions)
 		if err != nil {
 			return p, err
 		}
@@ -105,7 +105,7 @@ func firstCause(d *actions.Decision) actions.Cause {
 	return d.Causes[0]
 }
 
-func (a Account) step(group []*actions.Decision, followers map[*actions.Decision]int) (Step, error) {
+func (a Account) step(group []*actions.Decision, followers map[*actions.Decision]int, all []*actions.Decision) (Step, error) {
 	d := group[0]
 	s := Step{Seq: d.Intent.Seq, Kind: d.Intent.Kind, Outcome: d.Outcome, Cause: firstCause(d),
 		Forced: map[actions.Force]string{actions.ForceIn: "in", actions.ForceOut: "out"}[d.Intent.Progress.Force]}
@@ -119,6 +119,13 @@ func (a Account) step(group []*actions.Decision, followers map[*actions.Decision
 	what := conflict{action: common(intents), count: len(group), outcome: d.Outcome, cause: s.Cause,
 		detail:   either(s.Cause == actions.Refused, d.Intent.Progress.Refusal, a.theirs(d.Conflict)),
 		keptBoth: slices.Contains(d.Causes, actions.KeptBoth)}
+	if s.Cause == actions.FolderChanged && len(group) == 1 {
+		entries := make([]*actions.Action, len(all))
+		for i, other := range all {
+			entries[i] = &other.Intent
+		}
+		what.news = a.folderNews(d.Intent.Folder, entries)
+	}
 	if s.Text = capital(deed(what.action, Count(len(group), "message"), false)); len(group) == 1 {
 		records, err := a.Store.Records(s.Seqs)
 		if err != nil {

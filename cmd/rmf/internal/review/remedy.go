@@ -56,7 +56,9 @@ func remedies(c rmfstore.Case, what conflict) []Remedy {
 		}
 		list = append(list, r)
 	}
-	if n := len(exportable(c)); n > 0 {
+	if files := exportable(c); slices.ContainsFunc(files, func(in rmfstore.Intent) bool { return in.Content.Damaged() }) {
+		list = append(list, Remedy{Name: Export, Text: "Export what is left, with its damage"})
+	} else if n := len(files); n > 0 {
 		list = append(list, Remedy{Name: Export, Text: either(n == 1, "Export as .eml", "Export "+Count(n, "message"))})
 	}
 	return append(list, Remedy{Name: Dismiss, Text: "Dismiss"})
@@ -96,8 +98,19 @@ func (c conflict) yield() (text string, deletes bool) {
 	return "Move " + c.it() + place("to", c.detail) + " instead", false
 }
 
-// Resolve applies a remedy other than Export, closes the item, and returns the remedy. With no remedy named,
-// it takes the most direct one, unless that needs a folder or deletes what the person had meant to keep.
+// Choose returns the remedy that Resolve takes for a name. With none, that is the most direct one, unless it needs
+// a folder or deletes what the person had meant to keep.
+func (i Item) Choose(name rmfstore.Remedy) (remedy Remedy, offered bool) {
+	for _, r := range i.Remedies {
+		direct := r.Name == rmfstore.Retry || r.Name == rmfstore.Restore || r.Name == rmfstore.Merge || r.Name == rmfstore.Theirs && !r.Deletes
+		if r.Name == name && r.Name != Export || name == "" && direct {
+			return r, true
+		}
+	}
+	return Remedy{}, false
+}
+
+// Resolve applies a remedy other than Export, closes the item, and returns the remedy.
 func (a Account) Resolve(id rmfstore.ItemID, how rmfstore.Resolution) (Remedy, error) {
 	item, err := a.Item(id, 0)
 	if err != nil {
@@ -106,17 +119,16 @@ func (a Account) Resolve(id rmfstore.ItemID, how rmfstore.Resolution) (Remedy, e
 	if !item.Closed.IsZero() {
 		return Remedy{}, closed(item)
 	}
-	i := slices.IndexFunc(item.Remedies, func(r Remedy) bool {
-		direct := r.Name == rmfstore.Retry || r.Name == rmfstore.Restore || r.Name == rmfstore.Merge || r.Name == rmfstore.Theirs && !r.Deletes
-		return r.Name == how.Remedy && r.Name != Export || how.Remedy == "" && direct
-	})
+	remedy, offered := item.Choose(how.Remedy)
 	switch {
 	case how.Remedy == Dismiss:
 		err = a.Store.Dismiss(id, how.Entries)
-	case i < 0:
+	case !offered:
 		err = rmfstore.ErrNoRemedy
+	case item.Cause == rmfstore.MassLoss:
+		err = a.restoreLoss(id, how)
 	default:
-		how.Remedy = item.Remedies[i].Name
+		how.Remedy = remedy.Name
 		err = a.Store.Resolve(id, how)
 	}
 	switch {
@@ -130,10 +142,10 @@ func (a Account) Resolve(id rmfstore.ItemID, how rmfstore.Resolution) (Remedy, e
 		return Remedy{}, fmt.Errorf("%w; use %s", err, strings.Join(commands, " or "))
 	case err != nil:
 		return Remedy{}, err
-	case i < 0:
+	case !offered:
 		return Remedy{Name: Dismiss}, nil
 	}
-	return item.Remedies[i], nil
+	return remedy, nil
 }
 
 func closed(item Item) error { return fmt.Errorf("the review item %s is closed already", item.ID) }

@@ -83,7 +83,7 @@ var conflicts = []struct {
 		story:    "was deleted on the server in the meantime. rmf dropped the change.",
 		remedies: map[rmfstore.Remedy]string{"dismiss": "B | INBOX: a, b"}},
 	{name: "delete folder, new mail", setup: "save A c", here: "DELETE A", there: "save A d",
-		story:    "you deleted the folder A. It received mail, or a message in it was flagged, on the server in the meantime. rmf kept the folder.",
+		story:    "you deleted the folder A. On the server, in the meantime, it received 1 message (“d”). rmf kept the folder.",
 		remedies: map[rmfstore.Remedy]string{"retry": "B | INBOX: a, b"}},
 	{name: "new draft, refused", setup: "CREATE Drafts; save Drafts old",
 		here: "save Drafts new; SELECT Drafts; expunge 1", there: "quota 3", mend: "quota 0",
@@ -215,7 +215,7 @@ func TestRestoringMakesNoSecondCopy(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, newServer(t), reconciler.Options{}, "")
 	id, _ := r.conflict(flagA, "expunge 1")
-	r.conflict("", "save INBOX a")
+	r.conflict("save INBOX a", "")
 	_, err := r.Resolve(id, rmfstore.Resolution{Remedy: rmfstore.Restore})
 	check(t, err)
 	r.sync()

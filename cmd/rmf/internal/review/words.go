@@ -1,6 +1,7 @@
 package review
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 
@@ -22,11 +23,19 @@ func Count(n int, noun string) string {
 	return strconv.Itoa(n) + " " + noun + either(n == 1, "", "s")
 }
 
-func either(first bool, a, b string) string {
+func either[T any](first bool, a, b T) T {
 	if first {
 		return a
 	}
 	return b
+}
+
+// Waiting reassures a person whose server is out of reach.
+func Waiting(pending int) string {
+	if pending == 0 {
+		return "You can go on working: changes are kept safe on this device, and sent later."
+	}
+	return "Your changes are safe on this device: " + strconv.Itoa(pending) + either(pending == 1, " waits", " wait") + " for the server."
 }
 
 // sentences joins those that are not empty.
@@ -98,6 +107,8 @@ func flagDeed(a *actions.Action, object string, past bool) string {
 		return either(past, "gave ", "give ") + object + " " + flagNames(add)
 	case add == "" && remove != "":
 		return either(past, "removed ", "remove ") + flagNames(remove) + " from " + object
+	case add != "":
+		return either(past, "gave ", "give ") + object + " " + flagNames(add) + " in place of " + flagNames(remove)
 	}
 	return either(past, "changed", "change") + " the flags of " + object
 }
@@ -106,7 +117,7 @@ func flagNames(flags actions.Flags) string {
 	names := flags.List()
 	noun := either(flags.Keywords() == flags, "the tag", "the flag") + either(len(names) == 1, " ", "s ")
 	for i, name := range names {
-		names[i] = quote(strings.TrimPrefix(name, `\`))
+		names[i] = quote(tagName(name))
 	}
 	return noun + strings.Join(names, ", ")
 }
@@ -121,6 +132,9 @@ type conflict struct {
 	// detail is as in rmfstore.Item.
 	detail   string
 	keptBoth bool
+	// damaged says that the bytes to upload are, and news is what folderNews says.
+	damaged bool
+	news    string
 }
 
 func (c conflict) it() string    { return either(c.count == 1, "it", "them") }
@@ -129,6 +143,9 @@ func (c conflict) itWas() string { return either(c.count == 1, "It was", "They w
 // elsewhere says what stood in the way.
 func (c conflict) elsewhere() string {
 	onFolder := c.action.Message == 0
+	if c.damaged && c.action.Kind == actions.Append {
+		return "rmf's only copy of " + c.it() + " is damaged on this device's disk."
+	}
 	switch c.cause {
 	case actions.MessageGone, actions.NotCached:
 		return c.itWas() + " deleted on the server in the meantime."
@@ -147,7 +164,7 @@ func (c conflict) elsewhere() string {
 		}
 		return "That folder was deleted on the server in the meantime."
 	case actions.FolderChanged:
-		return "It received mail, or a message in it was flagged, on the server in the meantime."
+		return cmp.Or(c.news, "Its contents changed on the server in the meantime.")
 	case actions.RenamedElsewhere:
 		return "It was renamed" + place("to", c.detail) + " on the server in the meantime."
 	case actions.NameTaken:
@@ -186,6 +203,8 @@ func (c conflict) result(past bool) string {
 		return rmf("put", "put", c.it()+" where you chose")
 	}
 	switch {
+	case c.damaged:
+		return "rmf does not upload what is damaged."
 	case c.cause == actions.NotCached:
 		return "rmf had not downloaded " + c.it() + ", so it cannot bring " + c.it() + " back."
 	case c.cause == actions.MessageGone:

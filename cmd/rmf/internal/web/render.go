@@ -13,21 +13,25 @@ import (
 )
 
 var functions = template.FuncMap{
-	"count": review.Count,
-	"when":  func(t time.Time) string { return t.Local().Format("2 Jan 15:04") },
-	"path":  url.PathEscape,
-	// item gives the path of the item that an ID names.
-	"item": func(id string) string {
-		account, local := review.SplitID(id)
-		return "item/" + url.PathEscape(account) + "/" + local
-	},
-	"more": func(item review.Item) int { return item.Count - len(item.Changes) },
+	"count":   review.Count,
+	"waiting": review.Waiting,
+	"when":    func(t time.Time) string { return t.Local().Format("2 Jan 15:04") },
+	"path":    url.PathEscape,
+	"item":    func(id string) string { return pathOf("item", id) },
+	"undo":    func(id string) string { return pathOf("undo", id) },
+	"more":    func(item review.Item) int { return item.Count - len(item.Changes) },
+}
+
+// pathOf returns the path of what an ID names.
+func pathOf(kind, id string) string {
+	account, local := review.SplitID(id)
+	return kind + "/" + url.PathEscape(account) + "/" + local
 }
 
 // templates holds each page, joined to the layout.
 var templates = func() map[string]*template.Template {
 	all := map[string]*template.Template{}
-	for _, name := range []string{"review", "item", "activity", "preferences", "clients", "missing"} {
+	for _, name := range []string{"review", "item", "activity", "undo", "deleted", "preferences", "clients", "missing"} {
 		all[name] = template.Must(template.New(name).Funcs(functions).ParseFS(files,
 			"templates/layout.html", "templates/card.html", "templates/"+name+".html"))
 	}
@@ -48,6 +52,9 @@ type page[Body any] struct {
 var notices = map[string]string{
 	"remedied":  "Done. The server follows at the next sync.",
 	"dismissed": "Dismissed.",
+	"undone":    "Undone. The server follows at the next sync.",
+	"cancelled": "Undone. It was still pending, so the server is sent nothing.",
+	"restored":  "Restored. The server follows at the next sync.",
 	"accepted":  "Accepted.",
 	"saved":     "Saved.",
 }

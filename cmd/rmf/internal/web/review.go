@@ -20,7 +20,6 @@ import (
 const (
 	maxItems   = 100
 	maxChanges = 1000
-	maxEntries = 200
 )
 
 // card is an item, with what its forms need.
@@ -35,8 +34,16 @@ type desk struct {
 	Proposal review.Proposal
 	Cards    []card
 	// More counts the items that did not fit.
-	More    int
+	More int
+	// Open counts all items, and Newest is the last of them.
+	Open    int
+	Newest  rmfstore.ItemID
 	Folders []string
+}
+
+// HoldsOnlyCopy reports whether an item may hold the only copy of a message, as far as the page can tell.
+func (d desk) HoldsOnlyCopy() bool {
+	return d.More > 0 || slices.ContainsFunc(d.Cards, func(c card) bool { return c.Warning != "" || c.Cause == rmfstore.MassLoss })
 }
 
 func (s *site) showReview(w http.ResponseWriter, r *http.Request, failure error) {
@@ -63,6 +70,9 @@ func (s *site) desk(r *http.Request, a Account) (desk, error) {
 		return desk{}, err
 	}
 	d := desk{Name: account.Name, Folders: folders(account), More: max(0, len(open)-maxItems)}
+	if d.Open = len(open); d.Open > 0 {
+		d.Newest = open[d.Open-1].ID
+	}
 	for _, listed := range open[:len(open)-d.More] {
 		item, err := account.Item(listed.ID, review.Few)
 		if err != nil {
@@ -128,6 +138,28 @@ func resolve(a Account, r *http.Request) (next string, err error) {
 	return "/?done=remedied", err
 }
 
+// dismissAll leaves alone the items that have opened since the page was shown.
+func dismissAll(a Account, r *http.Request) (next string, err error) {
+	account, err := a.Review()
+	if err != nil {
+		return "", err
+	}
+	newest, err := review.ParseItemID(r.PostForm.Get("newest"))
+	if err != nil {
+		return "", err
+	}
+	open, err := account.Store.Items()
+	for _, item := range open {
+		if item.ID > newest {
+			break
+		}
+		if err := account.Store.Dismiss(item.ID, 0); err != nil && !errors.Is(err, rmfstore.ErrNoItem) {
+			return "", err
+		}
+	}
+	return "/?done=dismissed", err
+}
+
 // export sends one message as .eml, and several as a ZIP file of them.
 func (s *site) export(w http.ResponseWriter, r *http.Request) {
 	var list []review.File
@@ -185,39 +217,4 @@ func rule(a Account, r *http.Request) (next string, err error) {
 		return "/", err
 	}
 	return "/?done=accepted", nil
-}
-
-// activity is one account's log.
-type activity struct {
-	Name string
-	// History starts with the newest.
-	Pending, History []review.Entry
-	Limit            int
-}
-
-func (s *site) showActivity(w http.ResponseWriter, r *http.Request) {
-	var all []activity
-	var failure error
-	for _, a := range s.accounts() {
-		var entries []review.Entry
-		account, err := a.Review()
-		if err == nil {
-			entries, err = account.Log(maxEntries)
-		}
-		if err != nil {
-			failure = errors.Join(failure, fmt.Errorf("%s: %w", account.Name, err))
-			continue
-		}
-		log := activity{Name: account.Name, Limit: maxEntries}
-		for _, e := range entries {
-			if e.Outcome == actions.Pending {
-				log.Pending = append(log.Pending, e)
-			} else {
-				log.History = append(log.History, e)
-			}
-		}
-		slices.Reverse(log.History)
-		all = append(all, log)
-	}
-	render(s, w, r, page[[]activity]{Name: "activity", Title: "Activity", Path: "activity", Body: all}, failure)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 )
@@ -35,6 +36,9 @@ func (s accountStatus) State() string {
 		"unreachable": "Server out of reach", "failed": "Needs attention", "waiting": "Waiting for your mail client",
 	}[s.Connection]
 }
+
+// Away reports whether rmf is out of touch with the server, which is no fault.
+func (s accountStatus) Away() bool { return s.Connection == "offline" || s.Connection == "unreachable" }
 
 // overview is the part of every page that tells of all accounts.
 type overview struct {
@@ -77,7 +81,7 @@ func connect(a Account, r *http.Request) (next string, err error) {
 	default:
 		err = errors.New("the form asks for nothing that rmf knows")
 	}
-	if from := r.PostForm.Get("page"); from == "activity" || from == "preferences" || from == "clients" {
+	if from := r.PostForm.Get("page"); slices.Contains([]string{"activity", "deleted", "preferences", "clients"}, from) {
 		return "/" + from, err
 	}
 	return "/", err

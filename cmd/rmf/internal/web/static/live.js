@@ -45,7 +45,7 @@ function swap(fresh) {
 async function refresh() {
 	const top = await load("status?page=" + page, "top");
 	swap(top);
-	const typing = () => document.querySelector("main details[open]");
+	const typing = () => document.querySelector("main details[open], main input[type=search]:focus");
 	if (path && !typing() && top.dataset.stamp !== element(document, "main").dataset.stamp) {
 		const main = await load(path, "main");
 		if (!typing()) swap(main);
@@ -63,7 +63,7 @@ async function poll() {
 setTimeout(poll, period / 3);
 
 document.addEventListener("submit", (event) => {
-	const question = event.target instanceof HTMLFormElement && event.target.dataset.confirm;
+	const question = event.submitter?.dataset.confirm || (event.target instanceof HTMLFormElement && event.target.dataset.confirm);
 	if (question && !confirm(question)) event.preventDefault();
 });
 
