@@ -27,8 +27,8 @@ type Absence struct {
 	// Unread lists the folders that could not be read when it was concluded to be gone.
 	Unread []actions.FolderKey
 	// Restored says that the message's key is on the server again, or may be: it was uploaded from the cache.
-	// Expunged says that the pending actions were to expunge it, and not to keep a copy. The store fills both in.
-	Restored, Expunged bool
+	// Expunged and Copied say what the pending actions were to do with it. The store fills all three in.
+	Restored, Expunged, Copied bool
 }
 
 func (a *Absence) id() int64 {
@@ -45,7 +45,7 @@ func (s *Store) absences(where string, args ...any) ([]Absence, error) {
 		var id, date, noticed int64
 		var digest, unread sql.RawBytes
 		err := rows.Scan(&id, &a.Folder, &a.Path, &a.UIDValidity, &a.UID, &a.Flags, &date, &a.Size, &digest, &a.ServerID,
-			&noticed, &a.Syncs, &a.Concluded, &unread, &a.Restored, &a.Expunged)
+			&noticed, &a.Syncs, &a.Concluded, &unread, &a.Restored, &a.Expunged, &a.Copied)
 		if err != nil {
 			return err
 		}
@@ -56,8 +56,9 @@ func (s *Store) absences(where string, args ...any) ([]Absence, error) {
 		return json.Unmarshal(unread, &a.Unread)
 	}
 	const restored = `EXISTS (SELECT 1 FROM messages WHERE key = id AND server_folder <> 0) OR EXISTS (SELECT 1 FROM journal WHERE message = id AND upload)`
-	const expunged = `(SELECT total(kind = 'expunge') > 0 AND total(kind = 'copy') = 0 FROM json_each(seqs) CROSS JOIN log ON seq = value)`
-	return collect(&s.reader, scan, `SELECT `+absenceColumns+`, `+restored+`, `+expunged+` FROM absences WHERE `+where+` ORDER BY id`, args...)
+	const hasEntry = `EXISTS (SELECT 1 FROM json_each(seqs) CROSS JOIN log ON seq = value WHERE kind = `
+	const derived = restored + `, ` + hasEntry + `'expunge'), ` + hasEntry + `'copy')`
+	return collect(&s.reader, scan, `SELECT `+absenceColumns+`, `+derived+` FROM absences WHERE `+where+` ORDER BY id`, args...)
 }
 
 // Absences returns the absences of folders, and those of messages that are still in doubt.

@@ -48,6 +48,20 @@ func (tx *Tx) endAbsence(a *Absence) []actions.Seq {
 	return seqs
 }
 
+// Supersede hands a message's pending actions to a successor with other bytes. Its pending copies get new keys
+// too, so that clients never see the bytes of a UID change.
+func (tx *Tx) Supersede(old, successor actions.MessageKey) {
+	copies := tx.messages(`server_uid = 0 AND key IN (SELECT message FROM log WHERE outcome = 'pending' AND kind = 'copy' AND source = ?)`, int64(old))
+	tx.Join(actions.Join{Message: old, Twin: successor})
+	original, _ := tx.message(successor)
+	for _, stale := range copies {
+		fresh := messageRow{ServerMessage: original.ServerMessage}
+		fresh.Folder, fresh.UID, fresh.Flags = 0, 0, stale.Flags
+		tx.insert(&fresh, 0)
+		tx.Join(actions.Join{Message: stale.Key, Twin: fresh.Key})
+	}
+}
+
 // removeSpare logs the removal of an original beside which a restored copy lies. That is how a move ends where
 // it begins as a copy, so the original goes only while the copy exists, and hands on its new flags first.
 func (tx *Tx) removeSpare(a *Absence, original ServerMessage) {
@@ -97,7 +111,8 @@ func (tx *Tx) unlist(seqs []actions.Seq) {
 	tx.exec(`UPDATE log SET causes = '' WHERE +outcome = 'pending' AND causes = ? AND seq`+inList, string(actions.MessageGone), list)
 	items, err := collect(tx.db, scanOne[ItemID], `SELECT id FROM review WHERE closed = 0 AND id IN (SELECT item FROM log WHERE seq`+inList+`)`, list)
 	tx.fail(err)
-	tx.exec(`UPDATE log SET item = 0 WHERE +item`+inList+`AND seq`+inList, jsonList(items), list)
+	tx.exec(`UPDATE log SET item = 0, causes = '', outcome = iif(outcome = 'adjusted', 'done', 'cleaned')
+		WHERE +outcome IN ('adjusted', 'dropped') AND seq`+inList, list)
 	listing, err := collect(tx.db, scanOne[ItemID], `SELECT DISTINCT item FROM log WHERE item <> 0 AND item`+inList, jsonList(items))
 	tx.fail(err)
 	for _, id := range items {

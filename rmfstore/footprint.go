@@ -13,7 +13,7 @@ type Footprint struct {
 	// Messages holds those acted on or copied, and Expunged those of them that are to be expunged.
 	// Replaced holds the originals of moves whose copy has been made, and Spent those whose expunge may have been sent.
 	Messages, Expunged, Replaced, Spent map[actions.MessageKey]bool
-	// Moved holds those that are to be moved, and Copied the originals of copies.
+	// Moved holds those that are to be moved, and Copied the originals of copies that are to stay.
 	Moved, Copied map[actions.MessageKey]bool
 }
 
@@ -26,13 +26,20 @@ func (s *Store) Footprint() (Footprint, error) {
 	for _, set := range []*map[actions.MessageKey]bool{&f.Messages, &f.Expunged, &f.Replaced, &f.Spent, &f.Moved, &f.Copied} {
 		*set = map[actions.MessageKey]bool{}
 	}
+	sourceOf := map[actions.MessageKey]actions.MessageKey{}
 	_, err := collect(&s.reader, func(rows *sql.Rows, _ *struct{}) error {
 		var a actions.Action
 		err := rows.Scan((*int64)(&a.Message), (*int64)(&a.Source), (*int64)(&a.Folder), (*int64)(&a.Expect.Folder),
 			(*string)(&a.Kind), &a.Progress.Sent)
 		f.add(&a)
+		if a.Kind == actions.Copy {
+			sourceOf[a.Message] = a.Source
+		}
 		return err
 	}, `SELECT message, source, folder, expect_folder, kind, sent FROM log WHERE outcome = 'pending'`)
+	for made, source := range sourceOf {
+		f.Copied[source] = f.Copied[source] || !f.Expunged[made]
+	}
 	delete(f.Folders, 0)
 	delete(f.Messages, 0)
 	return f, err
@@ -48,8 +55,6 @@ func (f Footprint) add(a *actions.Action) {
 	switch a.Kind {
 	case actions.Move:
 		f.Moved[a.Message] = true
-	case actions.Copy:
-		f.Copied[a.Source] = true
 	case actions.Expunge:
 		f.Expunged[a.Message] = true
 		if a.Source != 0 {

@@ -117,14 +117,12 @@ func lookalikes(sought []*Sought, arrivals []*Arrival) []*Arrival {
 		differ  bool
 	}
 	groups := map[clue]rivals{}
-	sizeMatters := false
 	for _, s := range sought {
 		if upload(s) && !s.Promise.Answered { // It may never have arrived.
 			return arrivals
 		}
 		g, seen := groups[s.stamp()]
 		groups[s.stamp()] = rivals{g.spare - 1, s.Content, g.differ || seen && g.content != s.Content}
-		sizeMatters = sizeMatters || !promised(s) && s.TakenBy == nil
 	}
 	for _, r := range arrivals {
 		if g, ok := groups[r.stamp()]; ok {
@@ -139,11 +137,17 @@ func lookalikes(sought []*Sought, arrivals []*Arrival) []*Arrival {
 	return slices.DeleteFunc(arrivals, func(r *Arrival) bool {
 		g, sameStamp := groups[r.stamp()]
 		sameDate := func(s *Sought) bool { return s.Date == r.Date }
+		atItsUID := func(s *Sought) bool {
+			if promised(s) {
+				return s.Promise.Folder == r.Folder && s.Promise.Hint == r.UID
+			}
+			return s.Folder == r.Folder && s.UIDValidity == r.UIDValidity && s.UID == r.UID && len(sought) == 1
+		}
 		switch {
 		case len(sought) == 1 && agree(sought[0].ServerID, r.ServerID):
 			return true
 		case !sameStamp:
-			return !sizeMatters || !slices.ContainsFunc(sought, sameDate)
+			return !slices.ContainsFunc(sought, sameDate) || slices.ContainsFunc(sought, atItsUID)
 		}
 		return g.spare <= 0 && !g.differ
 	})

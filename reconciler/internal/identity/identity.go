@@ -101,8 +101,8 @@ type Promise struct {
 type Absence struct {
 	// Concluded says that it was taken for gone, and Recent that this was only just now.
 	Concluded, Recent bool
-	// Restored says that it has been uploaded since.
-	Restored bool
+	// Restored says that it has been uploaded since, and Copied that a copy of it was to be.
+	Restored, Copied bool
 	// Unread lists the folders that could not be read at the time.
 	Unread []actions.FolderKey
 }

@@ -115,8 +115,8 @@ func allowed(s *Sought, r *Arrival, by clues) bool {
 	case differ(s.Body, r.Body):
 		return false
 	}
-	// Another size calls for more than a header, unless little depends on it.
-	return s.Size == r.Size || agree(s.Body, r.Body) || agree(s.ServerID, r.ServerID) || by&byUID != 0 || promised(s) || !s.doomed()
+	// Another size calls for more than a header.
+	return s.Size == r.Size || agree(s.Body, r.Body) || agree(s.ServerID, r.ServerID) || by&(byUID|byHint|anySize) != 0
 }
 
 // clues is a set of properties to compare.
@@ -133,6 +133,8 @@ const (
 	byHint
 	byBody
 	byMessageID
+	// anySize lets a header do without a body.
+	anySize
 )
 
 // clue holds the compared properties of a message.

@@ -55,8 +55,10 @@ var stages = []stage{
 		{"an upload with its text, at the UID that its reply named", upload, []clues{byHint | byBody}, surelyNew, Same},
 		{"promised, under another header", promised, []clues{byBody}, promisedText, Same},
 		{"an accepted upload, encoded anew", answeredUpload, []clues{byMessageID}, encodedAnew, Same},
+		{"promised, with its header, where bodies cannot be compared", promised, []clues{byContent | anySize}, inTarget, Same},
 		{"like an upload", upload, []clues{byMessageID, byBody}, resembles, Resembles},
 		{"under another header or date", named, []clues{byBody | byDate, byBody}, rewritten, Rewritten},
+		{"with its header and date, where bodies cannot be compared", wanted, []clues{byContent | byDate | anySize}, anywhere, Rewritten},
 		{"edited", named, []clues{byMessageID | byDate}, edited, Edited},
 	}},
 }
@@ -81,6 +83,8 @@ func vanished(s *Sought) bool {
 
 // named reports whether pending actions would go astray without a vanished message.
 func named(s *Sought) bool { return vanished(s) && s.Stake != Unnamed && !s.ExpungeSent }
+
+func wanted(s *Sought) bool { return named(s) && s.Stake == Wanted }
 
 func (s *Sought) doomed() bool { return s.Stake >= Doomed }
 
@@ -128,7 +132,7 @@ func wasOutOfSight(s *Sought, r *Arrival) bool {
 		return r.Folder == s.Folder && (!s.Absence.Restored || s.Absence.Recent || r.UID < r.Mailbox.Cursor)
 	}
 	hidden := r.Mailbox.Returned || slices.Contains(s.Absence.Unread, r.Folder) || r.UID < r.Mailbox.Cursor && !r.Mailbox.Reordered
-	return !s.doomed() && (hidden || s.Absence.Recent && !s.Absence.Restored)
+	return !s.doomed() && (hidden || s.Absence.Recent && !s.Absence.Restored && !s.Absence.Copied)
 }
 
 func hasItsFields(s *Sought, r *Arrival) bool { return surelyNew(s, r) && s.Fields.name(r.Fields) }

@@ -264,8 +264,11 @@ func (l *look) handOver(tx *rmfstore.Tx, s *sought) {
 	at := l.arrivals[s.Found]
 	successor := tx.AddMessage(l.message(at.box, at.row))
 	l.Arrived++
+	if s.Verdict == identity.Rewritten {
+		tx.Elsewhere(s.known.Key)
+	}
 	if s.Verdict == identity.Edited && s.Stake >= identity.Doomed {
 		tx.GiveUp(s.known.Key, "the message was edited on the server, so it is kept", actions.Expunge)
 	}
-	tx.Join(actions.Join{Message: s.known.Key, Twin: successor})
+	tx.Supersede(s.known.Key, successor)
 }

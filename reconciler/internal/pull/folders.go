@@ -18,8 +18,8 @@ func (l *look) findFolders(ctx context.Context) error {
 		return err
 	}
 	var missed []string
-	for _, key := range l.lost() {
-		if l.tree.Folders[key].UIDValidity != 0 {
+	for _, key := range l.tree.Keys() {
+		if b := l.boxOf[key]; l.tree.Folders[key].UIDValidity != 0 && (b == nil || b.NoSelect) {
 			missed = append(missed, l.tree.Path(key))
 		}
 	}

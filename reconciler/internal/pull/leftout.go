@@ -61,6 +61,7 @@ func (l *look) findLeftOut(ctx context.Context) error {
 // leaveAlone drops the actions on a message that lies in a left-out folder, since rmf changes nothing there.
 func (l *look) leaveAlone(tx *rmfstore.Tx, s *sought) {
 	key := s.known.Key
+	tx.Elsewhere(key)
 	if s.promise == nil && !l.Busy.Messages[key] {
 		return
 	}

@@ -129,10 +129,11 @@ func (l *look) seekPromised() (err error) {
 		}
 		s := l.seek(m)
 		s.promise = p
+		likely := p.Accepted || p.Answered && !p.Upload // A refused COPY or MOVE may be partly done.
 		s.Promise = &identity.Promise{
 			Folder: p.Folder, Path: l.paths[p.Folder], UIDValidity: l.tree.Folders[p.Folder].UIDValidity,
-			MinUID: uint32(p.MinUID), Hint: uint32(p.Hint), Upload: p.Upload, Answered: p.Answered,
-			MayHaveLeft: p.Answered || l.targetChanged(p) || l.lacksUIDs(p),
+			MinUID: uint32(p.MinUID), Hint: uint32(p.Hint), Upload: p.Upload, Answered: likely,
+			MayHaveLeft: likely || l.targetChanged(p) || l.lacksUIDs(p),
 		}
 	}
 	return err
@@ -194,8 +195,8 @@ func (l *look) seekAbsent() error {
 		s := l.seek(m)
 		s.absence = a
 		s.UIDValidity = a.UIDValidity
-		s.Absence = &identity.Absence{Concluded: a.Concluded, Recent: l.since(a.Noticed) < recently, Restored: a.Restored, Unread: a.Unread}
-		if a.Concluded && a.Expunged {
+		s.Absence = &identity.Absence{Concluded: a.Concluded, Recent: l.since(a.Noticed) < recently, Restored: a.Restored, Copied: a.Copied, Unread: a.Unread}
+		if a.Concluded && a.Expunged && !a.Copied {
 			s.Stake = identity.Doomed
 		} else if a.Concluded {
 			s.Stake = identity.Wanted

@@ -25,11 +25,15 @@ func (r *Replayer) delete(ctx context.Context, tree mirror.Tree, d *actions.Deci
 	if !f.Selectable {
 		return r.deleteLevel(ctx, d, path, tree.Delimiter)
 	}
-	answer, same, err := r.inspect(ctx, d, f, upstream.Query{Mailbox: path})
+	known, err := r.Store.ServerMessagesIn(f.Key, -1)
+	if err != nil {
+		return Unknown, err
+	}
+	answer, same, err := r.inspect(ctx, d, f, everything(path))
 	if !same {
 		return Unknown, err
 	}
-	if int(answer.Status.Messages) != f.Known {
+	if !holdsOnly(answer, f, known) {
 		return r.folderChanged(d), nil
 	}
 	at, err := r.setAside(ctx, tree, d)
@@ -41,11 +45,14 @@ func (r *Replayer) delete(ctx context.Context, tree mirror.Tree, d *actions.Deci
 		return Unknown, r.judge(err, d)
 	}
 	children := below(rows, at, tree.Delimiter)
-	unchanged, err := r.holdsOnlyKnown(ctx, d, f, at)
+	answers, err := r.conn.Read(ctx, []upstream.Query{everything(at)})
 	if err != nil {
-		return Unknown, r.judge(err, d)
+		return Unknown, err
 	}
-	if !unchanged || !allKnown(tree, f.Key, children, at) {
+	if answers[0].Err != nil {
+		return Unknown, r.judge(stale(answers[0].Err), d)
+	}
+	if !holdsOnly(answers[0], f, known) || !allKnown(tree, f.Key, children, at) {
 		return r.folderChanged(d), nil
 	}
 	// Some servers delete subfolders along with their parent.
@@ -95,20 +102,12 @@ func (r *Replayer) setAside(ctx context.Context, tree mirror.Tree, d *actions.De
 	return "", r.judge(err, d)
 }
 
-// holdsOnlyKnown takes the last look at a folder, under the path that it now has.
-func (r *Replayer) holdsOnlyKnown(ctx context.Context, d *actions.Decision, f rmfstore.ServerFolder, path string) (bool, error) {
-	known, err := r.Store.ServerMessagesIn(d.Step.Folder, -1)
-	if err != nil {
-		return false, err
-	}
-	answers, err := r.conn.Read(ctx, []upstream.Query{{Mailbox: path, Fetches: []upstream.Fetch{{From: 1, Meta: true}}}})
-	if err != nil {
-		return false, err
-	}
-	answer := answers[0]
-	if answer.Err != nil {
-		return false, stale(answer.Err)
-	}
+func everything(path string) upstream.Query {
+	return upstream.Query{Mailbox: path, Fetches: []upstream.Fetch{{From: 1, Meta: true}}}
+}
+
+// holdsOnly reports whether a folder has just the known messages, with their flags.
+func holdsOnly(answer upstream.Answer, f rmfstore.ServerFolder, known []rmfstore.ServerMessage) bool {
 	type message struct {
 		uid        upstream.UID
 		date, size int64
@@ -128,7 +127,7 @@ func (r *Replayer) holdsOnlyKnown(ctx context.Context, d *actions.Decision, f rm
 	for _, row := range answer.Rows[0] {
 		count(seen, message{row.UID, row.Date.Unix(), row.Size, actions.NewFlags(row.Flags...)})
 	}
-	return !answer.Stirred && int(answer.Status.Messages) == len(known) && maps.Equal(expected, seen), nil
+	return !answer.Stirred && int(answer.Status.Messages) == len(known) && maps.Equal(expected, seen)
 }
 
 func listNames(ctx context.Context, conn upstream.Conn) ([]upstream.Mailbox, error) {
@@ -189,49 +188,4 @@ func (r *Replayer) deleteLevel(ctx context.Context, d *actions.Decision, path, d
 		return r.folderChanged(d), nil
 	}
 	return r.send(d, nil, func() error { return r.conn.Delete(ctx, path) })
-}
-
-// PutBack gives the folders that were set aside, and not deleted, their names back. It comes before each pull.
-// If the name has been taken meanwhile, the folder keeps the other one, and only its subfolders return.
-func PutBack(ctx context.Context, m *mirror.Mirror, conn upstream.Conn) error {
-	asides, err := m.Store.Asides()
-	if err != nil || len(asides) == 0 {
-		return err
-	}
-	rows, err := listNames(ctx, conn)
-	if err != nil {
-		return err
-	}
-	for _, aside := range asides {
-		err := putBack(ctx, conn, aside, rows)
-		refusal := mirror.Refusal(err)
-		if err != nil && (refusal == nil || refusal.RetryAfter > 0) {
-			return err
-		}
-		if refusal != nil && refusal.Passing {
-			continue
-		}
-		if err := m.Commit(func(tx *rmfstore.Tx) { tx.PutAside(rmfstore.Aside{Folder: aside.Folder}) }); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func putBack(ctx context.Context, conn upstream.Conn, aside rmfstore.Aside, rows []upstream.Mailbox) error {
-	named := func(path string) int {
-		return slices.IndexFunc(rows, func(row upstream.Mailbox) bool { return row.Name == path && !row.NoSelect })
-	}
-	i := named(aside.To)
-	if i < 0 {
-		return nil
-	}
-	if named(aside.From) < 0 {
-		err := conn.Rename(ctx, aside.To, aside.From)
-		if refusal := mirror.Refusal(err); refusal == nil || refusal.Passing {
-			return err
-		}
-	}
-	delimiter := string(rows[i].Delim)
-	return moveChildren(ctx, conn, below(rows, aside.To, delimiter), aside.To, aside.From, delimiter)
 }

@@ -77,6 +77,9 @@ func (r *Replayer) sameName(ctx context.Context, tree mirror.Tree, step *actions
 		if !f.Exists || f.Parent != step.Parent || !strings.EqualFold(norm.NFC.String(f.Name), name) {
 			continue
 		}
+		if shown, ok := r.Store.Lookup(tree.Path(key)); !ok || shown.Key != key {
+			continue // It is about to give the name up.
+		}
 		below := tree.Below(key)
 		i := slices.IndexFunc(below, func(key actions.FolderKey) bool { return tree.Folders[key].Selectable })
 		if i < 0 {

@@ -56,8 +56,11 @@ func (r *Replayer) inFolder(ctx context.Context, tree mirror.Tree, f rmfstore.Se
 			}
 			b.promises[d] = r.promise(tree, d)
 			tx.Promise(b.promises[d])
-			if m := r.messages[d.Step.Message]; m.Digest == (actions.Digest{}) { // It will be looked for by its header.
-				m.Digest = actions.Digest(rows[r.uid(d)].Digest)
+			// The arrival will be looked for by what the server now says of the original.
+			m, row := r.messages[d.Step.Message], rows[r.uid(d)]
+			if m.Digest == (actions.Digest{}) || m.Size != row.Size {
+				m.Digest = cmp.Or(m.Digest, actions.Digest(row.Digest))
+				m.Size = row.Size
 				tx.PutMessage(m)
 			}
 		}
