@@ -25,6 +25,8 @@ type conn struct {
 
 	prefix      string
 	askedPrefix bool
+	namespaces  *Namespaces
+	quota       *Quota
 	// spellings has the names that List changed. It is nil until the first listing.
 	spellings map[string]string
 	// doubtsListing says that the last listing may have been filtered.
@@ -61,6 +63,8 @@ func (c *conn) updateTraits() {
 		Labels:      c.s.caps.has("X-GM-EXT-1"),
 		AppendLimit: c.s.caps.limit("APPENDLIMIT"),
 		Prefix:      c.prefix,
+		Namespaces:  c.namespaces,
+		Quota:       c.quota,
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -67,7 +67,10 @@ func TestPrefixAndSpecialUse(t *testing.T) {
 	w.fill("INBOX.Trash", 1)
 	w.fill("Public.News", 2)
 	rows := w.list()
-	equal(t, "traits", w.Traits(), Traits{Move: true, UIDPlus: true, CondStore: true, QResync: true, Prefix: "INBOX."})
+	traits := w.Traits()
+	equal(t, "namespaces", *traits.Namespaces, Namespaces{Shared: []Namespace{{"Public.", "."}}})
+	traits.Namespaces = nil
+	equal(t, "traits", traits, Traits{Move: true, UIDPlus: true, CondStore: true, QResync: true, Prefix: "INBOX."})
 	equal(t, "Trash", []any{rows["INBOX.Trash"].SpecialUse, rows["INBOX.Trash"].Delim}, []any{`\Trash`, '.'})
 	equal(t, "shared messages", rows["Public.News"].Status.Messages, 2)
 }

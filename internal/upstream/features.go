@@ -32,6 +32,7 @@ const (
 	notify       feature = "NOTIFY"
 	partialBody  feature = "PARTIAL-BODY"
 	selectStatus feature = "SELECT-STATUS"
+	quota        feature = "QUOTA"
 	exactSizes   feature = "RFC822.SIZE"
 )
 
@@ -53,6 +54,7 @@ var features = map[feature]struct {
 	gmailID:      {offeredBy: []string{"X-GM-EXT-1"}, plainForm: "recognising mail by its content"},
 	uidOnly:      {offeredBy: []string{"UIDONLY"}, needs: partialRows, enable: true, plainForm: "the mail that the server shows without it"},
 	partialRows:  {offeredBy: []string{"PARTIAL"}, plainForm: "sequence numbers"},
+	quota:        {offeredBy: []string{"QUOTA"}, plainForm: "the quota as it was last seen"},
 	esearch:      {offeredBy: []string{"ESEARCH"}, plainForm: "a plain SEARCH"},
 	move:         {offeredBy: []string{"MOVE"}, plainForm: "a copy, then an expunge"},
 	uidPlus:      {offeredBy: []string{"UIDPLUS"}, plainForm: "EXPUNGE, with other clients' marks lifted meanwhile"},

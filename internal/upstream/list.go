@@ -12,7 +12,7 @@ import (
 
 var specialUses = []string{`\Trash`, `\Junk`, `\Drafts`, `\Sent`, `\Archive`, `\All`, `\Flagged`, `\Important`}
 
-// listing gathers LIST, LSUB, STATUS and NAMESPACE responses, in whatever order they come.
+// listing gathers LIST, LSUB, STATUS, NAMESPACE and QUOTA responses, in whatever order they come.
 type listing struct {
 	c     *conn
 	rows  []Mailbox
@@ -20,11 +20,12 @@ type listing struct {
 	// subscribed holds the names that LSUB gave; false for one that it marked \Noselect.
 	subscribed map[string]bool
 	summaries  map[string]summary
+	quotaRoots []QuotaRoot
 }
 
 func (c *conn) List(ctx context.Context, wanted func(name string) bool) ([]Mailbox, error) {
 	var l *listing
-	err := c.withFallback(ctx, []feature{objectID, listStatus, listExtended, qresync, lsub, pipelining}, func() (err error) {
+	err := c.withFallback(ctx, []feature{objectID, quota, listStatus, listExtended, qresync, lsub, pipelining}, func() (err error) {
 		l, err = c.listNames(ctx)
 		return err
 	})
@@ -79,6 +80,9 @@ func (c *conn) listNames(ctx context.Context) (*listing, error) {
 	commands := c.leave()
 	if !c.askedPrefix && c.s.caps.has("NAMESPACE") {
 		commands = append(commands, &command{text: "NAMESPACE", done: func(st status) { c.askedPrefix = st.ok || !st.refused().Passing }})
+	}
+	if c.uses(quota) {
+		commands = append(commands, l.askQuota())
 	}
 	options := c.listOptions()
 	var lists []*command
@@ -186,12 +190,9 @@ func (l *listing) handle(resp *response) error {
 	case resp.name.is("STATUS"):
 		s.collectSummary(resp, l.summaries)
 	case resp.name.is("NAMESPACE"):
-		personal := resp.args.next().items()
-		first := personal.next().items()
-		if prefix, ok := s.decodeName(first.next().text); ok {
-			l.c.prefix = prefix
-			l.c.updateTraits()
-		}
+		l.c.noteNamespaces(resp.args)
+	case resp.name.is("QUOTA"):
+		l.quotaRoots = append(l.quotaRoots, parseQuotaRoot(resp.args))
 	}
 	return nil
 }

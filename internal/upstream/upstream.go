@@ -74,6 +74,9 @@ type Traits struct {
 	// Prefix starts every personal mailbox name, such as "INBOX."; most servers have none.
 	// It is only filled in after the first List.
 	Prefix string
+	// Namespaces and Quota come with List too. They are nil where the server has told of none.
+	Namespaces *Namespaces
+	Quota      *Quota
 }
 
 // Mailbox is one row of a listing. Names are UTF-8, and the inbox is spelled INBOX.

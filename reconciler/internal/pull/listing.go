@@ -70,6 +70,9 @@ func (l *look) list(ctx context.Context) (*listing, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := keepFacts(l.Store, l.conn.Traits()); err != nil {
+		return nil, err
+	}
 	unlisted, err := l.open(ctx, l.unlisted, rows)
 	if err != nil {
 		return nil, err
