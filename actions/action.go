@@ -67,6 +67,8 @@ type Action struct {
 	Expect   Expectation
 	Ref      Ref
 	Progress Progress
+	// Standing is nil unless the device is paired.
+	Standing *Standing
 }
 
 // Expectation is what an action found when it was logged.
@@ -119,7 +121,11 @@ const (
 	Unforced Force = iota
 	ForceIn
 	ForceOut
+	// ForceOther forces an action in by another choice than ForceIn takes, where there is one.
+	ForceOther
 )
+
+func (f Force) in() bool { return f == ForceIn || f == ForceOther }
 
 // Clock is a hybrid logical time: milliseconds since 1970, above a 16-bit counter.
 type Clock int64

@@ -8,6 +8,7 @@ import "slices"
 // messageLog is the pending history of one message.
 type messageLog struct {
 	key     MessageKey
+	now     MessageFact
 	made    *Action // the Append or Copy
 	moves   []*Action
 	expunge *Action // the last one
@@ -17,6 +18,8 @@ type messageLog struct {
 
 	// place and flagging are the intents about where the message is, and about its flags.
 	place, flagging *intent
+	// sentTwin is the copy of a sent message that the server has filed itself, or 0.
+	sentTwin MessageKey
 }
 
 // folderLog is the pending history of one folder.
@@ -29,44 +32,55 @@ type folderLog struct {
 	real          bool // it is wanted as a folder that can hold mail
 
 	place, removal *intent
+	// expunges holds the intents that are part of its removal.
+	expunges []*intent
+	// holder is the other folder that has the name which this one is to take. vacated says that it is to give it up.
+	holder  FolderKey
+	vacated bool
 }
 
 // clean groups the log by message and by folder, each in order of first appearance.
-func (p *planner) clean() {
-	for i := range p.Log {
-		if a := &p.Log[i]; a.Message != 0 {
-			p.messageLog(a.Message).add(a)
-		} else {
-			p.folderLog(a.Folder).add(a)
-			p.wanted.Apply(a)
-		}
-	}
-	for _, m := range p.messageOrder {
-		if m.made == nil || m.made.Kind != Copy || m.expunge != nil || p.Messages[m.key].Existed {
+func (b *branch) clean() {
+	b.messages = make(map[MessageKey]*messageLog, len(b.entries))
+	b.now.Messages = make(map[MessageKey]Message, len(b.entries))
+	for _, a := range b.entries {
+		if a.Message == 0 {
+			b.folderLog(a.Folder).add(a)
+			b.wanted.Apply(a)
 			continue
 		}
-		if source := p.messages[m.made.Source]; source != nil {
+		b.messageLog(a.Message).add(a)
+		if a.Source != 0 {
+			b.now.Messages[a.Source] = b.Messages[a.Source].Message
+		}
+	}
+	for _, m := range b.messageOrder {
+		if m.made == nil || m.made.Kind != Copy || m.expunge != nil || m.now.Existed {
+			continue
+		}
+		if source := b.messages[m.made.Source]; source != nil {
 			source.copies = append(source.copies, m)
 		}
 	}
 }
 
-func (p *planner) messageLog(key MessageKey) *messageLog {
-	m := p.messages[key]
+func (b *branch) messageLog(key MessageKey) *messageLog {
+	m := b.messages[key]
 	if m == nil {
-		m = &messageLog{key: key}
-		p.messages[key] = m
-		p.messageOrder = append(p.messageOrder, m)
+		m = &messageLog{key: key, now: b.Messages[key]}
+		b.messages[key] = m
+		b.now.Messages[key] = m.now.Message
+		b.messageOrder = append(b.messageOrder, m)
 	}
 	return m
 }
 
-func (p *planner) folderLog(key FolderKey) *folderLog {
-	f := p.folders[key]
+func (b *branch) folderLog(key FolderKey) *folderLog {
+	f := b.folders[key]
 	if f == nil {
 		f = &folderLog{key: key}
-		p.folders[key] = f
-		p.folderOrder = append(p.folderOrder, f)
+		b.folders[key] = f
+		b.folderOrder = append(b.folderOrder, f)
 	}
 	return f
 }
@@ -88,12 +102,14 @@ func (m *messageLog) add(a *Action) {
 func (f *folderLog) add(a *Action) {
 	switch a.Kind {
 	case CreateFolder:
-		f.deleted, f.real = false, f.real || !a.Placeholder
+		f.deleted = false
+		f.real = f.real || !a.Placeholder
 		f.placings = append(f.placings, a)
 	case RenameFolder:
 		f.placings = append(f.placings, a)
 	case DeleteFolder:
-		f.deleted, f.real = true, false
+		f.deleted = true
+		f.real = false
 		f.deletes = append(f.deletes, a)
 	case Subscribe, Unsubscribe:
 		f.subscriptions = append(f.subscriptions, a)
@@ -110,8 +126,11 @@ func (m *messageLog) placings() []*Action {
 
 // target returns where the log last put the message, or 0.
 func (m *messageLog) target() FolderKey {
-	if placings := m.placings(); len(placings) > 0 {
-		return last(placings).Folder
+	switch {
+	case len(m.moves) > 0:
+		return last(m.moves).Folder
+	case m.made != nil:
+		return m.made.Folder
 	}
 	return 0
 }
@@ -135,7 +154,7 @@ func (m *messageLog) netFlags() (add, remove Flags) {
 	for _, a := range m.flags {
 		firstAdded, firstRemoved = firstAdded.With(a.Add.Without(firstRemoved)), firstRemoved.With(a.Remove.Without(firstAdded))
 		add, remove = add.Without(a.Remove).With(a.Add), remove.Without(a.Add).With(a.Remove)
-		if a.Progress.Sent || a.Implied { // The first flags of a new message go with its upload.
+		if a.maybeSent() || a.Implied { // The first flags of a new message go with its upload.
 			firm = firm.With(a.Add).With(a.Remove)
 		}
 	}
@@ -152,7 +171,8 @@ func (m *messageLog) splitToggles(net Flags) (entries, toggles []*Action) {
 		grown = false
 		for _, a := range m.flags {
 			if named := a.Add.With(a.Remove); named.Without(net) != named && named.Without(net) != "" {
-				net, grown = net.With(named), true
+				net = net.With(named)
+				grown = true
 			}
 		}
 	}
@@ -173,8 +193,8 @@ func (m *messageLog) restoresFlags() bool {
 
 // gained returns the flags that someone else gave the message before its expunge, other than those that
 // reading or deleting it sets.
-func (m *messageLog) gained(now Flags) Flags {
-	now = now.Without(m.expunge.Expect.Flags).Without(Seen).Without(Deleted)
+func (m *messageLog) gained() Flags {
+	now := m.now.Flags.Without(m.expunge.Expect.Flags).Without(Seen).Without(Deleted)
 	for _, a := range m.flags {
 		now = now.Without(a.Add).Without(a.Remove)
 	}
@@ -188,10 +208,15 @@ func (f *folderLog) expects(now Folder) bool {
 	})
 }
 
-// fleeting reports whether the folder was created and deleted again, unseen by the server.
-func (f *folderLog) fleeting() bool {
+// neverSent reports whether the folder was created and deleted again, unseen by the server.
+func (f *folderLog) neverSent() bool {
 	return !anySent(f.placings) && !anySent(f.deletes) &&
 		slices.ContainsFunc(f.placings, func(a *Action) bool { return a.Kind == CreateFolder && a.Seq < f.deletes[0].Seq })
+}
+
+// deletedMeanwhile reports whether a folder that is to be created has a deletion which leaves nothing to do.
+func (f *folderLog) deletedMeanwhile() bool {
+	return f.place.Step.Kind == CreateFolder && f.removal != nil && !f.removal.open()
 }
 
 // renamed reports whether the entries ask for a folder that the server has to be given another place.
@@ -204,7 +229,7 @@ func (f *folderLog) renamed() bool {
 }
 
 func anySent(entries []*Action) bool {
-	return slices.ContainsFunc(entries, func(a *Action) bool { return a.Progress.Sent })
+	return slices.ContainsFunc(entries, (*Action).maybeSent)
 }
 
 func last[T any](list []T) T { return list[len(list)-1] }

@@ -6,71 +6,117 @@ import (
 	"slices"
 )
 
-// constrainMessages ties together the intents that share a message or its content.
-func (p *planner) constrainMessages() {
-	for _, m := range p.messageOrder {
-		for _, copied := range m.copies {
-			// A copy takes its source as it was, and a source is not expunged unless its copies exist.
-			if m.expunge != nil && m.place.open() {
-				if m.place == copied.place || !copied.place.open() {
-					continue
-				}
-				m.place.follows(copied.place)
-			} else {
-				if m.place.open() {
-					m.place.waitsFor(copied.place)
-				}
-				if m.flagging.open() && m.restoresFlags() {
-					copied.place.waitsFor(m.flagging)
-				} else if m.flagging.open() {
-					m.flagging.waitsFor(copied.place)
-				}
-			}
+// constrain gives a branch's intents their log constraints.
+func (b *branch) constrain() {
+	for _, m := range b.messageOrder {
+		b.constrainTarget(m.place)
+		b.constrainTarget(m.flagging)
+		b.constrainCopies(m)
+		b.constrainReplacement(m)
+	}
+	b.constrainDrafts()
+	b.constrainDeletes()
+	for i := 0; i < len(b.arriving); i++ { // The missing ancestors are added on the way.
+		b.constrainParent(b.arriving[i].place)
+	}
+	b.constrainNames()
+}
+
+// constrainTarget makes an intent depend on its target being there, and able to hold mail.
+func (b *branch) constrainTarget(in *intent) {
+	if !in.hasStep() || in.Step.Folder == 0 || b.Folders[in.Step.Folder].holdsMail() {
+		return
+	}
+	f := b.folderLog(in.Step.Folder)
+	if slices.Contains(in.needs, f.place) { // A move by copy is the intent of two messages.
+		return
+	}
+	if !f.real {
+		if !f.place.open() {
+			b.makeHelper(f)
 		}
-		if m.expunge != nil && m.expunge.Source != 0 {
-			// Until the original of a half-done move is gone, its replacement has to stay, if only in the log.
-			switch replacement := p.messages[m.expunge.Source]; {
-			case replacement == nil || replacement.expunge == nil:
-			case replacement.place.open():
-				replacement.place.waitsFor(m.place)
-			case m.place.open():
-				replacement.place.deferred = true
-			}
+		f.place.Step.Placeholder = false
+	}
+	f.place.takesMail = true
+	in.follows(f.place)
+}
+
+// constrainParent makes an intent depend on its new parent being there.
+func (b *branch) constrainParent(in *intent) {
+	parent := in.Step.Parent
+	if parent == 0 || b.Folders[parent].Exists {
+		return
+	}
+	f := b.folderLog(parent)
+	if !f.real && !f.place.open() {
+		b.makeHelper(f)
+	}
+	in.follows(f.place)
+}
+
+// constrainCopies has a copy take its source as it was. A source is not expunged unless its copies exist.
+func (b *branch) constrainCopies(m *messageLog) {
+	for _, copied := range m.copies {
+		if m.expunge != nil && m.place.open() {
+			m.place.follows(copied.place)
+			continue
+		}
+		if m.place.open() {
+			m.place.waitsFor(copied.place)
+		}
+		if m.flagging.open() && m.restoresFlags() {
+			copied.place.waitsFor(m.flagging)
+		} else if m.flagging.open() {
+			m.flagging.waitsFor(copied.place)
 		}
 	}
-	p.constrainDrafts()
+}
+
+// constrainReplacement keeps the replacement of a half-done move, if only in the log, until the original is gone.
+func (b *branch) constrainReplacement(original *messageLog) {
+	if original.expunge == nil || original.expunge.Source == 0 {
+		return
+	}
+	switch replacement := b.messages[original.expunge.Source]; {
+	case replacement == nil || replacement.expunge == nil:
+	case replacement.place.open():
+		replacement.place.waitsFor(original.place)
+	case original.place.open():
+		replacement.place.fate = deferred
+	}
 }
 
 // constrainDrafts keeps the old version of a message until its new version has been uploaded.
-func (p *planner) constrainDrafts() {
+func (b *branch) constrainDrafts() {
 	byID := map[string]*intent{}
 	var drafts []*messageLog // appends to Drafts, in log order
-	for _, m := range p.messageOrder {
+	for _, m := range b.messageOrder {
 		if m.made == nil || m.made.Kind != Append {
 			continue
 		}
-		if id := p.Messages[m.key].MessageID; id != "" && m.expunge == nil {
+		if id := m.now.MessageID; id != "" && m.expunge == nil {
 			byID[id] = m.place
 		}
-		if p.Folders[m.made.Folder].Role == Drafts {
+		if b.Folders[m.made.Folder].Role == Drafts {
 			drafts = append(drafts, m)
 		}
 	}
 	// survivor[i] is the first draft from i on that was not itself replaced.
 	survivor := make([]*intent, len(drafts)+1)
 	for i, m := range slices.Backward(drafts) {
-		if survivor[i] = survivor[i+1]; m.expunge == nil {
+		survivor[i] = survivor[i+1]
+		if m.expunge == nil {
 			survivor[i] = m.place
 		}
 	}
-	for _, m := range p.messageOrder {
+	for _, m := range b.messageOrder {
 		e := m.expunge
 		if e == nil || e.Source != 0 || e.WithFolder || !m.place.open() {
 			continue
 		}
-		if successor, ok := byID[p.Messages[m.key].MessageID]; ok {
+		if successor, ok := byID[m.now.MessageID]; ok {
 			m.place.follows(successor)
-		} else if p.Folders[e.Expect.Folder].Role == Drafts {
+		} else if b.Folders[e.Expect.Folder].Role == Drafts {
 			next, _ := slices.BinarySearchFunc(drafts, e.Seq, func(d *messageLog, seq Seq) int { return cmp.Compare(d.made.Seq, seq) })
 			m.place.follows(survivor[max(0, next-1)])
 		}
@@ -79,153 +125,114 @@ func (p *planner) constrainDrafts() {
 
 // constrainDeletes makes a parcel of each folder's deletion and the expunges that go with it, and has it
 // wait for whatever leaves the folder first.
-func (p *planner) constrainDeletes() {
-	for _, f := range p.folderOrder {
-		if p.deletes(f.key) {
-			p.constrainDelete(f)
+func (b *branch) constrainDeletes() {
+	for _, f := range b.folderOrder {
+		if b.deletes(f.key) {
+			b.constrainDelete(f)
 		}
 	}
-	for _, m := range p.messageOrder { // Those that were only moved into the folder here.
-		if e := m.expunge; e != nil && e.WithFolder && p.deletes(e.Expect.Folder) && m.place.open() && p.Messages[m.key].Folder != e.Expect.Folder {
-			if removal := p.folders[e.Expect.Folder].removal; !p.keepsOnlyNew(removal) {
-				m.place.requires(removal)
-			}
+	for _, m := range b.messageOrder { // Those that were only moved into the folder here.
+		e := m.expunge
+		if e != nil && e.WithFolder && b.deletes(e.Expect.Folder) && m.place.hasStep() && m.now.Folder != e.Expect.Folder {
+			b.folders[e.Expect.Folder].include(m.place)
 		}
 	}
 }
 
-func (p *planner) constrainDelete(f *folderLog) {
-	in, now := f.removal, p.Folders[f.key]
-	var parcel []*messageLog
-	changed := now.Opaque
+func (b *branch) constrainDelete(f *folderLog) {
+	in, now := f.removal, b.Folders[f.key]
 	for _, key := range now.Holds {
-		m := p.messages[key]
+		m := b.messages[key]
 		switch {
 		case m == nil || !m.place.open():
-			changed = true
-		case m.place.Step != nil && m.place.Step.WithFolder:
-			parcel = append(parcel, m)
-			changed = changed || m.gained(p.Messages[key].Flags) != ""
+		case m.place.hasStep() && m.place.Step.WithFolder:
+			f.include(m.place)
+			in.parcel = append(in.parcel, m.place)
+			in.waitsFor(m.place)
 		default:
 			in.follows(m.place)
 		}
 	}
-	if changed {
-		in.bar(FolderChanged, Expectation{})
-	}
-	for _, m := range parcel {
-		if p.keepsOnlyNew(in) && m.gained(p.Messages[m.key].Flags) == "" {
-			m.place.Step.WithFolder = false
-			continue
-		}
-		m.place.requires(in)
-		in.follows(m.place)
-	}
 	in.waitsFor(f.place)
-	for _, child := range p.children[f.key] {
-		for _, leaving := range p.leaving(child, f.key) {
-			if in.waitsFor(leaving); !now.Selectable {
+	for _, child := range b.children[f.key] {
+		for _, leaving := range b.leaving(child, f.key) {
+			in.waitsFor(leaving)
+			if !now.Selectable {
 				in.requires(leaving)
 			}
 		}
 	}
 }
 
-func (p *planner) keepsOnlyNew(removal *intent) bool {
-	return removal.barred == FolderChanged && !p.Preferences.choice(prefDeleteChanged, removal.Intent.Progress.Force).Drops
+func (f *folderLog) include(expunge *intent) {
+	expunge.deletion = f.removal
+	f.expunges = append(f.expunges, expunge)
 }
 
+// anywhere stands for no parent in particular.
+const anywhere FolderKey = -1
+
 // leaving returns the intents that take a folder out from under parent, or nil if it stays there.
-// With a parent of -1, any new name will do.
-func (p *planner) leaving(key, parent FolderKey) []*intent {
-	f := p.folders[key]
+// From anywhere, any new name will do.
+func (b *branch) leaving(key, parent FolderKey) []*intent {
+	f := b.folders[key]
 	switch {
 	case f == nil:
 		return nil
 	case f.place.open() && f.place.Step.Kind == RenameFolder && f.place.Step.Parent != parent:
 		return []*intent{f.place}
-	case !p.deletes(key) || p.survives(key):
+	case !b.deletes(key) || b.survives(key):
 		return nil
 	}
 	all := []*intent{f.removal}
-	for _, child := range p.children[key] {
-		all = append(all, p.leaving(child, key)...)
+	for _, child := range b.children[key] {
+		all = append(all, b.leaving(child, key)...)
 	}
 	return all
 }
 
-// constrainNames lets a folder take a name only if its holder gives it up, and only one folder take it.
-func (p *planner) constrainNames() {
-	for i := 0; i < len(p.arriving); i++ { // under adds the missing ancestors as it goes.
-		in := p.arriving[i].place
-		p.under(in, in.Step.Parent)
+// constrainNames lets a folder take a name only if its holder gives it up. A rename has the first claim.
+func (b *branch) constrainNames() {
+	if len(b.arriving) == 0 {
+		return
 	}
 	holders := map[place]FolderKey{}
-	for key, f := range p.Folders {
+	for key, f := range b.Folders {
 		if f.Exists {
-			holders[place{f.Parent, f.Name}] = key
-		}
-	}
-	needed := map[*intent]bool{}
-	for _, in := range p.intents {
-		for _, other := range in.needs {
-			needed[other] = needed[other] || in.barred == ""
+			holders[f.place()] = key
 		}
 	}
 	for _, kind := range []Kind{RenameFolder, CreateFolder} {
-		for _, f := range p.arriving {
-			if in := f.place; in.Step.Kind == kind && in.barred == "" && (!in.helper || needed[in]) {
-				p.claim(f, holders[place{in.Step.Parent, in.Step.Name}])
+		for _, f := range b.arriving {
+			if step := f.place.Step; step.Kind == kind && holders[step.place()] != f.key {
+				b.claim(f, holders[step.place()])
 			}
 		}
 	}
 }
 
-func (p *planner) claim(f *folderLog, holder FolderKey) {
-	in := f.place
-	at := place{in.Step.Parent, in.Step.Name}
-	if holder == f.key {
-		return
-	}
-	rivals := p.claims[at]
-	p.claims[at] = append(rivals, in)
-	if len(rivals) > 0 && in.Step.Kind == CreateFolder {
-		in.bar(NameTaken, Expectation{})
-		in.fallback = &Join{Folder: rivals[0].Step.Folder, Other: f.key}
-		return
-	}
-	if holder == 0 {
-		return
-	}
-	vacating := p.leaving(holder, -1)
-	for _, other := range vacating {
-		in.requires(other)
-	}
-	if vacating == nil {
-		in.bar(NameTaken, Expectation{})
-	}
-	switch {
-	case in.Step.Kind == CreateFolder:
-		in.joinsLater = f.removal != nil && !f.removal.open() // Its deletion must not go over to the holder.
-		in.fallback = &Join{Folder: f.key, Other: holder}
-	case p.wanted.Within(holder, f.key) || p.now.Within(holder, f.key) || p.now.Within(f.key, holder):
-	case f.real || !p.Preferences.choice(prefNameTaken, in.Intent.Progress.Force).Drops:
-		in.fallback = &Join{Folder: f.key, Other: holder, Merge: true}
+func (b *branch) claim(f *folderLog, holder FolderKey) {
+	at := f.place.Step.place()
+	b.claims[at] = append(b.claims[at], f.place)
+	f.holder = holder
+	for _, vacating := range b.leaving(holder, anywhere) {
+		f.place.requires(vacating)
+		f.vacated = true
 	}
 }
 
 // reparentings returns the renames that give a folder a new parent, ancestors first. In that order, none
 // forms a passing cycle, so the engine can tell the real ones by their precondition.
-func (p *planner) reparentings() []*intent {
+func (b *branch) reparentings() []*intent {
 	depths := map[*intent]int{}
-	for _, f := range p.arriving {
-		if in := f.place; in.Step.Kind == RenameFolder && in.Step.Parent != p.Folders[f.key].Parent {
-			for key := f.key; key != 0 && depths[in] <= len(p.Folders); key = p.wanted.Folders[key].Parent {
+	for _, f := range b.arriving {
+		if in := f.place; in.Step.Kind == RenameFolder && in.Step.Parent != b.Folders[f.key].Parent {
+			for key := f.key; key != 0 && depths[in] <= len(b.Folders); key = b.wanted.Folders[key].Parent {
 				depths[in]++
 			}
 		}
 	}
-	return slices.SortedFunc(maps.Keys(depths), func(a, b *intent) int {
-		return cmp.Or(cmp.Compare(depths[a], depths[b]), cmp.Compare(a.Intent.Seq, b.Intent.Seq))
+	return slices.SortedFunc(maps.Keys(depths), func(x, y *intent) int {
+		return cmp.Or(cmp.Compare(depths[x], depths[y]), cmp.Compare(x.Intent.Seq, y.Intent.Seq))
 	})
 }

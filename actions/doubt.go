@@ -2,51 +2,54 @@ package actions
 
 import "slices"
 
-// holdDoubtful makes the intents that rest on facts in doubt wait, with all that depends on them.
+// holdDoubtful defers the intents that rest on facts in doubt, with all that depends on them.
 func (p *planner) holdDoubtful() {
-	var held []*intent
-	hold := func(in *intent) {
-		if in != nil && !in.held {
-			in.held = true
-			held = append(held, in)
-		}
-	}
-	for _, in := range p.intents {
-		if p.doubts(&in.Intent) || in.Step != nil && p.doubts(in.Step) || in.Join != nil && p.doubtsJoin(in.Join) {
-			hold(in)
-		}
-	}
-	for _, m := range p.messageOrder {
-		if m.made != nil && p.doubts(m.made) {
-			if source := p.messages[m.made.Source]; source != nil && source.expunge != nil {
-				hold(source.place)
-			}
-		}
-	}
+	held := p.doubtful()
 	if len(held) == 0 {
 		return
 	}
 	successors := map[*intent][]*intent{}
 	for _, in := range p.intents {
-		for _, other := range slices.Concat(in.needs, in.after) {
+		for _, other := range append(in.needed(), in.after...) {
 			successors[other] = append(successors[other], in)
 		}
 	}
-	for i := 0; i < len(held); i++ {
-		in := held[i]
-		for _, successor := range successors[in] {
-			hold(successor)
+	seen := map[*intent]bool{}
+	for ; len(held) > 0; held = held[1:] {
+		in := held[0]
+		if seen[in] {
+			continue
 		}
-		for _, needed := range in.needs {
-			// A drop is settled together with all that it takes along.
-			if !needed.scheduled && needed.Join == nil {
-				hold(needed)
+		seen[in] = true
+		in.fate = deferred
+		held = append(held, successors[in]...)
+		for _, needed := range in.needed() {
+			if needed.fate == dropped { // A drop is settled together with all that it takes along.
+				held = append(held, needed)
 			}
 		}
 	}
-	for _, in := range held {
-		in.scheduled, in.deferred = false, true
+}
+
+func (p *planner) doubtful() (intents []*intent) {
+	for _, in := range p.intents {
+		if in.tied {
+			continue // It is checked once it is free.
+		}
+		if p.doubts(&in.Intent) || in.Step != nil && p.doubts(in.Step) || in.Join != nil && p.doubtsJoin(in.Join) {
+			intents = append(intents, in)
+		}
 	}
+	main := p.branches[0]
+	for _, m := range main.messageOrder {
+		if m.made == nil || !p.doubts(m.made) {
+			continue
+		}
+		if source := main.messages[m.made.Source]; source != nil && source.expunge != nil {
+			intents = append(intents, source.place)
+		}
+	}
+	return intents
 }
 
 // doubts reports whether an action touches a message or a folder in doubt.
@@ -57,14 +60,17 @@ func (p *planner) doubts(a *Action) bool {
 			return true
 		}
 	}
-	return p.doubtsMessage(a.Message) || p.doubtsMessage(a.Source) || p.Folders[a.Folder].InDoubt || p.Folders[a.Parent].InDoubt
+	return p.doubtsMessage(a.Message) || p.doubtsMessage(a.Source) || p.doubtsFolder(a.Folder) || p.doubtsFolder(a.Parent)
 }
 
-func (p *planner) doubtsJoin(j *Join) bool {
-	return p.doubtsMessage(j.Twin) || p.Folders[j.Other].InDoubt
-}
+func (p *planner) doubtsJoin(j *Join) bool { return p.doubtsMessage(j.Twin) || p.doubtsFolder(j.Other) }
 
 func (p *planner) doubtsMessage(key MessageKey) bool {
+	if key == 0 {
+		return false
+	}
 	m := p.Messages[key]
-	return m.InDoubt || p.Folders[m.Folder].InDoubt
+	return m.InDoubt || p.doubtsFolder(m.Folder)
 }
+
+func (p *planner) doubtsFolder(key FolderKey) bool { return key != 0 && p.Folders[key].InDoubt }

@@ -1,51 +1,72 @@
 package actions
 
-import (
-	"slices"
+import "slices"
 
-	"rmf/icecube"
-)
-
-// intent is a Decision in the making. It offers the engine up to three alternatives: Step, which is the
-// action as asked or the rescue that the preferences choose; a fallback; and dropping it.
+// intent is a Decision in the making: the net effect of some entries, and the ways in which it can end.
 type intent struct {
 	Decision
+	branch *branch
+	// message is the history of the server's message that it acts on, and folder that of its folder. One is nil.
+	message *messageLog
+	folder  *folderLog
+
 	// needs must be carried out too (MustHave); after must come first if they are (Order).
 	needs, after []*intent
-	// barred is the conflict that rules the step out.
-	barred   Cause
-	fallback *Join
-	// joinsLater leaves the fallback to the next plan, if it comes to that.
-	joinsLater bool
-	// helper marks a folder that is only wanted for the sake of the intents that need it.
-	helper bool
+	// deletion is the folder's deletion that an expunge is part of. That one's parcel lists the expunges which it
+	// carries out itself.
+	deletion *intent
+	parcel   []*intent
+
+	// asked is the alternative that carries Step out. Its conflicts are those of the intent.
+	asked     alternative
+	conflicts []conflict
+	// obstacle is a conflict that makes the precondition of Step false.
+	obstacle Cause
+	// others holds the alternatives besides asked and dropping it, the better ones first.
+	others []*alternative
+	// contests holds the rules that set it against an intent of another branch, from either side.
+	contests []*contest
+	// precedence counts the intents that it is to be chosen over.
+	precedence int64
+
+	// helper marks a folder that is only wanted for the sake of its dependants.
+	helper     bool
+	dependants []*intent
 	// quiet says that dropping it loses nothing a person would miss.
 	quiet bool
 	// takesMail marks a folder that other intents put messages into.
 	takesMail bool
-	// deferred leaves the intent to the next plan.
-	deferred bool
-	// held says that it waits, since it rests on facts in doubt.
-	held bool
+	// tied marks an entry that has stayed out of cleaning.
+	tied bool
 	// onDrop adjusts the decision when the intent is dropped.
 	onDrop func()
 
-	step, second icecube.ID
-	failure      error // of the step's precondition
-	scheduled    bool
-	explained    bool
-	dependants   []*intent
+	fate   fate
+	chosen *alternative
 }
 
+// fate is what a plan does with an intent.
+type fate int
+
+const (
+	// undecided is also the fate of an intent that leaves nothing to do.
+	undecided fate = iota
+	scheduled
+	joined
+	dropped
+	// deferred leaves it to a later plan.
+	deferred
+)
+
 // newIntent starts the intent that some entries add up to; lead is the one that speaks for them.
-func (p *planner) newIntent(lead *Action, entries []*Action) *intent {
-	in := &intent{Decision: Decision{Intent: *lead, Seqs: seqsOf(entries), Outcome: Done}}
+func (b *branch) newIntent(lead *Action, entries []*Action) *intent {
+	in := &intent{Decision: Decision{Intent: *lead, Seqs: seqsOf(entries), Outcome: Done}, branch: b}
 	for _, a := range entries {
 		if a.Kind != ChangeFlags && a.Kind != Move || a.Kind == lead.Kind {
 			in.recall(a)
 		}
 	}
-	p.intents = append(p.intents, in)
+	b.intents = append(b.intents, in)
 	return in
 }
 
@@ -69,42 +90,33 @@ func (in *intent) meet(cause Cause, theirs Expectation) {
 	}
 }
 
-// bar rules the step out. The first reason stands.
-func (in *intent) bar(cause Cause, theirs Expectation) {
-	if in.barred == "" {
-		in.barred, in.Theirs = cause, theirs
-	}
-}
-
 // void says that there is nothing to do, and nothing to tell.
 func (in *intent) void() {
-	in.Step, in.Outcome, in.Conflict = nil, Cleaned, Conflict{}
+	in.Step = nil
+	in.Outcome = Cleaned
+	in.Conflict = Conflict{}
 }
 
-// open reports whether the engine has anything to decide.
-func (in *intent) open() bool {
-	return in != nil && (in.Step != nil || in.barred != "" || in.Join != nil)
-}
+// open reports whether anything is left to do.
+func (in *intent) open() bool { return in != nil && (in.Step != nil || in.Join != nil) }
 
-// hindered reports whether the intent needs one that is barred, directly or through others.
-func (in *intent) hindered(seen map[*intent]bool) bool {
-	seen[in] = true
-	return slices.ContainsFunc(in.needs, func(other *intent) bool {
-		return other.barred != "" || in.barred == "" && !seen[other] && other.hindered(seen)
-	})
-}
+// hasStep reports whether the engine has anything to decide.
+func (in *intent) hasStep() bool { return in != nil && in.Step != nil && in.Join == nil }
 
 // follows makes other a predecessor: it must be carried out, and first.
 func (in *intent) follows(other *intent) {
-	if other.open() && other != in {
-		in.needs, in.after = append(in.needs, other), append(in.after, other)
-	}
+	in.requires(other)
+	in.waitsFor(other)
 }
 
 // requires makes in depend on other, in any order.
 func (in *intent) requires(other *intent) {
-	if other.open() && other != in {
-		in.needs = append(in.needs, other)
+	if !other.open() || other == in {
+		return
+	}
+	in.needs = append(in.needs, other)
+	if other.helper {
+		other.dependants = append(other.dependants, in)
 	}
 }
 
@@ -115,39 +127,11 @@ func (in *intent) waitsFor(other *intent) {
 	}
 }
 
-// ask settles a conflict by preference: it bars the step, or records the conflict as overridden.
-func (p *planner) ask(in *intent, question string, cause Cause, theirs Expectation) Choice {
-	choice := p.Preferences.choice(question, in.Intent.Progress.Force)
-	if choice.Drops {
-		in.bar(cause, theirs)
-	} else {
-		in.meet(cause, theirs)
+// needed returns all that the step as asked cannot do without.
+func (in *intent) needed() []*intent {
+	needed := slices.Concat(in.needs, in.parcel)
+	if in.deletion != nil {
+		needed = append(needed, in.deletion)
 	}
-	return choice
-}
-
-// follow bars an intent whose folder someone else has renamed or renumbered, if the preferences say so.
-func (p *planner) follow(in *intent, folder FolderKey, moved bool) {
-	if !p.Preferences.choice(prefRelocated, in.Intent.Progress.Force).Drops || in.Intent.Implied {
-		return
-	}
-	for key := folder; key != 0 && p.Folders[key].Exists; key = p.Folders[key].Parent {
-		moved = moved || p.Folders[key].Disturbed >= in.Intent.Seq
-	}
-	if moved {
-		in.bar(Relocated, Expectation{Folder: folder})
-	}
-}
-
-// discards reports whether a folder is Trash or Junk, or lies below one.
-func (p *planner) discards(folder FolderKey) bool {
-	for range len(p.Folders) {
-		if role := p.Folders[folder].Role; role == Trash || role == Junk {
-			return true
-		}
-		if folder = p.wanted.Folders[folder].Parent; folder == 0 {
-			break
-		}
-	}
-	return false
+	return needed
 }

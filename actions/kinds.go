@@ -57,7 +57,7 @@ var kinds = map[Kind]*kind{
 			return m
 		},
 		commutes: func(a, other *Action) bool {
-			return a.Message != other.Message || a.Add.With(a.Remove).common(other.Add.With(other.Remove)) == ""
+			return a.Message != other.Message || a.Add.common(other.Remove) == ""
 		},
 		yields: func(a, other *Action) bool { return a.Add.Has(Deleted) && copies(other, a) },
 	},
@@ -103,8 +103,10 @@ var kinds = map[Kind]*kind{
 			m.Folder = 0
 			return m
 		},
-		commutes: onOtherMessage,
-		yields:   func(a, other *Action) bool { return copies(other, a) || keeps(other, a) },
+		commutes: func(a, other *Action) bool { return onOtherMessage(a, other) || onlyMarksDeleted(other) },
+		yields: func(a, other *Action) bool {
+			return copies(other, a) || a.Message == other.Message && other.Kind != Expunge && !onlyMarksDeleted(other)
+		},
 		excludes: func(a, other *Action) bool { return keeps(other, a) },
 	},
 	CreateFolder: {
@@ -182,6 +184,10 @@ func putInTarget(a *Action, m Message) Message {
 func onMail(_, other *Action) bool { return other.Message != 0 }
 
 func onOtherMessage(a, other *Action) bool { return a.Message != other.Message }
+
+func onlyMarksDeleted(a *Action) bool {
+	return a.Kind == ChangeFlags && a.Add == Deleted && a.Remove == ""
+}
 
 // leavesPlace reports whether other has no say in where a's message is.
 func leavesPlace(a, other *Action) bool {

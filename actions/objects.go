@@ -21,8 +21,16 @@ const (
 	aspectTree
 )
 
+// subject returns the message or the folder that an action is about.
+func (a *Action) subject() object {
+	if a.Message != 0 {
+		return object{aspect: aspectMessage, key: int64(a.Message)}
+	}
+	return object{aspect: aspectFolder, key: int64(a.Folder)}
+}
+
 func touchesMessage(a *Action) (changed, used []object) {
-	changed = []object{{aspect: aspectMessage, key: int64(a.Message)}}
+	changed = []object{a.subject()}
 	used = folderObjects(a.Folder, a.Expect.Folder)
 	if a.Source != 0 {
 		changed = append(changed, object{aspect: aspectCopies, key: int64(a.Source)})

@@ -32,8 +32,30 @@ const (
 	NotCached        Cause = "not-cached"
 	Refused          Cause = "refused"
 	Declined         Cause = "declined"
+	// Uncopied says that an earlier copy of the message was dropped, so that it may be the only one.
+	Uncopied Cause = "uncopied"
 	// KeptBoth and KeptLocal qualify an outcome: a message now lies in two folders; a keyword that the
 	// server cannot store lives on this device only.
 	KeptBoth  Cause = "kept-both"
 	KeptLocal Cause = "kept-local"
+)
+
+// Reason says why the engine settled a conflict as it did. The values are stored.
+type Reason string
+
+// The reasons.
+const (
+	// Preferred means that a preference values this alternative above the others, and Forced that a ruling does.
+	Preferred Reason = "preferred"
+	Forced    Reason = "forced"
+	// KeepsMail means that dropping it is valued higher whatever the preferences, as the step might destroy mail.
+	KeepsMail Reason = "keeps-mail"
+	// Outranked means that it excludes a change by a paired device, which is valued higher.
+	Outranked Reason = "outranked"
+	// Impossible means that its precondition is false.
+	Impossible Reason = "impossible"
+	// Circular means that it would close a cycle of Order.
+	Circular Reason = "circular"
+	// Excluded means that a person has declined it, or that the server keeps refusing it.
+	Excluded Reason = "excluded"
 )

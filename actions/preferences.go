@@ -98,14 +98,26 @@ func (p Preferences) Validate() error {
 	return nil
 }
 
-// choice returns the answer to a question. For an action that is forced in, it is one that does not drop.
-func (p Preferences) choice(name string, force Force) Choice {
+// choice returns the answer to a question, as a ruling leaves it.
+func (p Preferences) choice(name string, force Force) string {
 	choices := choicesOf(name)
-	chosen := choices[max(0, slices.IndexFunc(choices, func(c Choice) bool { return c.Name == p[name] }))]
-	if chosen.Drops && force == ForceIn {
-		return choices[slices.IndexFunc(choices, func(c Choice) bool { return !c.Drops })]
+	preferred := choices[max(0, slices.IndexFunc(choices, func(c Choice) bool { return c.Name == p[name] }))]
+	firstOr := func(fallback Choice, fits func(Choice) bool) Choice {
+		if i := slices.IndexFunc(choices, fits); i >= 0 {
+			return choices[i]
+		}
+		return fallback
 	}
-	return chosen
+	switch {
+	case force == ForceOut:
+		return firstOr(preferred, func(c Choice) bool { return c.Drops }).Name
+	case force.in() && preferred.Drops:
+		preferred = firstOr(preferred, func(c Choice) bool { return !c.Drops })
+	}
+	if force == ForceOther {
+		return firstOr(preferred, func(c Choice) bool { return !c.Drops && c != preferred }).Name
+	}
+	return preferred.Name
 }
 
 func choicesOf(name string) []Choice {

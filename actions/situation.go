@@ -8,10 +8,14 @@ import (
 
 // Situation is all that planning needs: the pending log, and the facts about what it touches.
 type Situation struct {
+	// Log also holds the entries that other devices master. They get no decision.
 	Log []Action
 	// Folders holds every folder. Messages holds those that the log names; a missing one is gone.
 	Folders  map[FolderKey]FolderFact
 	Messages map[MessageKey]MessageFact
+	// Trashed holds the entries that put something in a folder which someone else has since moved below Trash,
+	// each with the path that the folder had.
+	Trashed map[Seq]string
 	// Labels says that folders are labels on one pool of messages, as on Gmail.
 	Labels      bool
 	Preferences Preferences
@@ -36,6 +40,9 @@ type FolderFact struct {
 	PermanentFlags Flags
 	// Disturbed is the end of the log when someone else last renamed the folder or renumbered its messages.
 	Disturbed Seq
+	Arrival
+	// PlacedBy is its latest rename that a paired device has carried out, if the log renames it too.
+	PlacedBy *Action
 	// Holds lists the messages of a folder that the log deletes. Opaque says that they are not all known.
 	Holds  []MessageKey
 	Opaque bool
@@ -44,6 +51,10 @@ type FolderFact struct {
 	// InDoubt says that these facts may be wrong. Whatever is on it, in it or into it waits.
 	InDoubt bool
 }
+
+// Arrival says when someone else made a folder, and when someone else gave it its parent by moving it. Each is
+// the first entry of the log that can have seen that, or 0.
+type Arrival struct{ Made, Moved Seq }
 
 // MessageFact is a message as the server was last seen to have it.
 type MessageFact struct {
@@ -54,7 +65,12 @@ type MessageFact struct {
 	Cached bool
 	// MessageID is only needed where the log holds both appends and expunges.
 	MessageID string
-	Twins     []Twin
+	// Twins may be shared by identical messages, and then holds the message itself too.
+	Twins []Twin
+	// Uncopied says that a copy of it was dropped, and no expunge of it since.
+	Uncopied bool
+	// PlacedBy is its latest move that a paired device has carried out, if the log moves it too.
+	PlacedBy *Action
 	// InDoubt says that these facts may be wrong. An intent on or from the message waits, with all that
 	// depends on it: no decision covers its entries.
 	InDoubt bool
@@ -79,6 +95,8 @@ type Decision struct {
 	// Outcome is what the entries get: now if there is no Step and no Join, else once those have worked.
 	Outcome Outcome
 	Conflict
+	// Reason is set if it is listed.
+	Reason Reason
 	// Because is the decision whose drop took this one with it.
 	Because *Decision
 
@@ -100,13 +118,17 @@ type Decision struct {
 	Local Flags
 }
 
-// Join has one of its pairs set.
+// Join has one of its groups set.
 type Join struct {
 	// The actions on Message go over to Twin.
 	Message, Twin MessageKey
 	// Folder takes over Other. If Merge is set, Folder's contents move into Other instead.
 	Folder, Other FolderKey
 	Merge         bool
+	// If Former is set, one key turns out to be two folders: Entry, on Message or Folder, is to name a deleted folder
+	// of that path in place of the one that is now below Trash.
+	Entry  Seq
+	Former string
 }
 
 // Listed reports whether the decision is for a person to review.

@@ -7,6 +7,7 @@ import (
 	"iter"
 	"slices"
 
+	"rmf/icecube/internal/model"
 	"rmf/icecube/internal/run"
 )
 
@@ -32,7 +33,8 @@ func (p *Problem) Proposals(ctx context.Context, opts Options) iter.Seq2[*Result
 type proposal struct {
 	run.Outcome
 	include []int32
-	next    int32 // the first action not yet forced in to make another proposal
+	next    int32  // the first action not yet forced in to make another proposal
+	covered []bool // the actions that could give nothing new
 }
 
 type proposer struct {
@@ -77,15 +79,25 @@ func (p *proposer) explore(ctx context.Context) error {
 			p.offered = p.offered[1:]
 			continue
 		}
-		if from.next++; from.Set[v] {
+		from.next++
+		if from.covered == nil {
+			from.covered = make([]bool, p.m.Len())
+			model.Spread(&p.m.NeededBy, from.covered, p.excluded...)
+		}
+		if from.Set[v] || from.covered[v] {
 			continue
 		}
 		tries--
 		include := append(slices.Clip(from.include), v)
-		if o, err := p.solve(ctx, include, limits); err == nil {
+		o, err := p.solve(ctx, include, limits)
+		if err == nil {
 			p.add(o, include)
 		} else if !errors.Is(err, ErrInclude) {
 			return err
+		}
+		// What needs v fails with it, or is best served by this schedule if that holds it.
+		for _, w := range model.Spread(&p.m.NeededBy, make([]bool, p.m.Len()), v) {
+			from.covered[w] = from.covered[w] || err != nil || o.Set[w]
 		}
 	}
 	return nil

@@ -2,6 +2,7 @@ package reconciler
 
 import (
 	"context"
+	"slices"
 
 	"rmf/actions"
 	"rmf/reconciler/internal/cache"
@@ -10,10 +11,11 @@ import (
 	"rmf/rmfstore"
 )
 
-// plan is a proposal, with the committed view that it was made from.
+// plan is a proposal, with the situation and the committed view that it was made from.
 type plan struct {
 	Proposal
-	messages map[actions.MessageKey]rmfstore.ServerMessage
+	situation actions.Situation
+	messages  map[actions.MessageKey]rmfstore.ServerMessage
 }
 
 // due returns the decisions to commit now. A join changes what the others mean, so those go first: all joins
@@ -39,6 +41,8 @@ func (p plan) due() []*actions.Decision {
 	return plain
 }
 
+func masteredHere(a actions.Action) bool { return a.Custody() == actions.Here }
+
 // plan decides what to do about the pending log. If the committed view is fresh from the server, it first
 // commits the joins that nobody needs to be asked about.
 func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
@@ -55,8 +59,8 @@ func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
 	}
 	for {
 		rd.awaited = 0
-		log, err := rd.mirror.Store.Pending()
-		if err != nil || len(log) == 0 {
+		log, err := rd.mirror.Store.Unsettled()
+		if err != nil || !slices.ContainsFunc(log, masteredHere) {
 			return plan{Proposal: propose(nil)}, err
 		}
 		s, messages, err := loader.Load(log)
@@ -68,11 +72,11 @@ func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
 			return plan{}, err
 		}
 		for i := range log {
-			if log[i].Kind == actions.DeleteFolder && loader.Awaited[log[i].Folder] {
+			if log[i].Kind == actions.DeleteFolder && masteredHere(log[i]) && loader.Awaited[log[i].Folder] {
 				rd.awaited = log[i].Folder
 			}
 		}
-		p := plan{propose(decisions), messages}
+		p := plan{propose(decisions), s, messages}
 		due := p.due()
 		if !fresh || len(due) == 0 || due[0].Join == nil || due[0].Listed() {
 			return p, nil

@@ -41,7 +41,8 @@ func (p Proposal) open() (roots []*actions.Decision) {
 	for _, d := range p.Decisions {
 		root := d.Root()
 		if d.Listed() && !seen[root] && !d.Accepted() && root.Intent.Seq != 0 && !slices.Contains(root.Causes, actions.Refused) {
-			roots, seen[root] = append(roots, root), true
+			roots = append(roots, root)
+			seen[root] = true
 		}
 	}
 	return roots
@@ -69,14 +70,15 @@ func (r *Reconciler) Proposal(ctx context.Context) (Proposal, bool, error) {
 	return p.Proposal, err == nil && r.opts.Ask && p.needsApproval(), err
 }
 
-// revise calls change with the current proposal, if that has the given ID.
-func (r *Reconciler) revise(ctx context.Context, id string, change func(Proposal) error) error {
+// revise calls change with the current plan, if that has the given ID.
+func (r *Reconciler) revise(ctx context.Context, id string, change func(plan) error) error {
 	defer r.signal()
 	return r.inTurn(ctx, func() error {
-		p, _, err := r.Proposal(ctx)
+		p, err := (&round{Reconciler: r}).plan(ctx, false)
 		if err != nil {
 			return err
-		} else if p.ID != id {
+		}
+		if p.ID != id {
 			return ErrOutdated
 		}
 		return change(p)
@@ -87,7 +89,7 @@ func (r *Reconciler) revise(ctx context.Context, id string, change func(Proposal
 // dependant in rules on the conflict that took it along, and forcing one out takes its own dependants along,
 // so parcels stay whole.
 func (r *Reconciler) Force(ctx context.Context, id string, force actions.Force, seqs ...actions.Seq) error {
-	return r.revise(ctx, id, func(p Proposal) error {
+	return r.revise(ctx, id, func(p plan) error {
 		named := map[actions.Seq]bool{}
 		for _, seq := range seqs {
 			named[seq] = true
@@ -98,8 +100,10 @@ func (r *Reconciler) Force(ctx context.Context, id string, force actions.Force, 
 			if !slices.ContainsFunc(d.Seqs, func(seq actions.Seq) bool { return named[seq] }) {
 				continue
 			}
-			if ruled = append(ruled, entries(d)...); force != actions.ForceOut && !roots[d.Root()] {
-				ruled, roots[d.Root()] = append(ruled, entries(d.Root())...), true
+			ruled = append(ruled, entries(d)...)
+			if force != actions.ForceOut && !roots[d.Root()] {
+				roots[d.Root()] = true
+				ruled = append(ruled, entries(d.Root())...)
 			}
 		}
 		if len(ruled) == 0 {
@@ -111,39 +115,49 @@ func (r *Reconciler) Force(ctx context.Context, id string, force actions.Force, 
 
 func entries(d *actions.Decision) []actions.Seq { return append(slices.Clone(d.Seqs), d.Intent.Seq) }
 
-// Another moves on to the next proposal. Each conflict can be settled as the preferences say or the other
-// way; the combinations come in turn, and then again from the first.
+// maxProposals is how many of the engine's proposals Another goes through before it starts again.
+const maxProposals = 100
+
+// Another moves on to the engine's next proposal. They come by falling value, and then again from the first.
 func (r *Reconciler) Another(ctx context.Context, id string) error {
-	return r.revise(ctx, id, func(p Proposal) error {
-		for tries := 0; p.ID == id && tries < 16; tries++ {
-			roots := p.open()
-			slices.SortFunc(roots, func(a, b *actions.Decision) int { return int(a.Intent.Seq - b.Intent.Seq) })
-			err := r.mirror.Commit(func(tx *rmfstore.Tx) {
-				for _, d := range roots {
-					switch {
-					case d.Intent.Progress.Force != actions.Unforced:
-						tx.Force(entries(d), actions.Unforced)
-						continue
-					case d.Outcome == actions.Adjusted:
-						tx.Force(entries(d), actions.ForceOut)
-					default:
-						tx.Force(entries(d), actions.ForceIn)
-					}
-					return
-				}
-			})
-			if err != nil {
-				return err
-			}
-			if p, _, err = r.Proposal(ctx); err != nil {
-				return err
-			}
+	return r.revise(ctx, id, func(p plan) error {
+		rulings, err := p.nextRulings(ctx)
+		if err != nil {
+			return err
 		}
-		if p.ID == id {
-			return errors.New("there is no other way to settle these conflicts; accept the proposal, or leave it for later")
-		}
-		return nil
+		return r.mirror.Commit(func(tx *rmfstore.Tx) {
+			for seq, force := range rulings {
+				tx.Force([]actions.Seq{seq}, force)
+			}
+		})
 	})
+}
+
+// nextRulings returns those of the proposal after this one. If this one is the last, or a person's own, it returns
+// those of the first.
+func (p plan) nextRulings(ctx context.Context) (map[actions.Seq]actions.Force, error) {
+	var first map[actions.Seq]actions.Force
+	seen := map[string]bool{}
+	for next, err := range actions.Proposals(ctx, p.situation) {
+		if err != nil {
+			return nil, err
+		}
+		id := propose(next.Decisions).ID
+		if seen[p.ID] && !seen[id] {
+			return next.Rulings, nil
+		}
+		if first == nil && id != p.ID {
+			first = next.Rulings
+		}
+		seen[id] = true
+		if len(seen) == maxProposals {
+			break
+		}
+	}
+	if first == nil {
+		return nil, errors.New("there is no other way to settle these conflicts; accept the proposal, or leave it for later")
+	}
+	return first, nil
 }
 
 // Accept approves a proposal, and carries it out unless the server has outdated it. If the server is out of
@@ -168,5 +182,5 @@ func (r *Reconciler) Accept(ctx context.Context, id string) error {
 		return nil
 	}
 	r.note(func(s *Status) { s.Held = false })
-	return r.revise(ctx, id, accept)
+	return r.revise(ctx, id, func(p plan) error { return accept(p.Proposal) })
 }

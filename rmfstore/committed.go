@@ -84,7 +84,11 @@ func (tx *Tx) SetServer(server Server) {
 func (tx *Tx) LastSeq() actions.Seq { return tx.lastSeq }
 
 // NewFolder returns the key for a folder that PutFolder is about to add.
-func (tx *Tx) NewFolder() actions.FolderKey { return tx.newFolder(0, "") }
+func (tx *Tx) NewFolder() actions.FolderKey {
+	key := tx.newFolder(0, "")
+	tx.noteMade(key)
+	return key
+}
 
 // ServerFolder returns a folder's committed state.
 func (tx *Tx) ServerFolder(key actions.FolderKey) ServerFolder { return tx.records[key].ServerFolder }
@@ -96,6 +100,9 @@ func (tx *Tx) PutFolder(f ServerFolder) {
 		return
 	}
 	tx.treeStale = tx.treeStale || f.Folder != r.Folder || f.Excluded != r.Excluded
+	if r.Exists && f.Exists && f.Parent != r.Parent {
+		tx.noteMoved(f.Key, r.RenamingTo != "")
+	}
 	r.ServerFolder = f
 	tx.putRecord(r)
 }

@@ -38,9 +38,11 @@ func (tx *Tx) Succeed(old, successor actions.MessageKey) {
 	tx.exec(`UPDATE log SET source = ? WHERE outcome = 'pending' AND kind = 'copy' AND source = ?`, successor, old)
 }
 
-// Join carries out a decision that two keys are one thing.
+// Join carries out a decision about what a key stands for.
 func (tx *Tx) Join(j actions.Join) {
 	switch {
+	case j.Former != "":
+		tx.retarget(j)
 	case j.Message != 0:
 		tx.exec(`UPDATE log SET message = ? WHERE outcome = 'pending' AND message = ?`, j.Twin, j.Message)
 		tx.exec(`UPDATE messages SET ours = 1 WHERE key = ?`, j.Twin)

@@ -186,8 +186,8 @@ func (x *exchange) outcomeOf(s sharedRow) *ledger.Outcome {
 	if item != 0 {
 		query(x.Tx, func(rows *sql.Rows, i *ledger.Item) error {
 			i.Key, o.Item = fmt.Sprint(x.Self, "-", item), i
-			return rows.Scan(&i.Outcome, &i.Kind, &i.Cause, &i.Detail)
-		}, `SELECT outcome, kind, cause, detail FROM review WHERE id = ?`, item)
+			return rows.Scan(&i.Outcome, &i.Kind, &i.Cause, &i.Reason, &i.Detail)
+		}, `SELECT outcome, kind, cause, reason, detail FROM review WHERE id = ?`, item)
 	}
 	return o
 }

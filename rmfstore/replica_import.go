@@ -157,7 +157,6 @@ func (x *exchange) apply(news []*ledger.Entry, done *Imported) {
 			history[e.Outcome.Action] = true
 		}
 	}
-	var placings []actions.Action
 	for _, e := range news {
 		x.record(e)
 		switch a := e.Action; {
@@ -166,7 +165,7 @@ func (x *exchange) apply(news []*ledger.Entry, done *Imported) {
 			if s, known := x.sharedByID(a.ID); known {
 				x.takeAgain(s, a)
 			} else if !history[a.ID] || a.Device == x.Me().Device {
-				placings = append(placings, x.takeAction(a))
+				x.takeAction(a)
 				done.Actions += count(!a.Implied)
 			}
 		case e.Handover != nil:
@@ -175,7 +174,6 @@ func (x *exchange) apply(news []*ledger.Entry, done *Imported) {
 			done.Outcomes += count(x.takeOutcome(e.Outcome))
 		}
 	}
-	x.arbitrate(placings)
 }
 
 func count(b bool) int {
@@ -185,8 +183,7 @@ func count(b bool) int {
 	return 0
 }
 
-// takeAction logs an action. It returns that, or the zero Action if what it acts on is only a guess.
-func (x *exchange) takeAction(d *ledger.Action) actions.Action {
+func (x *exchange) takeAction(d *ledger.Action) {
 	a := x.resolveAction(d)
 	x.write(&a)
 	if d.Force != actions.Unforced {
@@ -194,10 +191,6 @@ func (x *exchange) takeAction(d *ledger.Action) actions.Action {
 	}
 	x.share(d, a.Seq, x.imports)
 	x.touch(&a)
-	if d.Message != nil && !x.alias(d.Message.ID).firm || d.Message == nil && !x.alias(d.Folder.ID).firm {
-		return actions.Action{}
-	}
-	return a
 }
 
 // touch has the tentative view derived again where an action has its effect.
@@ -246,7 +239,7 @@ func (x *exchange) takeOutcome(o *ledger.Outcome) bool {
 	x.Strike(seqs, 0, o.Refusal)
 	var item ItemID
 	if i := o.Item; a.Replica == "" && i != nil {
-		item = x.OpenItem(Item{Outcome: i.Outcome, Kind: i.Kind, Cause: i.Cause, Detail: i.Detail}, i.Key)
+		item = x.OpenItem(Item{Outcome: i.Outcome, Kind: i.Kind, Cause: i.Cause, Reason: i.Reason, Detail: i.Detail}, i.Key)
 	} else if a.Replica == "" && o.Outcome == actions.Dropped {
 		item = x.OpenItem(Item{Outcome: o.Outcome, Kind: a.Kind, Cause: actions.Refused, Detail: "another device dropped it, and no longer has the reason"}, "")
 	}

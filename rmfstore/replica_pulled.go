@@ -31,15 +31,13 @@ func (s *Store) AfterPull(mark Mark, unread map[actions.FolderKey]bool) error {
 	}
 	return s.Ledger().update(func(x *exchange) error {
 		x.pulled = true
-		var placings []actions.Action
 		for _, s := range x.shared(`unpulled > 0 AND unpulled <= ?`, int64(mark)) {
 			if s.outcome != actions.Pending {
 				x.release(s, unread)
-			} else if a, ok := x.confirm(s, unread); ok {
-				placings = append(placings, a)
+			} else {
+				x.confirm(s, unread)
 			}
 		}
-		x.arbitrate(placings)
 		x.adoptTwins()
 		return nil
 	})
@@ -67,10 +65,10 @@ func (x *exchange) obscure(m *ledger.Message, unread map[actions.FolderKey]bool)
 }
 
 // confirm resolves an undecided action again, now for good.
-func (x *exchange) confirm(s sharedRow, unread map[actions.FolderKey]bool) (actions.Action, bool) {
+func (x *exchange) confirm(s sharedRow, unread map[actions.FolderKey]bool) {
 	d := x.actionOf(s)
 	if x.err != nil || x.obscure(d.Message, unread) || x.obscure(d.Source, unread) {
-		return actions.Action{}, false
+		return
 	}
 	a := x.resolveAction(d)
 	guess, _ := x.logged(s.seq)
@@ -87,7 +85,6 @@ func (x *exchange) confirm(s sharedRow, unread map[actions.FolderKey]bool) (acti
 		x.Strike(seqs, 0, words)
 		x.Settle(seqs, actions.Dropped, x.OpenItem(Item{Outcome: actions.Dropped, Kind: a.Kind, Cause: actions.Refused, Detail: words}, words+a.Replica+string(a.Kind)))
 	}
-	return a, true
 }
 
 // release settles an action that another device has carried out. Later actions go over to what it made.

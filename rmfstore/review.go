@@ -18,6 +18,8 @@ type Item struct {
 	// Kind is the kind of the action that met the conflict. Its dependants may be of any kind.
 	Kind  actions.Kind
 	Cause actions.Cause
+	// Reason is empty if the planner did not open the item.
+	Reason actions.Reason
 	// Detail holds the server's words for a refusal, or else the path or flags that the other side chose.
 	Detail string
 	Opened time.Time
@@ -27,13 +29,13 @@ type Item struct {
 func (s *Store) items(where string, args ...any) ([]Item, error) {
 	scan := func(rows *sql.Rows, item *Item) error {
 		var opened, closed int64
-		err := rows.Scan(&item.ID, &item.Outcome, &item.Kind, &item.Cause, &item.Detail, &opened, &closed)
+		err := rows.Scan(&item.ID, &item.Outcome, &item.Kind, &item.Cause, &item.Reason, &item.Detail, &opened, &closed)
 		if item.Opened = time.Unix(opened, 0); closed != 0 {
 			item.Closed = time.Unix(closed, 0)
 		}
 		return err
 	}
-	return collect(&s.reader, scan, `SELECT id, outcome, kind, cause, detail, opened, closed FROM review WHERE `+where, args...)
+	return collect(&s.reader, scan, `SELECT id, outcome, kind, cause, reason, detail, opened, closed FROM review WHERE `+where, args...)
 }
 
 // Items returns the open review items, oldest first.
@@ -81,8 +83,8 @@ func (tx *Tx) OpenItem(item Item, group string) ItemID {
 		tx.err = tx.db.row(`SELECT coalesce(max(id), 0) FROM review WHERE closed = 0 AND grouping = ?`, group).Scan(&id)
 	}
 	if tx.err == nil && id == 0 {
-		tx.err = tx.db.row(`INSERT INTO review (outcome, kind, cause, detail, grouping, opened) VALUES (?, ?, ?, ?, ?, ?) RETURNING id`,
-			item.Outcome, item.Kind, item.Cause, item.Detail, group, tx.now.Unix()).Scan(&id)
+		tx.err = tx.db.row(`INSERT INTO review (outcome, kind, cause, reason, detail, grouping, opened) VALUES (?, ?, ?, ?, ?, ?, ?) RETURNING id`,
+			item.Outcome, item.Kind, item.Cause, item.Reason, item.Detail, group, tx.now.Unix()).Scan(&id)
 	}
 	return id
 }

@@ -83,6 +83,9 @@ func (a *app) reviewShow() *cobra.Command {
 			return printJSON(item)
 		}
 		printItems([]review.Item{item})
+		if item.Why != "" {
+			sayWrapped("    ", "Why: "+item.Why)
+		}
 		say("")
 		for _, c := range item.Changes {
 			if say("  - %s", c.Text); c.Origin() != "" {

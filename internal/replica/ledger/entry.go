@@ -1,5 +1,5 @@
 // Package ledger describes what paired devices tell each other: the entries of their logs, what each knows of
-// the others, and the order in which their actions are planned. It does no I/O.
+// the others, and who masters what. It does no I/O.
 //
 // The JSON of these types is the packet format, and is also stored. See docs/packet-format.md.
 package ledger
@@ -171,6 +171,7 @@ type Item struct {
 	Outcome actions.Outcome `json:"outcome"`
 	Kind    actions.Kind    `json:"kind"`
 	Cause   actions.Cause   `json:"cause"`
+	Reason  actions.Reason  `json:"reason,omitempty"`
 	Detail  string          `json:"detail,omitempty"`
 }
 

@@ -90,7 +90,7 @@ func (t *Tally) count(outcome actions.Outcome) {
 
 // describe returns the review item for the decision that a conflict started from.
 func describe(root *actions.Decision, tree mirror.Tree) rmfstore.Item {
-	item := rmfstore.Item{Outcome: root.Outcome, Kind: root.Intent.Kind}
+	item := rmfstore.Item{Outcome: root.Outcome, Kind: root.Intent.Kind, Reason: root.Reason}
 	if !root.Listed() { // It is quiet itself, but what it took along is not.
 		item.Outcome = actions.Dropped
 	}

@@ -2,6 +2,7 @@
 package situation
 
 import (
+	"cmp"
 	"slices"
 
 	"rmf/actions"
@@ -31,31 +32,17 @@ type Loader struct {
 func (l Loader) Load(log []actions.Action) (actions.Situation, map[actions.MessageKey]rmfstore.ServerMessage, error) {
 	s := actions.Situation{Log: log, Labels: l.Store.Server().Labels, Preferences: l.Preferences}
 	tree := l.Tree()
-	roles := l.Store.Roles(l.Roles)
-	s.Folders = make(map[actions.FolderKey]actions.FolderFact, len(tree.Folders))
-	for key, f := range tree.Folders {
-		s.Folders[key] = actions.FolderFact{
-			Folder: f.Folder, Role: roles[key], PermanentFlags: f.PermanentFlags, Disturbed: f.Disturbed,
-			Opaque: l.Unread[key], Unread: l.Awaited[key], InDoubt: l.DoubtfulFolders[key],
-		}
+	folders, err := l.folders(tree)
+	if err != nil {
+		return s, nil, err
 	}
+	s.Folders = folders
+	s.Trashed = trashed(s, tree)
 	keys := make([]actions.MessageKey, 0, len(log))
-	var appends, expunges bool
 	for i := range log {
-		a := &log[i]
-		if keys = append(keys, a.Message); a.Source != 0 {
-			keys = append(keys, a.Source)
-		}
-		appends, expunges = appends || a.Kind == actions.Append, expunges || a.Kind == actions.Expunge && !a.WithFolder
-		if f := s.Folders[a.Folder]; a.Kind == actions.DeleteFolder && f.Holds == nil {
-			held, err := l.Store.ServerMessagesIn(a.Folder, -1)
-			if err != nil {
-				return s, nil, err
-			}
-			for _, m := range held {
-				f.Holds = append(f.Holds, m.Key)
-			}
-			s.Folders[a.Folder] = f
+		keys = append(keys, log[i].Message)
+		if log[i].Source != 0 {
+			keys = append(keys, log[i].Source)
 		}
 	}
 	messages, err := l.Messages(keys)
@@ -64,29 +51,107 @@ func (l Loader) Load(log []actions.Action) (actions.Situation, map[actions.Messa
 	}
 	s.Messages = make(map[actions.MessageKey]actions.MessageFact, len(messages))
 	for key, m := range messages {
-		s.Messages[key] = actions.MessageFact{Message: actions.Message{Folder: m.Folder, Flags: m.Flags}, Existed: m.UID != 0, Cached: m.Cached == rmfstore.Whole}
+		s.Messages[key] = actions.MessageFact{
+			Message: actions.Message{Folder: m.Folder, Flags: m.Flags}, Existed: m.UID != 0, Cached: m.Cached == rmfstore.Whole,
+		}
 	}
-	if appends && expunges {
-		if err := l.addMessageIDs(s); err != nil {
+	for _, add := range []func(actions.Situation) error{l.addHolds, l.addMessageIDs, l.addUncopied, l.addPlacings, l.addDoubts} {
+		if err := add(s); err != nil {
 			return s, nil, err
 		}
 	}
-	if err := l.spareUncopied(log); err != nil {
-		return s, nil, err
-	}
-	if err := l.addDoubts(s); err != nil {
-		return s, nil, err
-	}
 	return s, messages, l.addTwins(s, messages)
+}
+
+func (l Loader) folders(tree mirror.Tree) (map[actions.FolderKey]actions.FolderFact, error) {
+	arrivals, err := l.Store.Arrivals()
+	roles := l.Store.Roles(l.Roles)
+	folders := make(map[actions.FolderKey]actions.FolderFact, len(tree.Folders))
+	for key, f := range tree.Folders {
+		folders[key] = actions.FolderFact{
+			Folder: f.Folder, Role: roles[key], PermanentFlags: f.PermanentFlags, Disturbed: f.Disturbed, Arrival: arrivals[key],
+			Opaque: l.Unread[key], Unread: l.Awaited[key], InDoubt: l.DoubtfulFolders[key],
+		}
+	}
+	return folders, err
+}
+
+// amend changes one of some facts.
+func amend[K comparable, Fact any](facts map[K]Fact, key K, change func(*Fact)) {
+	fact := facts[key]
+	change(&fact)
+	facts[key] = fact
+}
+
+// hasEntry reports whether the log has an entry that meets a condition.
+func hasEntry(s actions.Situation, condition func(*actions.Action) bool) bool {
+	for i := range s.Log {
+		if condition(&s.Log[i]) {
+			return true
+		}
+	}
+	return false
+}
+
+func (l Loader) addHolds(s actions.Situation) error {
+	for i := range s.Log {
+		a := &s.Log[i]
+		if a.Kind != actions.DeleteFolder || s.Folders[a.Folder].Holds != nil {
+			continue
+		}
+		held, err := l.Store.ServerMessagesIn(a.Folder, -1)
+		if err != nil {
+			return err
+		}
+		amend(s.Folders, a.Folder, func(f *actions.FolderFact) { f.Holds = keysOf(held) })
+	}
+	return nil
+}
+
+func (l Loader) addUncopied(s actions.Situation) error {
+	if !hasEntry(s, func(a *actions.Action) bool { return a.Kind == actions.Expunge }) {
+		return nil
+	}
+	uncopied, err := l.Store.Uncopied()
+	for _, key := range uncopied {
+		amend(s.Messages, key, func(m *actions.MessageFact) { m.Uncopied = true })
+	}
+	return err
+}
+
+// addPlacings finds the latest choice that has been carried out for what paired devices move or rename.
+func (l Loader) addPlacings(s actions.Situation) error {
+	var messages []actions.MessageKey
+	var folders []actions.FolderKey
+	for i := range s.Log {
+		switch a := &s.Log[i]; {
+		case a.Standing == nil || !a.Standing.Shared:
+		case a.Kind == actions.Move:
+			messages = append(messages, a.Message)
+		case a.Kind == actions.RenameFolder:
+			folders = append(folders, a.Folder)
+		}
+	}
+	if len(messages)+len(folders) == 0 {
+		return nil
+	}
+	placings, err := l.Store.Ledger().Placings(messages, folders)
+	slices.SortStableFunc(placings, func(a, b actions.Action) int { return cmp.Compare(a.Time, b.Time) })
+	for i := range placings {
+		if a := &placings[i]; a.Message != 0 {
+			amend(s.Messages, a.Message, func(m *actions.MessageFact) { m.PlacedBy = a })
+		} else {
+			amend(s.Folders, a.Folder, func(f *actions.FolderFact) { f.PlacedBy = a })
+		}
+	}
+	return err
 }
 
 // addDoubts marks the doubtful messages, and those in the journal: what was sent may have taken effect.
 func (l Loader) addDoubts(s actions.Situation) error {
 	doubt := func(key actions.MessageKey) {
 		if key != 0 {
-			fact := s.Messages[key]
-			fact.InDoubt = true
-			s.Messages[key] = fact
+			amend(s.Messages, key, func(m *actions.MessageFact) { m.InDoubt = true })
 		}
 	}
 	for key, doubtful := range l.DoubtfulMessages {
@@ -102,33 +167,22 @@ func (l Loader) addDoubts(s actions.Situation) error {
 	return err
 }
 
-// spareUncopied refuses the expunge of a message whose copy was dropped: the client was told that it exists.
-func (l Loader) spareUncopied(log []actions.Action) error {
-	if !slices.ContainsFunc(log, func(a actions.Action) bool { return a.Kind == actions.Expunge }) {
+// addMessageIDs lets the planner tell which upload replaces which expunged message.
+func (l Loader) addMessageIDs(s actions.Situation) error {
+	uploads := func(a *actions.Action) bool { return a.Kind == actions.Append }
+	expunges := func(a *actions.Action) bool { return a.Kind == actions.Expunge && !a.WithFolder }
+	if !hasEntry(s, uploads) || !hasEntry(s, expunges) {
 		return nil
 	}
-	uncopied, err := l.Store.Uncopied()
-	for i := range log {
-		a := &log[i]
-		if _, found := slices.BinarySearch(uncopied, a.Message); found && a.Kind == actions.Expunge && a.Source == 0 {
-			a.Progress.Strikes, a.Progress.Refusal = actions.MaxStrikes, "an earlier copy of the message was not made, so this may be the only one"
-		}
-	}
-	return err
-}
-
-func (l Loader) addMessageIDs(s actions.Situation) error {
 	var keys []actions.MessageKey
 	for i := range s.Log {
-		if a := &s.Log[i]; a.Kind == actions.Append || a.Kind == actions.Expunge && !a.WithFolder {
+		if a := &s.Log[i]; uploads(a) || expunges(a) {
 			keys = append(keys, a.Message)
 		}
 	}
 	ids, err := l.messageIDs(keys)
 	for key, id := range ids {
-		fact := s.Messages[key]
-		fact.MessageID = id
-		s.Messages[key] = fact
+		amend(s.Messages, key, func(m *actions.MessageFact) { m.MessageID = id })
 	}
 	return err
 }

@@ -15,21 +15,25 @@ import (
 // Where folders are labels it does so for every message.
 func (l Loader) addTwins(s actions.Situation, messages map[actions.MessageKey]rmfstore.ServerMessage) error {
 	var known, appended, sent []rmfstore.ServerMessage
-	horizon, seen := actions.MessageKey(math.MaxInt64), map[actions.MessageKey]bool{}
+	horizon := actions.MessageKey(math.MaxInt64)
+	seen := map[actions.MessageKey]bool{}
 	var sentFolders []actions.FolderKey
 	for i := range s.Log {
 		a := &s.Log[i]
 		m, ok := messages[a.Message]
-		if !ok || m.Folder != 0 && !s.Labels {
+		if !ok || m.Folder != 0 && !s.Labels || a.Custody() != actions.Here {
 			continue
 		}
 		if m.UID == 0 && a.Kind != actions.Copy && s.Folders[a.Folder].Role == actions.Sent {
-			sent, sentFolders = append(sent, m), append(sentFolders, a.Folder)
+			sent = append(sent, m)
+			sentFolders = append(sentFolders, a.Folder)
 		}
-		if horizon = min(horizon, a.Expect.Horizon); seen[m.Key] {
+		horizon = min(horizon, a.Expect.Horizon)
+		if seen[m.Key] {
 			continue
 		}
-		if seen[m.Key] = true; a.Kind == actions.Append && m.UID == 0 {
+		seen[m.Key] = true
+		if a.Kind == actions.Append && m.UID == 0 {
 			appended = append(appended, m)
 		} else {
 			known = append(known, m)
@@ -53,11 +57,13 @@ func (l Loader) addTwins(s actions.Situation, messages map[actions.MessageKey]rm
 	return nil
 }
 
-func addTwin(s actions.Situation, key actions.MessageKey, twin rmfstore.ServerMessage, filed bool) {
-	fact := s.Messages[key]
-	if twin.Key != key && (!filed || !slices.ContainsFunc(fact.Twins, func(t actions.Twin) bool { return t.Key == twin.Key })) {
-		fact.Twins = append(fact.Twins, actions.Twin{Key: twin.Key, Message: actions.Message{Folder: twin.Folder, Flags: twin.Flags}, Ours: twin.Ours, Filed: filed})
-		s.Messages[key] = fact
+func twinOf(m rmfstore.ServerMessage) actions.Twin {
+	return actions.Twin{Key: m.Key, Message: actions.Message{Folder: m.Folder, Flags: m.Flags}, Ours: m.Ours}
+}
+
+func setTwins(s actions.Situation, key actions.MessageKey, twins []actions.Twin) {
+	if len(twins) > 0 {
+		amend(s.Messages, key, func(m *actions.MessageFact) { m.Twins = twins })
 	}
 }
 
@@ -83,37 +89,83 @@ func keysOf(messages []rmfstore.ServerMessage) []actions.MessageKey {
 	return keys
 }
 
-// twinsOfKnown compares messages that the server has had, or copies of such, by date, size and header.
+// stamp is what twins have in common before their bodies are compared.
+type stamp struct {
+	date   int64
+	digest actions.Digest
+}
+
+func stampOf(m rmfstore.ServerMessage) stamp { return stamp{m.Date.Unix(), m.Digest} }
+
+// twinsOfKnown compares messages that the server has had, or copies of such, by date, header and content.
 func (l Loader) twinsOfKnown(s actions.Situation, ours []rmfstore.ServerMessage, horizon actions.MessageKey) error {
-	type stamp struct{ date, size int64 }
-	byStamp := map[stamp][]rmfstore.ServerMessage{}
-	var dates []int64
-	for _, m := range ours {
-		if at := (stamp{m.Date.Unix(), m.Size}); m.Digest != (actions.Digest{}) {
-			byStamp[at], dates = append(byStamp[at], m), append(dates, at.date)
-		}
-	}
-	if len(dates) == 0 {
-		return nil
-	}
-	theirs, err := l.Store.ServerMessagesDated(horizon, dates)
+	ours = slices.DeleteFunc(ours, func(m rmfstore.ServerMessage) bool { return m.Digest == actions.Digest{} })
+	theirs, err := l.stampedAlike(ours, horizon)
 	if err != nil {
 		return err
 	}
-	theirs = slices.DeleteFunc(theirs, func(t rmfstore.ServerMessage) bool {
-		return !slices.ContainsFunc(byStamp[stamp{t.Date.Unix(), t.Size}], func(m rmfstore.ServerMessage) bool {
-			return m.Key != t.Key && (t.Digest == m.Digest || t.Digest == actions.Digest{})
-		})
-	})
-	theirs, err = l.cached(theirs, rmfstore.Whole)
-	for _, t := range theirs {
-		for _, m := range byStamp[stamp{t.Date.Unix(), t.Size}] {
-			if t.Digest == m.Digest && (t.Content == m.Content || min(t.Cached, m.Cached) < rmfstore.Whole) {
-				addTwin(s, m.Key, t, false)
+	type likeness struct {
+		stamp
+		content rmfstore.ContentKey // 0 unless all of it is cached
+	}
+	shared := map[likeness][]actions.Twin{}
+	for _, m := range ours {
+		like := likeness{stamp: stampOf(m)}
+		if m.Cached == rmfstore.Whole {
+			like.content = m.Content
+		}
+		twins, known := shared[like]
+		if !known {
+			for _, t := range theirs[like.stamp] {
+				if like.content == 0 || t.Cached < rmfstore.Whole || t.Content == like.content {
+					twins = append(twins, twinOf(t))
+				}
 			}
+			shared[like] = twins
+		}
+		setTwins(s, m.Key, twins)
+	}
+	return nil
+}
+
+// stampedAlike returns the server's messages from horizon on that have the stamp of another one among ours, with
+// their bodies cached.
+func (l Loader) stampedAlike(ours []rmfstore.ServerMessage, horizon actions.MessageKey) (map[stamp][]rmfstore.ServerMessage, error) {
+	if len(ours) == 0 {
+		return nil, nil
+	}
+	keys := map[stamp][]actions.MessageKey{}
+	dates := make([]int64, len(ours))
+	for i, m := range ours {
+		keys[stampOf(m)] = append(keys[stampOf(m)], m.Key)
+		dates[i] = m.Date.Unix()
+	}
+	slices.Sort(dates)
+	dated, err := l.Store.ServerMessagesDated(horizon, slices.Compact(dates))
+	if err != nil {
+		return nil, err
+	}
+	var theirs, undigested []rmfstore.ServerMessage
+	for _, t := range dated {
+		if t.Digest == (actions.Digest{}) {
+			undigested = append(undigested, t)
+		} else {
+			theirs = append(theirs, t)
 		}
 	}
-	return err
+	digested, err := l.cached(undigested, rmfstore.HeaderOnly)
+	if err != nil {
+		return nil, err
+	}
+	theirs = slices.DeleteFunc(append(theirs, digested...), func(t rmfstore.ServerMessage) bool {
+		return !slices.ContainsFunc(keys[stampOf(t)], func(key actions.MessageKey) bool { return key != t.Key })
+	})
+	theirs, err = l.cached(theirs, rmfstore.Whole)
+	alike := map[stamp][]rmfstore.ServerMessage{}
+	for _, t := range theirs {
+		alike[stampOf(t)] = append(alike[stampOf(t)], t)
+	}
+	return alike, err
 }
 
 // twinsOfAppended compares uploads byte for byte.
@@ -121,33 +173,39 @@ func (l Loader) twinsOfAppended(s actions.Situation, ours []rmfstore.ServerMessa
 	if len(ours) == 0 {
 		return nil
 	}
-	byContent := map[rmfstore.ContentKey][]actions.MessageKey{}
 	sizes := make([]int64, len(ours))
 	for i, m := range ours {
-		byContent[m.Content], sizes[i] = append(byContent[m.Content], m.Key), m.Size
+		sizes[i] = m.Size
 	}
 	theirs, err := l.Store.ServerMessagesSized(horizon, sizes)
 	if err != nil {
 		return err
 	}
 	theirs, err = l.cached(theirs, rmfstore.Whole)
+	byContent := map[rmfstore.ContentKey][]actions.Twin{}
 	for _, t := range theirs {
-		for _, key := range byContent[t.Content] {
-			if t.Cached == rmfstore.Whole {
-				addTwin(s, key, t, false)
-			}
+		if t.Cached == rmfstore.Whole {
+			byContent[t.Content] = append(byContent[t.Content], twinOf(t))
 		}
+	}
+	for _, m := range ours {
+		setTwins(s, m.Key, byContent[m.Content])
 	}
 	return err
 }
 
+// recentSent is how far back in a Sent folder the server's own copies are looked for.
+const recentSent = 200
+
 // twinsOfSent looks among the newest messages of a Sent folder for the server's own copies of ours.
 func (l Loader) twinsOfSent(s actions.Situation, ours []rmfstore.ServerMessage, folder actions.FolderKey) error {
-	theirs, err := l.Store.ServerMessagesIn(folder, 200+len(ours))
+	theirs, err := l.Store.ServerMessagesIn(folder, recentSent+len(ours))
 	if err != nil {
 		return err
 	}
-	if theirs, err = l.cached(slices.DeleteFunc(theirs, func(t rmfstore.ServerMessage) bool { return t.Ours }), rmfstore.HeaderOnly); err != nil {
+	theirs = slices.DeleteFunc(theirs, func(t rmfstore.ServerMessage) bool { return t.Ours })
+	theirs, err = l.cached(theirs, rmfstore.HeaderOnly)
+	if err != nil {
 		return err
 	}
 	ids, err := l.messageIDs(append(keysOf(ours), keysOf(theirs)...))
@@ -161,9 +219,13 @@ func (l Loader) twinsOfSent(s actions.Situation, ours []rmfstore.ServerMessage, 
 	theirs = slices.DeleteFunc(theirs, func(t rmfstore.ServerMessage) bool { return ids[t.Key] == "" || byID[ids[t.Key]] == nil })
 	theirs, err = l.cached(theirs, rmfstore.Whole)
 	for _, t := range theirs {
+		filed := twinOf(t)
+		filed.Filed = true
 		for _, key := range byID[ids[t.Key]] {
-			if l.sameText(key, t.Key) {
-				addTwin(s, key, t, true)
+			twins := s.Messages[key].Twins
+			known := slices.ContainsFunc(twins, func(twin actions.Twin) bool { return twin.Key == t.Key })
+			if !known && l.sameText(key, t.Key) {
+				setTwins(s, key, append(slices.Clip(twins), filed))
 			}
 		}
 	}
@@ -183,7 +245,8 @@ func (l Loader) sameText(a, b actions.MessageKey) bool {
 			return false
 		}
 		digests[i], err = mime.TextDigest(body, body.Size())
-		if body.Close(); err != nil || m.Content.Level != rmfstore.Whole {
+		body.Close()
+		if err != nil || m.Content.Level != rmfstore.Whole {
 			return false
 		}
 	}

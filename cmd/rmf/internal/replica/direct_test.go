@@ -44,7 +44,7 @@ func TestOneDirectExchangeCarriesActionsAndWhatFollowsFromThem(t *testing.T) {
 	a.move("INBOX/m", "X")
 	b.move("INBOX/m", "Y")
 	b.upload("X/draft")
-	if r := must(b.Sync(t.Context(), address, true)); r.Peer != "a" || r.Actions != 1 || r.Outcomes != 1 || r.HandedOver != 2 || r.Master != "a" {
+	if r := must(b.Sync(t.Context(), address, true)); r.Peer != "a" || r.Actions != 1 || r.HandedOver != 2 || r.Master != "a" {
 		t.Errorf("the exchange gives %+v", r)
 	}
 	for _, d := range []*device{a, b} {
@@ -56,6 +56,11 @@ func TestOneDirectExchangeCarriesActionsAndWhatFollowsFromThem(t *testing.T) {
 	if r := must(b.Sync(t.Context(), address, false)); r.Sent+r.Entries != 0 {
 		t.Errorf("an exchange without news gives %+v", r)
 	}
+	a.sync()
+	if r := must(b.Sync(t.Context(), address, false)); r.Outcomes != 3 {
+		t.Errorf("the exchange after a sync gives %+v", r)
+	}
+	a.lists("dropped moved-elsewhere")
 }
 
 func TestADirectExchangeDetectsARestoreAtEitherEnd(t *testing.T) {

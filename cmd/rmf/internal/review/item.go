@@ -25,6 +25,9 @@ type Item struct {
 	Did       string `json:"did"`
 	Elsewhere string `json:"elsewhere"`
 	Result    string `json:"result"`
+	// Reason is the engine's, and Why says it in words. Both are empty if the planner did not open the item.
+	Reason actions.Reason `json:"reason,omitempty"`
+	Why    string         `json:"why,omitempty"`
 	// Warning is set when the item holds the only copy of something that the person wrote.
 	Warning string `json:"warning,omitempty"`
 
@@ -126,6 +129,7 @@ func (a Account) describe(c rmfstore.Case, limit int) Item {
 	item.Did = either(len(alike) == 1, "On ", "Starting on ") + first.Time.Local().Format("Monday 2 January at 15:04") +
 		" you " + deed(what.action, object, true) + first.device() + "."
 	item.Elsewhere, item.Result = what.elsewhere(), what.result(true)
+	item.Reason, item.Why = c.Reason, what.why(c.Reason)
 	if c.Outcome == actions.Dropped {
 		item.Result = sentences(item.Result, dependants(others, true))
 	}

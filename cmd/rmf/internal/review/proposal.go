@@ -108,7 +108,7 @@ func firstCause(d *actions.Decision) actions.Cause {
 func (a Account) step(group []*actions.Decision, followers map[*actions.Decision]int, all []*actions.Decision) (Step, error) {
 	d := group[0]
 	s := Step{Seq: d.Intent.Seq, Kind: d.Intent.Kind, Outcome: d.Outcome, Cause: firstCause(d),
-		Forced: map[actions.Force]string{actions.ForceIn: "in", actions.ForceOut: "out"}[d.Intent.Progress.Force]}
+		Forced: map[actions.Force]string{actions.ForceIn: "in", actions.ForceOther: "in", actions.ForceOut: "out"}[d.Intent.Progress.Force]}
 	s.Final = d.Outcome == actions.Dropped && (slices.Contains([]actions.Cause{actions.NotCached, actions.Cycle, actions.Refused}, s.Cause) ||
 		s.Cause == actions.FolderGone && s.Kind == actions.RenameFolder && !a.Store.ServerFolders()[d.Intent.Folder].Exists)
 	var intents []*actions.Action

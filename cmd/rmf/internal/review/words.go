@@ -173,6 +173,8 @@ func (c conflict) elsewhere() string {
 		return "Folders were moved on the server in the meantime, so that it would now lie inside itself."
 	case actions.Refused:
 		return "The server refused" + either(c.detail == "", ".", ": "+quote(strings.TrimSuffix(c.detail, "."))+".")
+	case actions.Uncopied:
+		return "An earlier copy of " + c.it() + " was not made, so this may be the only one."
 	case actions.Declined:
 		return "You chose to leave this out."
 	case actions.KeptLocal:

@@ -1,0 +1,83 @@
+package actions
+
+import "slices"
+
+// What is different where folders are labels on one pool of messages, as on Gmail. Each function here has no
+// effect on any other server.
+
+// keepsReplacedLabel handles a new message that replaces its twin. A label holds a message once, so it is that
+// twin, kept.
+func (b *branch) keepsReplacedLabel(in *intent, m *messageLog) bool {
+	if !b.Labels {
+		return false
+	}
+	for _, t := range m.now.Twins {
+		old := b.messages[t.Key]
+		if t.Filed || t.Folder != m.target() || old == nil || old.expunge == nil || old.place != nil || old.expunge.WithFolder {
+			continue
+		}
+		old.place = in
+		in.Seqs = seqsOf(old.all)
+		in.Join = &Join{Message: m.key, Twin: t.Key}
+		in.Then = []Action{unmark(t.Key)}
+		return true
+	}
+	return false
+}
+
+func (b *branch) inAllMail(m *messageLog) bool {
+	return b.Labels && b.Folders[m.now.Folder].Role == AllMail
+}
+
+// hasLabel reports whether a move out of All Mail, which nothing leaves, has had all its effect.
+func (b *branch) hasLabel(m *messageLog, target FolderKey) bool {
+	return b.inAllMail(m) && slices.ContainsFunc(m.now.Twins, func(t Twin) bool { return t.Key != m.key && t.Folder == target })
+}
+
+// onlyAddsLabel reports whether a move has to be carried out as a copy.
+func (b *branch) onlyAddsLabel(m *messageLog, target FolderKey) bool {
+	return b.inAllMail(m) && !b.discards(target)
+}
+
+// labelGiven returns an ordinary label that someone else has added to the message, or 0.
+func (b *branch) labelGiven(m *messageLog) FolderKey {
+	if !b.Labels {
+		return 0
+	}
+	for _, t := range m.now.Twins {
+		if t.Key != m.key && t.newSince(m.all[0]) && !b.discards(t.Folder) && b.Folders[t.Folder].Role != AllMail {
+			return t.Folder
+		}
+	}
+	return 0
+}
+
+// goesToTrashFirst reports whether expunging a message where it lies would only remove a label.
+func (b *branch) goesToTrashFirst(m *messageLog) bool {
+	now, target := m.now.Folder, m.target()
+	return b.Labels && now != 0 && now != target && b.discards(target) && !m.expunge.WithFolder
+}
+
+// lostLabel reports whether a message has lost the label that its expunge was to remove.
+func (b *branch) lostLabel(m *messageLog) bool {
+	return b.Labels && !m.expects(m.now.Folder) && b.filed(m) == 0
+}
+
+// joinLabel follows a message that has left one label, and has the one that it is to be moved to.
+func (b *branch) joinLabel(in *intent, m *messageLog, target FolderKey) bool {
+	return b.Labels && b.joinTwin(in, m, func(t Twin) bool { return t.Folder == target })
+}
+
+// joinAnyLabel follows a message that has left one label to All Mail, or else to any other.
+func (b *branch) joinAnyLabel(in *intent, m *messageLog) bool {
+	return b.Labels && (b.joinTwin(in, m, func(t Twin) bool { return b.Folders[t.Folder].Role == AllMail }) ||
+		b.joinTwin(in, m, func(t Twin) bool { return !t.Filed }))
+}
+
+// unsentMark returns \Deleted if it is among flags and must not be sent: a setting there makes it act at once.
+func (b *branch) unsentMark(flags Flags) Flags {
+	if b.Labels && flags.Has(Deleted) {
+		return Deleted
+	}
+	return ""
+}
