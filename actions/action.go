@@ -61,7 +61,7 @@ type Action struct {
 	WithFolder bool
 	// Implied marks an action that rmf logged to complete another one.
 	Implied bool
-	// Follows is a pending entry that has to be carried out first, and whose drop takes this one along.
+	// Follows is an entry that has to be carried out first, and whose drop takes this one along.
 	Follows Seq
 
 	Expect   Expectation
