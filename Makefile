@@ -1,26 +1,33 @@
-VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null | sed 's/^v//')
+# The version is the latest tag or, without one, the commit.
+TAG := $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null | sed 's/^v//')
+COMMIT := $(shell git rev-parse --short=12 HEAD 2>/dev/null)
+VERSION ?= $(or $(TAG),0.0.0$(addprefix +git.,$(COMMIT)))
 LINTER_VERSION := v2.15.0
 NFPM_VERSION := v2.48.0
 MD2MAN_VERSION := v2.0.7
 APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
 TYPESCRIPT_VERSION := 7.0.2
-TEST_PACKAGES := gcc libc6-dev dovecot-imapd dovecot-submissiond git-email thunderbird iproute2 mutt isync chromium dbus-daemon gnome-keyring
+TEST_PACKAGES := gcc libc6-dev dovecot-imapd dovecot-submissiond git-email thunderbird iproute2 mutt aerc alpine isync interimap systemd chromium dbus-daemon gnome-keyring
 # Cyrus and Courier conflict with Dovecot, so they are only unpacked, where the fixtures look for them.
 RMF_TEST_SERVERS ?= /opt/rmf-test-servers
 CYRUS_PACKAGES := cyrus-imapd cyrus-common libsasl2-modules libical3 libjansson4 libpcre3 libpq5 libwrap0 libxapian30
 COURIER_PACKAGES := courier-imap courier-base courier-authlib libcourier-unicode4 gamin libgamin0 libidn12 libpcre3
 SERVER_LIBRARIES := libsasl2-2 libldap-2.5-0 libicu72 libxml2 libsqlite3-0 libglib2.0-0 libgdbm6
-BENCH_PACKAGES := gcc libc6-dev dovecot-imapd isync interimap
+WINDOWS_PACKAGES := gcc-mingw-w64-x86-64-win32 zip
+BENCH_PACKAGES := gcc libc6-dev dovecot-imapd isync interimap notmuch
 
 LINTER := bin/golangci-lint
 DIST_TOOLS := bin/nfpm bin/go-md2man
 TSC := bin/typescript/node_modules/.bin/tsc
 RACE := GOFLAGS="$$(go env GOFLAGS) -race"
 
-.PHONY: build test simulate race-build lint api types vet-others packages bench dist clean
+.PHONY: build install test test-windows simulate race-build lint api types vet-others packages bench dist dist-windows clean
 
 build:
-	go build -o bin/ ./cmd/...
+	go build -ldflags "-X main.version=$(VERSION)" -o bin/ ./cmd/...
+
+install:
+	go install -ldflags "-X main.version=$(VERSION)" ./cmd/...
 
 # Compiling SQLite is slow, so the linter, the tests and the binaries that those build all share one race build.
 # The linter runs go vet's checks.
@@ -65,8 +72,20 @@ bench:
 	packaging/install-debian-packages $(BENCH_PACKAGES)
 	go run ./bench
 
+ifeq ($(GOOS),windows)
+dist: dist-windows
+else
 dist: $(DIST_TOOLS)
 	packaging/dist dist $(VERSION)
+endif
+
+dist-windows:
+	packaging/install-debian-packages $(WINDOWS_PACKAGES)
+	packaging/dist-windows dist $(VERSION)
+
+test-windows: dist-windows
+	packaging/install-debian-packages wine wine64 unzip dovecot-imapd iproute2
+	CI=true RMF_WINDOWS_ZIP="$(CURDIR)/dist/rmf-$(VERSION)-windows-amd64.zip" go test -vet=off -count=1 -run TestWindowsUnderWine ./e2e
 
 clean:
 	rm -rf bin dist

@@ -102,6 +102,7 @@ func (h *home) appendConfig(text string) {
 
 // command prepares rmf with args, for a test that needs more than run gives.
 func (h *home) command(ctx context.Context, args ...string) *exec.Cmd {
+	keepDiscoveryInside(h.t, args)
 	cmd := exec.CommandContext(ctx, h.binary, args...)
 	cmd.Env = append([]string{"RMF_DIR=" + h.dir}, h.env...)
 	cmd.Dir = filepath.Dir(h.binary)

@@ -13,6 +13,7 @@ import (
 // onTerminal runs a shell command line, in which "$RMF" is rmf, on a pseudo-terminal. Its output is the screen's.
 func (h *home) onTerminal(line string) (screen *process, typeLine func(string)) {
 	h.t.Helper()
+	keepDiscoveryInside(h.t, append(strings.Fields(line), "and what is typed"))
 	cmd := exec.Command(need(h.t, "script", "bsdutils"), "--quiet", "--return", "--command", line, "/dev/null")
 	cmd.Env = append([]string{"RMF=" + h.binary, "RMF_DIR=" + h.dir, "TERM=xterm"}, h.env...)
 	keyboard, err := cmd.StdinPipe()

@@ -1,0 +1,8 @@
+// Go's runtime needs this library for its random bytes, and Wine 8 lacks it.
+#include <windows.h>
+
+BOOLEAN NTAPI SystemFunction036(PVOID buffer, ULONG length); // RtlGenRandom
+
+__declspec(dllexport) BOOL WINAPI ProcessPrng(PBYTE buffer, SIZE_T length) {
+	return SystemFunction036(buffer, (ULONG)length);
+}
