@@ -57,9 +57,8 @@ func (c corpus) message(n int) imaptalk.Message {
 	r := rand.New(rand.NewPCG(1, uint64(n)))
 	date := time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC).Add(time.Duration(n) * 97 * time.Second)
 	var b bytes.Buffer
-	for hop := 0; hop < 3 && !c.short; hop++ {
-		fmt.Fprintf(&b, "Received: from relay%d.example.net (relay%d.example.net [192.0.2.%d])\r\n\tby mx.example.org with ESMTPS id %016X\r\n\tfor <user@example.org>; %s\r\n",
-			hop, hop, r.IntN(250), r.Uint64(), date.Format(time.RFC1123Z))
+	if !c.short {
+		writeReceived(&b, r, date)
 	}
 	fmt.Fprintf(&b, "From: Sender %d <sender%d@example.net>\r\nTo: user@example.org\r\nSubject: Item %d of the agenda\r\nDate: %s\r\nMessage-ID: <%d@example.net>\r\nMIME-Version: 1.0\r\n",
 		n%500, n%500, n, date.Format(time.RFC1123Z), n)
@@ -86,6 +85,13 @@ func (c corpus) message(n int) imaptalk.Message {
 		m.Flags = []string{`\Seen`}
 	}
 	return m
+}
+
+func writeReceived(b *bytes.Buffer, r *rand.Rand, date time.Time) {
+	for hop := range 3 {
+		fmt.Fprintf(b, "Received: from relay%d.example.net (relay%d.example.net [192.0.2.%d])\r\n\tby mx.example.org with ESMTPS id %016X\r\n\tfor <user@example.org>; %s\r\n",
+			hop, hop, r.IntN(250), r.Uint64(), date.Format(time.RFC1123Z))
+	}
 }
 
 // writeNoise writes about size bytes of base64 lines.

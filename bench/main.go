@@ -1,5 +1,5 @@
 // Command bench measures rmf beside its peers against a private Dovecot, checks that each ends in the right
-// state, and prints the ratios as a table. It needs Linux and Debian's dovecot-imapd, isync and interimap.
+// state, and prints the ratios as a table. It needs Linux and Debian's dovecot-imapd, isync, interimap and notmuch.
 package main
 
 import (
@@ -23,6 +23,8 @@ var jobs = []job{
 	{"idle", idleSync},
 	{"reconnect", reconnect},
 	{"read", reading},
+	{"search", searching},
+	{"notmuch", besideNotmuch},
 	{"write", writing},
 	{"size", footprint},
 	{"large", largeMessage},

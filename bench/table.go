@@ -45,7 +45,11 @@ func compare(job string, ours figure, peer string, theirs figure, target float64
 	if target > 0 {
 		goal, met = fmt.Sprintf("≤ %g", target), verdict(ratio <= target)
 	}
-	fmt.Printf("| %s | %s | %s: %s | %.2f | %s | %s |\n", job, ours.text, peer, theirs.text, ratio, goal, met)
+	digits := 2
+	if ratio < 0.02 {
+		digits = 3
+	}
+	fmt.Printf("| %s | %s | %s: %s | %.*f | %s | %s |\n", job, ours.text, peer, theirs.text, digits, ratio, goal, met)
 }
 
 // bound prints a figure that has a limit of its own.
