@@ -33,6 +33,8 @@ const (
 	DeleteFolder Kind = "delete"
 	Subscribe    Kind = "subscribe"
 	Unsubscribe  Kind = "unsubscribe"
+	// Send submits its Message, which lies in no folder, to the SMTP server.
+	Send Kind = "send"
 )
 
 // Action is one entry of the log: an intent, never a command for the server.

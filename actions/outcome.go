@@ -34,6 +34,8 @@ const (
 	Declined         Cause = "declined"
 	// Uncopied says that an earlier copy of the message was dropped, so that it may be the only one.
 	Uncopied Cause = "uncopied"
+	// InDoubt says that a message may have been sent.
+	InDoubt Cause = "in-doubt"
 	// KeptBoth and KeptLocal qualify an outcome: a message now lies in two folders; a keyword that the
 	// server cannot store lives on this device only.
 	KeptBoth  Cause = "kept-both"

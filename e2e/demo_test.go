@@ -11,7 +11,7 @@ import (
 func TestDemo(t *testing.T) {
 	t.Parallel()
 	h := newHome(t)
-	contains(t, h.ok("demo", "--once"), "Clients/Acme: ", "dropped", "adjusted")
+	contains(t, h.ok("demo", "--once"), "Clients/Acme: ", "dropped", "adjusted", "Sent: Re: Quarterly figures\n", `has sent "Re: Quarterly figures"`)
 
 	p := h.start("demo", "--listen", "127.0.0.1:0")
 	c := imaptalk.Open(t, "127.0.0.1:"+p.await(`Port: +(\d+)\n`), p.await(`Username: +(\S+)\n`), p.await(`Password: +(\S+)\n`))

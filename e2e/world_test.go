@@ -41,7 +41,12 @@ func newWorld(t *testing.T) *world {
 // newServer is newWorld without the account.
 func newServer(t *testing.T, opts dovecot.Options) *world {
 	t.Helper()
-	w := &world{server: dovecot.New(t, opts), passwordFile: filepath.Join(t.TempDir(), "password")}
+	return newServerOn(t, dovecot.New(t, opts))
+}
+
+func newServerOn(t *testing.T, server *dovecot.Server) *world {
+	t.Helper()
+	w := &world{server: server, passwordFile: filepath.Join(t.TempDir(), "password")}
 	w.link, w.user = link.New(t, w.server.Addr), w.server.NewUser()
 	w.home = newHome(t)
 	w.remote = imaptalk.Open(t, w.server.Addr, w.user, dovecot.Password)

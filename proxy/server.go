@@ -21,11 +21,13 @@ import (
 	"rmf/proxy/internal/login"
 	"rmf/proxy/internal/session"
 	"rmf/proxy/internal/shim"
+	"rmf/proxy/internal/submission"
 	"rmf/rmfstore"
 )
 
 const (
-	defaultMaxMessageSize = 150 << 20
+	// DefaultMaxMessageSize stands in for an Options.MaxMessageSize of zero.
+	DefaultMaxMessageSize = 150 << 20
 	defaultMaxConnections = 500
 )
 
@@ -36,6 +38,8 @@ type Account struct {
 	// Fetch brings uncached content into the store, and should fail at once while offline. It is called
 	// outside any transaction, by several connections at a time. It may be nil.
 	Fetch func(ctx context.Context, keys []actions.MessageKey, headerOnly bool) error
+	// Sends says that something empties the store's outbox. Without it, submission is refused.
+	Sends bool
 }
 
 // Options configure a Server. Only Login is required.
@@ -55,14 +59,15 @@ type Options struct {
 	Logger *slog.Logger
 }
 
-// Server is an IMAP server for any number of accounts.
+// Server is an IMAP and submission server for any number of accounts.
 type Server struct {
-	imap     *imapserver.Server
-	security shim.Config
-	logger   *slog.Logger
-	slots    chan struct{}
-	stopping context.Context
-	stop     context.CancelFunc
+	imap       *imapserver.Server
+	submission *submission.Server
+	security   shim.Config
+	logger     *slog.Logger
+	slots      chan struct{}
+	stopping   context.Context
+	stop       context.CancelFunc
 
 	mu      sync.Mutex // orders additions to running against Close
 	running sync.WaitGroup
@@ -80,9 +85,11 @@ func New(options Options) *Server {
 		account, err := options.Login(name, password)
 		return (*login.Account)(account), err
 	}, s.logger)
+	maxSize := min(cmp.Or(max(options.MaxMessageSize, 0), DefaultMaxMessageSize), math.MaxUint32)
+	s.submission = &submission.Server{Gate: gate, TLS: options.TLS, MaxMessageSize: maxSize, Logger: s.logger}
 	host := session.NewHost(session.Config{
 		Gate:           gate,
-		MaxMessageSize: min(cmp.Or(max(options.MaxMessageSize, 0), defaultMaxMessageSize), math.MaxUint32),
+		MaxMessageSize: maxSize,
 		Logger:         s.logger,
 	})
 	s.imap = imapserver.New(&imapserver.Options{
@@ -105,17 +112,28 @@ func (s *Server) ServeTLS(ln net.Listener) error {
 	return s.serveIMAP(ln, shim.Config{TLS: s.security.TLS, ImplicitTLS: true})
 }
 
+const tooManyConnections = "Too many connections; close some and try again"
+
 func (s *Server) serveIMAP(ln net.Listener, security shim.Config) error {
-	defer ln.Close()
 	if security.ImplicitTLS && security.TLS == nil {
-		return errors.New("implicit TLS needs a certificate")
+		return errors.Join(errors.New("implicit TLS needs a certificate"), ln.Close())
 	}
+	return s.serve(s.imap.Serve, &listener{
+		Listener: ln,
+		server:   s,
+		admit:    func(raw net.Conn, onClose func()) net.Conn { return shim.New(raw, security, onClose) },
+		refuse:   func(raw net.Conn) { shim.Refuse(raw, security, "[UNAVAILABLE] "+tooManyConnections) },
+	})
+}
+
+func (s *Server) serve(accept func(net.Listener) error, ln *listener) error {
+	defer ln.Close()
 	if !s.enter() {
 		return nil
 	}
 	defer s.running.Done()
 	defer context.AfterFunc(s.stopping, func() { ln.Close() })()
-	return s.imap.Serve(listener{ln, s, security})
+	return accept(ln)
 }
 
 // Close stops listening, says BYE to each client once its current command has ended, and waits for that.
@@ -138,14 +156,15 @@ func (s *Server) enter() bool {
 	return true
 }
 
-// listener puts each connection on the shim, and turns away those over the limit.
+// listener prepares each connection for its protocol, and turns away those over the limit.
 type listener struct {
 	net.Listener
-	server   *Server
-	security shim.Config
+	server *Server
+	admit  func(raw net.Conn, onClose func()) net.Conn
+	refuse func(raw net.Conn)
 }
 
-func (l listener) Accept() (net.Conn, error) {
+func (l *listener) Accept() (net.Conn, error) {
 	s := l.server
 	for {
 		raw, err := l.Listener.Accept()
@@ -155,12 +174,12 @@ func (l listener) Accept() (net.Conn, error) {
 		s.running.Add(1) // safe beside Wait, because Serve holds a count
 		select {
 		case s.slots <- struct{}{}:
-			return shim.New(raw, l.security, func() { <-s.slots; s.running.Done() }), nil
+			return l.admit(raw, func() { <-s.slots; s.running.Done() }), nil
 		default:
 			s.logger.Warn("refused a client: too many connections", "limit", cap(s.slots))
 			go func() {
 				defer s.running.Done()
-				shim.Refuse(raw, l.security, "[UNAVAILABLE] Too many connections; close some and try again")
+				l.refuse(raw)
 			}()
 		}
 	}

@@ -120,7 +120,10 @@ func (rd *round) pull(ctx context.Context, thorough bool) error {
 	if err := rd.identify(ctx); err != nil {
 		return err
 	}
-	return store.AfterPull(mark, rd.pulled.Unread)
+	if err := store.AfterPull(mark, rd.pulled.Unread); err != nil {
+		return err
+	}
+	return rd.settleSentCopies(ctx)
 }
 
 // identify downloads the headers by which actions from other devices may name messages.

@@ -143,11 +143,11 @@ func (s *Store) ChangeAt(seq actions.Seq) (LogChange, error) {
 	return s.oneChange(`id = (SELECT `+changeOfSeq+` FROM (SELECT ? AS seq))`, seq)
 }
 
-// LastChange returns the latest change that has had an effect, is not undone, and is no undo itself. It can fail
-// with ErrNoChange.
+// LastChange returns the latest change that has had an effect, is not undone, and is no undo itself. A send
+// stands for the changes that wait for it. It can fail with ErrNoChange.
 func (s *Store) LastChange() (LogChange, error) {
 	return s.oneChange(`NOT undone AND NOT undoes AND EXISTS (SELECT 1 FROM log WHERE seq BETWEEN id AND last_seq
-		AND NOT implied AND +outcome <> 'dropped' AND NOT (` + cancelled + `)) ORDER BY id DESC LIMIT 1`)
+		AND NOT implied AND +outcome <> 'dropped' AND NOT (` + cancelled + `) AND NOT (follows <> 0 AND +outcome = 'pending')) ORDER BY id DESC LIMIT 1`)
 }
 
 func (s *Store) oneChange(where string, args ...any) (LogChange, error) {

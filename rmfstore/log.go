@@ -27,7 +27,7 @@ const (
 	intentColumns = `seq, device, clock, kind, message, source, folder, parent, name, placeholder,
 		add_flags, remove_flags, with_folder, implied, expect_folder, expect_name, expect_flags, horizon,
 		digest, date, size, from_path, to_path, sent`
-	actionColumns = intentColumns + `, strikes, refusal, causes, their_folder, their_name, their_flags, force`
+	actionColumns = intentColumns + `, strikes, refusal, causes, their_folder, their_name, their_flags, force, follows`
 )
 
 func (tx *Tx) log(a *actions.Action) {
@@ -64,7 +64,7 @@ func scanAction(rows *sql.Rows, a *actions.Action, more ...any) error {
 		(*string)(&a.Add), (*string)(&a.Remove), &withFolder, &implied, (*int64)(&a.Expect.Folder), &a.Expect.Name,
 		(*string)(&a.Expect.Flags), (*int64)(&a.Expect.Horizon), &digest, &date, &a.Ref.Size, &a.Ref.From, &a.Ref.To,
 		&sent, &strikes, &a.Progress.Refusal, &causes, (*int64)(&a.Progress.Theirs.Folder), &a.Progress.Theirs.Name,
-		(*string)(&a.Progress.Theirs.Flags), &force}, more...)...)
+		(*string)(&a.Progress.Theirs.Flags), &force, (*int64)(&a.Follows)}, more...)...)
 	a.Placeholder, a.WithFolder, a.Implied = placeholder != 0, withFolder != 0, implied != 0
 	a.Progress.Sent, a.Progress.Strikes, a.Progress.Force = sent != 0, int(strikes), actions.Force(force)
 	copy(a.Ref.Digest[:], digest)

@@ -50,6 +50,13 @@ type Resolution struct {
 
 // Resolve logs a remedy's actions and closes the item, in one transaction.
 func (s *Store) Resolve(id ItemID, how Resolution) error {
+	send, err := s.Outbox().Listed(id)
+	if err != nil {
+		return err
+	}
+	if send != nil {
+		return s.resolveSend(send, id, how)
+	}
 	return s.Update(func(tx *Tx) error {
 		r, err := s.readCase(id) // Nothing is written yet, so readers see what tx sees.
 		if err != nil {

@@ -24,6 +24,8 @@ type Case struct {
 	Entries int
 	// Offers lists the remedies that can be applied now, the most direct first. A closed item has none.
 	Offers []Offer
+	// Send is the outgoing message that the item is about, if it is.
+	Send *Outgoing
 }
 
 // Case returns one review item, open or closed.
@@ -31,6 +33,11 @@ func (s *Store) Case(id ItemID) (Case, error) {
 	r, err := s.readCase(id)
 	if err != nil {
 		return Case{}, err
+	}
+	r.Send, err = s.Outbox().Listed(id)
+	if err != nil || r.Send != nil {
+		r.Offers = sendOffers(r.Send)
+		return r.Case, err
 	}
 	for _, remedy := range []Remedy{Retry, Restore, Merge, Theirs, OtherFolder} {
 		if steps := r.plan(remedy); len(steps) > 0 && r.Closed.IsZero() {

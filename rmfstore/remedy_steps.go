@@ -119,12 +119,8 @@ func (r *remedier) upload(in *Intent, target actions.FolderKey) *messageRow {
 	if key := r.holding(target, in); key != 0 {
 		return r.message(key)
 	}
-	m := &messageRow{flags: in.Expect.Flags.Without(in.Remove).With(in.Add).Without(actions.Deleted), ServerMessage: ServerMessage{
-		Date: in.Ref.Date, Size: in.Content.at.Length, Digest: in.Ref.Digest, Content: in.Content.Key, Cached: Whole, Ours: true}}
-	a := actions.Action{Kind: actions.Append, Folder: target}
-	r.tx.describe(&a, m)
-	r.tx.create(m, a)
-	return m
+	flags := in.Expect.Flags.Without(in.Remove).With(in.Add).Without(actions.Deleted)
+	return r.tx.appendContent(target, flags, in.content())
 }
 
 // holding returns a message of folder that has an intent's content and is there to stay, or 0. The item's own

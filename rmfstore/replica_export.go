@@ -148,8 +148,9 @@ func (x *exchange) publish() {
 }
 
 // publishActions leaves out those that Imply logged: they finish what this device began on the server.
+// A send stays here too.
 func (x *exchange) publishActions(master string) {
-	pending, err := readActions(x.db, `seq > ? AND +outcome = 'pending' AND NOT (implied AND sent)
+	pending, err := readActions(x.db, `seq > ? AND +outcome = 'pending' AND NOT (implied AND sent) AND kind <> 'send'
 		AND NOT EXISTS (SELECT 1 FROM shared WHERE shared.seq = log.seq) ORDER BY seq`, x.Published)
 	x.fail(err)
 	x.Published = x.lastSeq
@@ -194,7 +195,7 @@ func (x *exchange) outcomeOf(s sharedRow) *ledger.Outcome {
 
 // handAllTo hands over the actions that this replica masters, and returns how many. Those that the server may
 // have seen stay, since only our journal can tell what became of them; so do the others on the same message.
-// Folders' actions depend on each other, so they stay or go together.
+// The successors of a send stay with it. Folders' actions depend on each other, so they stay or go together.
 func (x *exchange) handAllTo(master string) (count int) {
 	mine := x.shared(`outcome = 'pending' AND master = ?`, x.Self)
 	if len(mine) == 0 {
@@ -202,7 +203,7 @@ func (x *exchange) handAllTo(master string) (count int) {
 	}
 	begun := map[actions.MessageKey]bool{} // key 0 stands for the folders
 	for _, key := range query(x.Tx, scanOne[actions.MessageKey], `SELECT message FROM journal UNION SELECT replaces FROM journal WHERE replaces <> 0
-		UNION SELECT message FROM log INDEXED BY log_pending WHERE outcome = 'pending' AND settled = 0 AND sent`) {
+		UNION SELECT message FROM log INDEXED BY log_pending WHERE outcome = 'pending' AND settled = 0 AND (sent OR follows <> 0)`) {
 		begun[key] = true
 	}
 	entries := make([]actions.Action, len(mine))

@@ -15,8 +15,10 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"rmf/actions"
 	"rmf/internal/disk"
 	"rmf/rmfstore/internal/packs"
+	"rmf/rmfstore/internal/ticket"
 )
 
 // Store is one account's data. Its methods are safe for concurrent use.
@@ -43,6 +45,10 @@ type Store struct {
 	alert   atomic.Pointer[string]
 	logged  chan struct{}
 	done    chan struct{}
+
+	tickets       ticket.Dir
+	outboxChanged chan struct{}
+	roleSettings  atomic.Pointer[map[actions.Role]string]
 }
 
 // Open opens the store in dir, creating it if there is none. A damaged or newer store is left untouched.
@@ -57,6 +63,9 @@ func Open(dir string) (*Store, error) {
 		watches: map[*Watch]struct{}{},
 		logged:  make(chan struct{}, 1),
 		done:    make(chan struct{}),
+
+		tickets:       ticket.Dir(filepath.Join(dir, "tickets")),
+		outboxChanged: make(chan struct{}, 1),
 	}
 	s.KeepDeleted(DefaultKeepDeleted)
 	if err := s.open(dir); err != nil {

@@ -24,6 +24,8 @@ type Tx struct {
 	refreshed []actions.MessageKey // those that have been stale
 	changes   map[actions.FolderKey][]Change
 
+	outboxChanged bool
+
 	// commands groups what has been logged, and undoing is the change that it takes back.
 	commands  []command
 	undoing   actions.Seq
@@ -49,6 +51,7 @@ func (s *Store) Update(change func(*Tx) error) error {
 	}()
 	tx.exec("BEGIN IMMEDIATE")
 	tx.fail(change(tx))
+	tx.followSends()
 	tx.refresh()
 	tx.saveChanges()
 	tx.saveDepartures()
@@ -59,6 +62,10 @@ func (s *Store) Update(change func(*Tx) error) error {
 	}
 	committed = true
 	s.publish(tx)
+	if tx.outboxChanged {
+		signal(s.outboxChanged)
+		signal(s.logged) // Successors may have been released.
+	}
 	return nil
 }
 

@@ -52,6 +52,9 @@ var errRollBack = errors.New("roll back")
 // Undo takes back a change. What the server cannot have seen is cancelled. For the rest the inverse is logged,
 // against things as they are now, so that later changes stay.
 func (s *Store) Undo(id actions.Seq, dryRun bool) (Undoing, error) {
+	if undoing, isSend, err := s.undoSend(id, dryRun); isSend || err != nil {
+		return undoing, err
+	}
 	var u *undoer
 	err := s.Update(func(tx *Tx) error {
 		u = &undoer{restorer: newRestorer(tx), hindered: map[actions.MessageKey]bool{}}

@@ -29,6 +29,7 @@ func (a *app) demo() *cobra.Command {
 		if opts.Options = a.opts; opts.Listen == "" {
 			opts.Listen = demoAddress(config.DefaultListen, *once)
 		}
+		opts.SMTPListen = demoAddress(config.DefaultSMTPListen, *once)
 		opts.Web = anyPort
 		ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGHUP) // so that closing the terminal tidies up too
 		defer stop()

@@ -69,7 +69,7 @@ func (a *app) root() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root.AddCommand(
 		a.setup(), a.demo(), a.add(), a.connect(), a.service(), a.login(), a.remove(), a.serve(), a.sync(), a.offline(), a.online(),
-		a.status(), a.search(), a.log(), a.undo(), a.deleted(), a.exportMail(), a.review(), a.proposal(), a.web(), a.replica(), a.check(), a.doctor(),
+		a.status(), a.sendmail(), a.outbox(), a.search(), a.log(), a.undo(), a.deleted(), a.exportMail(), a.review(), a.proposal(), a.web(), a.replica(), a.check(), a.doctor(),
 	)
 	return root
 }

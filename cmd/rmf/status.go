@@ -53,5 +53,11 @@ func printStatus(s daemon.Status) {
 	} else if s.Pending > 0 {
 		say("  %s pending; see `rmf log`", count(s.Pending, "change"))
 	}
+	if s.Outbox > 0 {
+		say("  %s in the outbox; see `rmf outbox`", count(s.Outbox, "message"))
+	}
+	if s.SendError != "" {
+		say("  cannot send: %s", s.SendError)
+	}
 	printAttention(s.Review, s.Held, s.Problems)
 }

@@ -15,7 +15,7 @@ func (a *app) sync() *cobra.Command {
 	cmd := a.onAccounts(&cobra.Command{
 		Use:   "sync [NAME]",
 		Short: "Reconcile with the server now",
-		Long: "Reconcile now, and return once the log is settled and bodies are cached. The exit code is 0 also when\n" +
+		Long: "Send what waits, reconcile, and return once the log is settled and bodies are cached. The exit code is 0 also when\n" +
 			"actions were dropped, and 75 when the account is offline or its server cannot be reached.",
 	})
 	dryRun := cmd.Flags().Bool("dry-run", false, "print what would be done, and write nothing to the server")
@@ -75,7 +75,7 @@ func printSynced(s daemon.Synced) {
 		n          int
 		noun, verb string
 	}{
-		{s.Arrived, "message", "arrived"}, {s.Removed, "message", "removed"}, {s.Downloaded, "message", "downloaded"},
+		{s.Sent, "message", "sent"}, {s.Arrived, "message", "arrived"}, {s.Removed, "message", "removed"}, {s.Downloaded, "message", "downloaded"},
 		{s.Done, "change", "done"}, {s.Adjusted, "change", "adjusted"}, {s.Dropped, "change", "dropped"}, {s.Pending, "change", "pending"},
 	} {
 		if part.n > 0 {

@@ -21,6 +21,7 @@ import (
 type Account struct {
 	Store *rmfstore.Store
 	Fetch func(ctx context.Context, keys []actions.MessageKey, headerOnly bool) error
+	Sends bool
 }
 
 // Gate checks logins, and limits the rate of failed ones.

@@ -101,6 +101,7 @@ func (r *Replayer) Run(ctx context.Context, plan []*actions.Decision, messages m
 		case d.Step != nil && d.Step.WithFolder:
 			r.parcels[r.source(d).Folder] = append(r.parcels[r.source(d).Folder], d)
 		case d.Step == nil || d.Waits:
+		case d.Step.Kind == actions.Send: // The outbox carries it out.
 		case r.stillPostponed(d):
 		case d.Step.Message != 0 && r.Unreadable[d.Step.Folder] != nil:
 			r.strike(d, actions.MaxStrikes, "the folder cannot be read, so an arrival cannot be confirmed: "+words(r.Unreadable[d.Step.Folder]))

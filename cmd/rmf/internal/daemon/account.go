@@ -166,6 +166,7 @@ func (a *Account) SetOffline(offline bool) error {
 	}
 	if err == nil && a.engine != nil {
 		a.engine.reconciler.SetOffline(offline)
+		a.engine.sender.Wake()
 	}
 	return err
 }

@@ -74,7 +74,8 @@ func (a *Account) ClientSettings() clients.Settings {
 	c, settings := a.host.Config(), a.Settings()
 	imap, smtp := c.Listen, c.SMTPListen
 	if a.host.serving {
-		imap, smtp = a.host.info.Listen, a.host.info.SMTPListen
+		info := a.host.Info()
+		imap, smtp = info.Listen, info.SMTPListen
 	}
 	s := clients.Settings{
 		Account: a.Name, Address: settings.MailAddress(), IMAP: clients.ListenerAt(imap), Generated: settings.OAuth != nil, Folders: settings.Roles,

@@ -42,7 +42,8 @@ var (
 
 func (h *Host) diagnoseListeners(context.Context, None) ([]Finding, error) {
 	if h.serving {
-		return []Finding{{OK, "daemon", fmt.Sprintf("process %d serves IMAP on %s", h.info.PID, h.info.Listen)}}, nil
+		found := []Finding{{OK, "daemon", fmt.Sprintf("process %d serves IMAP on %s", h.info.PID, h.info.Listen)}}
+		return append(found, h.diagnoseSubmission()...), nil
 	}
 	found := Finding{Note, "daemon", "it is not running; start it with `rmf serve`, or `rmf service install`"}
 	if bound, err := bind(h.Config(), Addresses{}); err != nil {
@@ -50,7 +51,7 @@ func (h *Host) diagnoseListeners(context.Context, None) ([]Finding, error) {
 	} else {
 		bound.close()
 	}
-	return []Finding{found}, nil
+	return append([]Finding{found}, h.diagnoseSubmission()...), nil
 }
 
 func (a *Account) check(context.Context) (None, error) {
@@ -75,11 +76,13 @@ func (a *Account) diagnose(ctx context.Context) ([]Finding, error) {
 		found = append(found, Finding{Fail, "secret", err.Error()})
 	default:
 		found = append(append(found, Finding{OK, "secret", source}), a.diagnoseServer(ctx)...)
+		found = append(found, a.diagnoseSending(ctx)...)
 	}
 	if !secrets.HasLocalPassword() {
 		found = append(found, Finding{Fail, "local login", fmt.Sprintf("there is no verifier for mail clients' logins; run `rmf login %s`", a.Name)})
 	}
-	return append(found, a.diagnoseStore(ctx)...), nil
+	found = append(found, a.diagnoseStore(ctx)...)
+	return append(found, a.diagnoseOutbox(ctx)...), nil
 }
 
 func (a *Account) diagnoseServer(ctx context.Context) []Finding {

@@ -13,6 +13,7 @@ import (
 type engine struct {
 	*crew      // the daemon's loop, and the reconciler's borrowers
 	reconciler *reconciler.Reconciler
+	sender     *reconciler.Sender
 }
 
 // startEngine needs a.turn.
@@ -41,9 +42,11 @@ func (a *Account) startEngine() *engine {
 	if s.When == "interval" {
 		opts.Interval = s.Interval
 	}
-	e := &engine{newCrew(a.host.ctx), reconciler.New(store, opts)}
+	e := &engine{crew: newCrew(a.host.ctx), reconciler: reconciler.New(store, opts)}
+	e.sender = e.reconciler.NewSender(smtpDialer(s, secrets), s.SendDelay)
 	if a.host.serving {
 		e.start(e.reconciler.Run)
+		e.start(e.sender.Run)
 	}
 	return e
 }
@@ -67,6 +70,10 @@ func (a *Account) restart(change func()) {
 // WithReconciler calls use with the account's reconciler. If a change of settings replaces that meanwhile,
 // use is cancelled and called again with the new one. Of the Account's methods it may call Settings alone.
 func (a *Account) WithReconciler(ctx context.Context, use func(context.Context, *reconciler.Reconciler) error) error {
+	return a.withEngine(ctx, func(ctx context.Context, e *engine) error { return use(ctx, e.reconciler) })
+}
+
+func (a *Account) withEngine(ctx context.Context, use func(context.Context, *engine) error) error {
 	for {
 		e, err := a.borrow()
 		if err != nil {
@@ -74,7 +81,7 @@ func (a *Account) WithReconciler(ctx context.Context, use func(context.Context, 
 		}
 		lent, cancel := context.WithCancel(ctx)
 		unhook := context.AfterFunc(e.ctx, cancel)
-		err = use(lent, e.reconciler)
+		err = use(lent, e)
 		unhook()
 		cancel()
 		e.running.Done()

@@ -34,6 +34,8 @@ type Host struct {
 
 	// editing is held from reading the configuration file to acting on it.
 	editing sync.Mutex
+	// reloaded, if set, is called with editing held once a new configuration is in force.
+	reloaded func()
 
 	mu       sync.Mutex
 	config   *config.Config
@@ -100,7 +102,7 @@ func (h *Host) Accounts() []*Account {
 }
 
 // Reload puts the configuration file's accounts and their settings into effect. Clients of an account that
-// stays remain connected. Listeners do not change.
+// stays remain connected. Listeners that are open do not change.
 func (h *Host) Reload() error { return h.edit(func() error { return nil }) }
 
 // Set gives a key of the configuration file a value, as config.Set does, and reloads.
@@ -139,6 +141,9 @@ func (h *Host) edit(change func() error) error {
 		if was, _ := earlier.Account(settings.Name); was.Name != settings.Name {
 			after[settings.Name].activate()
 		}
+	}
+	if h.reloaded != nil {
+		h.reloaded()
 	}
 	return err
 }

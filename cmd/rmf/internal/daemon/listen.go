@@ -40,6 +40,15 @@ func bind(c *config.Config, given Addresses) (l listeners, err error) {
 	return l, err
 }
 
+// bindSubmission takes the address for outgoing mail. It returns no listener if that is off, or no account sends.
+func bindSubmission(c *config.Config, given Addresses, certificate *tls.Config) (net.Listener, error) {
+	address := cmp.Or(given.SMTPListen, c.SMTPListen)
+	if address == config.Off || !c.Sends() {
+		return nil, nil
+	}
+	return listen(address, "--smtp-listen", certificate)
+}
+
 func (l listeners) close() {
 	for _, listener := range []net.Listener{l.plain, l.implicitTLS, l.web} {
 		if listener != nil {

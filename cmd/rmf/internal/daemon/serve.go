@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -36,7 +37,7 @@ type Daemon struct {
 }
 
 // Identify describes the daemon; with none, the PID is 0. It is slow so that no other command answers it.
-var Identify = newOp("identify", slow, func(h *Host, _ context.Context, _ None) (Info, error) { return h.info, nil })
+var Identify = newOp("identify", slow, func(h *Host, _ context.Context, _ None) (Info, error) { return h.Info(), nil })
 
 // Start returns once clients can connect. It needs no network. If a one-off command holds the data folder,
 // it waits for that to end. The caller must Close the daemon.
@@ -85,12 +86,11 @@ func (d *Daemon) listen(given Addresses) error {
 	if err := d.serveDevices(); err != nil {
 		return err
 	}
-	d.serveClients(bound)
-	return nil
+	return d.serveClients(bound, given)
 }
 
 // serveClients puts one proxy behind all the listeners for mail clients.
-func (d *Daemon) serveClients(bound listeners) {
+func (d *Daemon) serveClients(bound listeners, given Addresses) error {
 	server := proxy.New(proxy.Options{
 		Login:          d.admit,
 		TLS:            bound.certificate,
@@ -102,6 +102,31 @@ func (d *Daemon) serveClients(bound listeners) {
 	if bound.implicitTLS != nil {
 		d.serve(server.ServeTLS, bound.implicitTLS, server)
 	}
+	d.editing.Lock()
+	defer d.editing.Unlock()
+	d.reloaded = func() {
+		if err := d.serveSubmission(server, given, bound.certificate); err != nil {
+			d.opts.Logger.Error("mail clients cannot hand over outgoing mail", "error", err)
+		}
+	}
+	return d.serveSubmission(server, given, bound.certificate)
+}
+
+// serveSubmission opens the listener for outgoing mail once an account can send. It needs d.editing.
+func (d *Daemon) serveSubmission(server *proxy.Server, given Addresses, certificate *tls.Config) error {
+	if d.Info().SMTPListen != "" {
+		return nil
+	}
+	listener, err := bindSubmission(d.Config(), given, certificate)
+	if listener == nil {
+		return err
+	}
+	context.AfterFunc(d.ctx, func() { _ = listener.Close() })
+	d.serve(server.ServeSubmission, listener, server)
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.info.SMTPListen = listener.Addr().String()
+	return nil
 }
 
 // serve runs accept until the daemon ends, and then closes server.
@@ -134,11 +159,15 @@ func (d *Daemon) admit(user, password string) (*proxy.Account, error) {
 		return nil, err
 	}
 	a.awaitFolders(d.ctx, store)
-	return &proxy.Account{Store: store, Fetch: a.fetch}, nil
+	return &proxy.Account{Store: store, Fetch: a.fetch, Sends: !a.Settings().SMTP.IsZero()}, nil
 }
 
-// Info describes the daemon.
-func (d *Daemon) Info() Info { return d.info }
+// Info describes the daemon. It is zero in a Host that is none.
+func (h *Host) Info() Info {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.info
+}
 
 // Failed receives if a listener stops by itself.
 func (d *Daemon) Failed() <-chan error { return d.failed }

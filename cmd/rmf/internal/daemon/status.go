@@ -27,6 +27,9 @@ type Status struct {
 	Cached  int `json:"cached"`
 	Pending int `json:"pending"`
 	Review  int `json:"review"`
+	// Outbox counts the messages that wait to be sent, and SendError is why the SMTP server could not be used.
+	Outbox    int    `json:"outbox"`
+	SendError string `json:"send_error,omitempty"`
 	// Held says that a schedule waits for approval.
 	Held     bool     `json:"held"`
 	Problems []string `json:"problems"`
@@ -59,12 +62,17 @@ func (a *Account) Status(ctx context.Context) (Status, error) {
 		s.Retry = time.Time{}
 	}
 	counts, err := a.counts()
-	return Status{
+	if err != nil {
+		return Status{}, err
+	}
+	status := Status{
 		Account: a.Name, Server: a.Settings().Server.String(), Daemon: a.host.serving,
 		Connection: s.State, Error: s.Error, Retry: s.Retry, LastSync: s.LastSync, Progress: Progress{s.Done, s.Total},
 		Folders: counts.Folders, Messages: counts.Messages, Cached: counts.Messages - counts.Uncached,
 		Pending: counts.Pending, Review: counts.Review, Held: s.Held, Problems: append([]string{}, s.Problems...),
-	}, err
+	}
+	err = a.outboxStatus(ctx, &status)
+	return status, err
 }
 
 func (a *Account) connection(ctx context.Context) (s reconciler.Status, err error) {

@@ -11,6 +11,8 @@ import (
 // Synced is what one sync did. Its JSON is the output of `rmf sync --json`.
 type Synced struct {
 	Account string `json:"account"`
+	// Sent counts the outgoing messages that went to all their recipients.
+	Sent int `json:"sent"`
 	// Arrived and Removed count the server's messages, and Downloaded the bodies that were cached.
 	Arrived    int `json:"arrived"`
 	Removed    int `json:"removed"`
@@ -30,11 +32,12 @@ type Synced struct {
 // Sync reconciles the named account now.
 var Sync = newOp("sync", slow, onAccount((*Account).Sync))
 
-// Sync reconciles now, and returns once the log is settled and bodies are cached.
+// Sync sends what waits and reconciles now, and returns once the log is settled and bodies are cached.
 func (a *Account) Sync(ctx context.Context) (Synced, error) {
 	var r reconciler.Report
-	err := a.WithReconciler(ctx, func(ctx context.Context, with *reconciler.Reconciler) (err error) {
-		r, err = with.Sync(ctx)
+	var sent int
+	err := a.withEngine(ctx, func(ctx context.Context, e *engine) (err error) {
+		r, sent, err = e.sender.Sync(ctx)
 		return err
 	})
 	if err != nil {
@@ -49,7 +52,7 @@ func (a *Account) Sync(ctx context.Context) (Synced, error) {
 	}
 	items, err := store.Items() // Counts would go over every message.
 	return Synced{
-		Account: a.Name, Arrived: r.Arrived, Removed: r.Removed, Downloaded: r.Downloaded,
+		Account: a.Name, Sent: sent, Arrived: r.Arrived, Removed: r.Removed, Downloaded: r.Downloaded,
 		Done: r.Done, Adjusted: r.Adjusted, Dropped: r.Dropped, Pending: r.Pending, Review: len(items),
 		Held: r.Held, Problems: append([]string{}, r.Problems...),
 	}, err

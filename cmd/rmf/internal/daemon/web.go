@@ -45,6 +45,7 @@ func (a pageAccount) Status(ctx context.Context) (web.Status, error) {
 	return web.Status{
 		Connection: string(s.Connection), Error: s.Error, Problems: s.Problems, LastSync: s.LastSync,
 		Done: s.Progress.Done, Total: s.Progress.Total, Messages: s.Messages, Pending: s.Pending, Review: s.Review, Held: s.Held,
+		Sends: !a.Settings().SMTP.IsZero(), Outbox: s.Outbox, SendError: s.SendError,
 	}, err
 }
 

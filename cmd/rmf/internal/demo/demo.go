@@ -15,6 +15,8 @@ import (
 	"rmf/cmd/rmf/internal/daemon"
 	"rmf/fixtures/imaptalk"
 	"rmf/fixtures/memserver"
+	"rmf/fixtures/smtpserver"
+	"rmf/internal/smtpclient"
 	"rmf/internal/upstream"
 )
 
@@ -24,7 +26,7 @@ const (
 	Password = memserver.Password
 )
 
-// Demo is a daemon in a temporary folder, and the server behind it.
+// Demo is a daemon in a temporary folder, and the servers behind it. Its SMTP server delivers nothing.
 type Demo struct {
 	*daemon.Daemon
 	// Dir is the temporary folder, which Close removes.
@@ -33,6 +35,7 @@ type Demo struct {
 	Client *daemon.Client
 
 	server *memserver.Server
+	smtp   *smtpserver.Server
 	say    func(format string, args ...any)
 }
 
@@ -53,7 +56,13 @@ func Start(ctx context.Context, opts daemon.ServeOptions, say func(format string
 	if d.server, err = memserver.Start(); err != nil {
 		return nil, err
 	}
+	if d.smtp, err = smtpserver.Start(); err != nil {
+		return nil, err
+	}
 	login := config.Login{PasswordCommand: "echo " + Password}
+	if login.SMTP, err = smtpclient.ParseURL("smtp+insecure://" + Account + "@" + d.smtp.Addr); err != nil {
+		return nil, err
+	}
 	if login.Server, err = upstream.ParseURL("imap+insecure://" + Account + "@" + d.server.Addr); err != nil {
 		return nil, err
 	}
@@ -70,6 +79,9 @@ func (d *Demo) Close() error {
 	var errs []error
 	if d.Daemon != nil {
 		errs = append(errs, d.Daemon.Close())
+	}
+	if d.smtp != nil {
+		d.smtp.Close()
 	}
 	if d.server != nil {
 		errs = append(errs, d.server.Close())
@@ -99,9 +111,9 @@ func (d *Demo) Play(ctx context.Context) error {
 		acts []func() error
 	}{
 		{"rmf downloads a sample account from an embedded server:", []func() error{sync, show}},
-		{"You go offline. In your mail client, through rmf, you:", []func() error{call(daemon.GoOffline), on(d.Info().Listen, here)}},
+		{"You go offline. In your mail client, through rmf, you:", []func() error{call(daemon.GoOffline), on(d.Info().Listen, here), d.reply}},
 		{"Meanwhile, from another device, on the server, you:", []func() error{on(d.server.Addr, elsewhere)}},
-		{"You reconnect, and rmf reconciles the two. The server now holds:", []func() error{call(daemon.GoOnline), sync, show}},
+		{"You reconnect, and rmf reconciles the two. The server now holds:", []func() error{call(daemon.GoOnline), sync, show, d.showSent}},
 	} {
 		d.say("%d. %s", i+1, scene.text)
 		for _, act := range scene.acts {

@@ -2,9 +2,13 @@ package demo
 
 import (
 	"fmt"
+	"net"
+	"net/smtp"
+	"strings"
 	"time"
 
 	"rmf/fixtures/imaptalk"
+	"rmf/internal/mime"
 )
 
 var folders = []string{"Archive", "Drafts", "Projects", "Projects/Acme", "Clients", "Sent", "Travel", "Trash"}
@@ -40,6 +44,36 @@ var elsewhere = []step{
 	{`delete "Lunch on Friday"`, []string{`UID STORE 3 +FLAGS (\Deleted)`, "UID EXPUNGE 3"}},
 	{"delete the folder Travel", []string{"DELETE Travel"}},
 	{`flag "Invoice 1042"`, []string{`UID STORE 6 +FLAGS (\Flagged)`}},
+}
+
+// reply answers the second message of the sample as a mail client does: it sends, saves a copy and marks the original.
+func (d *Demo) reply() error {
+	d.say(`  - reply to "Quarterly figures", which waits in the outbox`)
+	body := fmt.Appendf(nil, "From: demo@example.org\r\nTo: finance@example.org\r\nSubject: Re: Quarterly figures\r\nDate: %s\r\n"+
+		"Message-ID: <reply@example.org>\r\nIn-Reply-To: <1@example.org>\r\n\r\nThey look right to me.\r\n", time.Now().Format(time.RFC1123Z))
+	host, _, _ := net.SplitHostPort(d.Info().SMTPListen)
+	err := smtp.SendMail(d.Info().SMTPListen, smtp.PlainAuth("", Account, Password, host), "demo@example.org", []string{"finance@example.org"}, body)
+	if err != nil {
+		return err
+	}
+	return session(d.Info().Listen, func(c *imaptalk.Client) error {
+		if _, err := c.Append("Sent", imaptalk.Message{Date: time.Now(), Flags: []string{`\Seen`}, Body: body}); err != nil {
+			return err
+		}
+		if _, err := c.OK("SELECT INBOX"); err != nil {
+			return err
+		}
+		_, err := c.OK(`UID STORE 2 +FLAGS (\Answered)`)
+		return err
+	})
+}
+
+// showSent tells what the SMTP server has been given.
+func (d *Demo) showSent() error {
+	for _, m := range d.smtp.Messages() {
+		d.say("  and the SMTP server has sent %q to %s", mime.Summarize(m.Body).Subject, strings.Join(m.To, ", "))
+	}
+	return nil
 }
 
 func populate(server *imaptalk.Client) error {

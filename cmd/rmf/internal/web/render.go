@@ -31,7 +31,7 @@ func pathOf(kind, id string) string {
 // templates holds each page, joined to the layout.
 var templates = func() map[string]*template.Template {
 	all := map[string]*template.Template{}
-	for _, name := range []string{"review", "item", "activity", "undo", "deleted", "preferences", "clients", "missing"} {
+	for _, name := range []string{"review", "item", "outbox", "activity", "undo", "deleted", "preferences", "clients", "missing"} {
 		all[name] = template.Must(template.New(name).Funcs(functions).ParseFS(files,
 			"templates/layout.html", "templates/card.html", "templates/"+name+".html"))
 	}
@@ -56,6 +56,7 @@ var notices = map[string]string{
 	"cancelled": "Undone. It was still pending, so the server is sent nothing.",
 	"restored":  "Restored. The server follows at the next sync.",
 	"accepted":  "Accepted.",
+	"unsent":    "Cancelled. The message is in Drafts.",
 	"saved":     "Saved.",
 }
 

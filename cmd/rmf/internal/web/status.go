@@ -20,6 +20,11 @@ type Status struct {
 	// Done and Total count the bodies of the download that is under way.
 	Done, Total               int
 	Messages, Pending, Review int
+	// Sends says that the account has an SMTP server.
+	Sends bool
+	// Outbox counts the messages that wait to be sent, and SendError is why the SMTP server could not be used.
+	Outbox    int
+	SendError string
 	// Held says that a proposal waits for approval.
 	Held bool
 }
@@ -61,7 +66,7 @@ func (s *site) overview(ctx context.Context) overview {
 		if o.Waiting += status.Review; status.Held {
 			o.Waiting++
 		}
-		fmt.Fprint(&stamp, status.Pending, status.Review, status.Held, status.LastSync.UnixMilli(), ";")
+		fmt.Fprint(&stamp, status.Pending, status.Outbox, status.Review, status.Held, status.LastSync.UnixMilli(), ";")
 	}
 	o.Stamp = stamp.String()
 	return o
@@ -81,7 +86,7 @@ func connect(a Account, r *http.Request) (next string, err error) {
 	default:
 		err = errors.New("the form asks for nothing that rmf knows")
 	}
-	if from := r.PostForm.Get("page"); slices.Contains([]string{"activity", "deleted", "preferences", "clients"}, from) {
+	if from := r.PostForm.Get("page"); slices.Contains([]string{"outbox", "activity", "deleted", "preferences", "clients"}, from) {
 		return "/" + from, err
 	}
 	return "/", err

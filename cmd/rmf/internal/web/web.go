@@ -56,6 +56,8 @@ func New(opts Options) (handler http.Handler, address string) {
 	mux.Handle("GET /static/{file}", http.FileServerFS(files))
 	mux.HandleFunc("GET /status", s.showStatus)
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) { s.showReview(w, r, nil) })
+	mux.HandleFunc("GET /outbox", func(w http.ResponseWriter, r *http.Request) { s.showOutbox(w, r, nil) })
+	mux.HandleFunc("POST /outbox/{account}", s.change(cancelSend, s.showOutbox))
 	mux.HandleFunc("GET /clients", s.showClients)
 	mux.HandleFunc("GET /activity", func(w http.ResponseWriter, r *http.Request) { s.showActivity(w, r, nil) })
 	mux.HandleFunc("GET /undo/{account}/{change}", s.showUndo)
