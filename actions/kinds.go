@@ -160,6 +160,12 @@ var kinds = map[Kind]*kind{
 	},
 	Subscribe:   subscription,
 	Unsubscribe: subscription,
+	// A send changes nothing that a pull could see. Only its successors, by their Follows, depend on it.
+	Send: {
+		operands: Operands{Message: true, Makes: true},
+		touches:  touchesMessage,
+		commutes: onOtherMessage,
+	},
 }
 
 var subscription = &kind{

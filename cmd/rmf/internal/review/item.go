@@ -31,6 +31,9 @@ type Item struct {
 	// Warning is set when the item holds the only copy of something that the person wrote.
 	Warning string `json:"warning,omitempty"`
 
+	// Recipients says, for outgoing mail, who has it and who does not.
+	Recipients []rmfstore.Recipient `json:"recipients,omitempty"`
+
 	// Count is the number of changes, of which Changes may hold only the first.
 	Count   int      `json:"count"`
 	Changes []Change `json:"changes"`
@@ -119,6 +122,11 @@ func (a Account) describe(c rmfstore.Case, limit int) Item {
 		return item
 	}
 	lead := &c.Intents[0]
+	if c.Send != nil {
+		describeSend(&item, c, a.change(&lead.Record))
+		item.Recipients = c.Send.Recipients
+		return item
+	}
 	what := a.conflictOf(c, alike)
 	first := a.change(&lead.Record)
 	object := either(len(alike) == 1, first.name(), Count(len(alike), "message"))
