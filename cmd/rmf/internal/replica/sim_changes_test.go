@@ -1,7 +1,9 @@
 package replica
 
 import (
+	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"rmf/actions"
@@ -16,38 +18,81 @@ func (s *simulation) name(prefix string) string {
 	return fmt.Sprint(prefix, s.names)
 }
 
-// change does something as a mail client would.
+// change does something as a mail client would, and tells the oracle what the client then sees to be different.
 func (s *simulation) change(d *device) {
+	before := d.look()
+	source := s.act(d)
+	var logged []deed
+	pending, _, err := d.Store.Log(-1)
+	ok(err)
+	for _, r := range pending {
+		if id := identify(d, r.Action); r.Replica == "" && r.Seq > before.lastSeq {
+			s.owed[id] = describe(r)
+			logged = append(logged, id)
+		}
+	}
+	for _, c := range s.differences(before, d.look()) {
+		c.actor, c.actions = s.actor(d), logged
+		if c.subject != "" && c.from == "" && c.keyword == "" {
+			c.source = source
+		}
+		s.record(c)
+	}
+}
+
+// act returns the folder that it has copied from, if any.
+func (s *simulation) act(d *device) (source string) {
 	folders := slices.DeleteFunc(d.Store.Folders(), func(f rmfstore.Folder) bool { return !f.Selectable })
 	target := pick(s, folders)
 	ordinary := target.SpecialUse == "" && target.Key != rmfstore.Inbox
-	switch n, name := s.IntN(20), pick(s, folderNames); {
+	switch n, name := s.IntN(22), pick(s, folderNames); {
 	case n < 4:
 		subject := s.name("u")
 		s.tell("%s uploads %s/%s", d.name, target.Path, subject)
 		d.upload(target.Path + "/" + subject)
-		s.made[subject], s.uploads[subject] = 1, s.last(d)
 	case n == 4:
 		s.tell("%s creates %s: %v", d.name, name, d.Store.CreateFolder(name))
 	case n == 5 && ordinary:
 		s.tell("%s renames %s to %s: %v", d.name, target.Path, name, d.Store.RenameFolder(target.Path, name))
 	case n == 6 && ordinary:
-		for _, e := range must(d.Store.Entries(target.Key)) {
-			s.doom(d.subject(e.Key))
-		}
 		s.tell("%s deletes %s: %v", d.name, target.Path, d.Store.DeleteFolder(target.Path))
+	case n == 20:
+		s.undo(d)
+		return kept
+	case n == 21:
+		s.restoreMail(d)
+		return kept
 	default:
 		from := pick(s, folders)
 		if entries := must(d.Store.Entries(from.Key)); len(entries) > 0 {
 			s.changeMessage(d, from, pick(s, entries), target)
+			return from.Path
 		}
 	}
-	pending, _, err := d.Store.Log(-1)
+	return ""
+}
+
+// kept is the source of mail that comes back.
+const kept = "deleted mail"
+
+func (s *simulation) undo(d *device) {
+	last, err := d.Store.LastChange()
+	if errors.Is(err, rmfstore.ErrNoChange) {
+		return
+	}
 	ok(err)
-	for _, r := range pending {
-		if r.Replica == "" {
-			s.owed[identify(d, r.Action)] = describe(r)
-		}
+	undoing := must(d.Store.Undo(last.ID, false))
+	s.tell("%s undoes %s: %+v", d.name, describe(must(d.Store.Records([]actions.Seq{last.ID}))[0]), undoing)
+	if undoing.Possible {
+		s.met["an undo"]++
+	}
+}
+
+func (s *simulation) restoreMail(d *device) {
+	if deleted := must(d.Store.Deleted()); len(deleted) > 0 {
+		m := pick(s, deleted)
+		s.tell("%s restores mail to %s", d.name, m.Folder)
+		s.met["deleted mail restored"] += must(d.Store.RestoreDeleted([]actions.MessageKey{m.Key}, ""))
 	}
 }
 
@@ -64,18 +109,80 @@ func (s *simulation) changeMessage(d *device, from rmfstore.Folder, e rmfstore.E
 	case n < 6:
 		s.tell("%s copies %s to %s", d.name, message, target.Path)
 		must(d.Store.Copy(from.Key, uids, target.Key))
-		s.made[subject]++
 	case n < 8:
 		keyword := s.name("k")
 		s.tell("%s flags %s with %s", d.name, message, keyword)
 		must(d.Store.ChangeFlags(from.Key, uids, rmfstore.FlagChange{Add: actions.Flags(keyword)}))
-		s.keywords[keyword] = tag{subject, s.last(d)}
 	default:
 		s.tell("%s expunges %s", d.name, message)
 		must(d.Store.ChangeFlags(from.Key, uids, rmfstore.FlagChange{Add: actions.Deleted}))
 		ok(d.Store.Expunge(from.Key, uids))
-		s.doom(subject)
 	}
+}
+
+// sight is what a device's clients see.
+type sight struct {
+	folders  map[actions.FolderKey]rmfstore.Folder
+	messages map[actions.MessageKey]sighting
+	lastSeq  actions.Seq
+}
+
+type sighting struct {
+	subject string
+	folder  actions.FolderKey
+	uid     rmfstore.UID
+	flags   actions.Flags
+}
+
+func (d *device) look() sight {
+	v := sight{folders: map[actions.FolderKey]rmfstore.Folder{}, messages: map[actions.MessageKey]sighting{}}
+	for _, f := range d.Store.Folders() {
+		v.folders[f.Key] = f
+		for _, e := range must(d.Store.Entries(f.Key)) {
+			v.messages[e.Key] = sighting{d.subject(e.Key), f.Key, e.UID, e.Flags}
+		}
+	}
+	pending, _, err := d.Store.Log(-1)
+	ok(err)
+	for _, r := range pending {
+		v.lastSeq = max(v.lastSeq, r.Seq)
+	}
+	return v
+}
+
+// differences returns the changes that lead from one sight to another.
+func (s *simulation) differences(before, after sight) (changes []change) {
+	for key, was := range before.folders {
+		if now := after.folders[key]; now.Path != "" && now.Path != was.Path {
+			changes = append(changes, change{from: was.Path, to: now.Path})
+		} else if !now.Selectable && (was.Selectable || now.Path == "") {
+			changes = append(changes, change{from: was.Path})
+		}
+	}
+	for key, now := range after.folders {
+		if now.Selectable && !before.folders[key].Selectable {
+			changes = append(changes, change{to: now.Path})
+		}
+	}
+	all := maps.Clone(after.messages)
+	maps.Copy(all, before.messages)
+	for key, m := range all {
+		was, now := before.messages[key], after.messages[key]
+		if was.folder != now.folder || was.uid != now.uid {
+			withFolder := now.folder == 0 && !after.folders[was.folder].Selectable
+			changes = append(changes, change{subject: m.subject, from: before.folders[was.folder].Path, to: after.folders[now.folder].Path, withFolder: withFolder})
+		}
+		if was.folder == 0 || now.folder == 0 {
+			continue
+		}
+		for _, keyword := range now.flags.Without(was.flags).Keywords().List() {
+			changes = append(changes, change{subject: m.subject, keyword: keyword, source: before.folders[was.folder].Path})
+		}
+		for _, keyword := range was.flags.Without(now.flags).List() {
+			s.untagged[keyword] = true
+		}
+	}
+	return changes
 }
 
 // changeOnServer does something as a phone would.
@@ -85,7 +192,11 @@ func (s *simulation) changeOnServer() {
 	switch n := s.IntN(7); {
 	case n == 0 && slices.Contains(folderNames, from.Name):
 		name := pick(s, folderNames)
-		s.tell("the phone renames %s to %s: %v", from.Name, name, s.server.Rename(from.Name, name))
+		err := s.server.Rename(from.Name, name)
+		s.tell("the phone renames %s to %s: %v", from.Name, name, err)
+		if err == nil {
+			s.record(change{actor: phone, from: from.Name, to: name})
+		}
 	case n == 1:
 		s.tell("%s is renumbered", from.Name)
 		ok(s.server.Renumber(from.Name))
@@ -93,15 +204,16 @@ func (s *simulation) changeOnServer() {
 		subject := s.name("n")
 		s.tell("%s arrives in %s", subject, to.Name)
 		must(s.server.Append(to.Name, text(subject), sent))
-		s.made[subject] = 1
+		s.record(change{actor: phone, subject: subject, to: to.Name})
 	case n < 6:
 		m := pick(s, from.Messages)
 		s.tell("the phone moves %s/%s to %s", from.Name, subjectOf(m.Raw), to.Name)
 		must(s.server.Move(from.Name, m.UID, to.Name))
+		s.record(change{actor: phone, subject: subjectOf(m.Raw), from: from.Name, to: to.Name})
 	default:
 		m := pick(s, from.Messages)
 		s.tell("the phone expunges %s/%s", from.Name, subjectOf(m.Raw))
 		ok(s.server.Expunge(from.Name, m.UID))
-		s.doom(subjectOf(m.Raw))
+		s.record(change{actor: phone, subject: subjectOf(m.Raw), from: from.Name})
 	}
 }

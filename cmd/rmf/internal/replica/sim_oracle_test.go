@@ -28,45 +28,52 @@ func describe(r rmfstore.Record) string {
 	return fmt.Sprintf("%d %s %s %x %s → %s %s: %s %v", r.Seq, r.Replica, r.Kind, r.Ref.Digest[:2], r.Ref.From, r.Ref.To, r.Add, r.Outcome, r.Progress.Causes)
 }
 
-// tag is a keyword that one action gave to one message.
-type tag struct {
-	subject string
-	deed
-}
-
 // oracle is what a history may and must end with.
 type oracle struct {
-	// met counts the faults, over all histories.
-	met map[string]int
-	// made counts the times that each message was delivered, uploaded or copied; doomed says that one was removed.
-	made   map[string]int
-	doomed map[string]bool
-	// untold counts the copies that were sent by a device whose knowledge of that is lost. The server cannot always
-	// tell such a copy from its moved original, so it may be made again. Nothing else may.
-	untold map[actions.Digest]int
+	// met counts the faults, and catches those that were injected, over all histories.
+	met     map[string]int
+	catches catches
 
-	uploads  map[string]deed
-	keywords map[string]tag
+	changes []change
+	// paths holds every path that a change has named, and renamed maps each towards the name of its lineage.
+	paths   map[string]bool
+	renamed map[string]string
+	// untagged holds the keywords that an undo has taken off.
+	untagged map[string]bool
+	// ended holds the actors whose data has been lost, or replaced by a backup.
+	ended map[string]bool
+	// untold counts, for each copy, the devices that sent it and whose knowledge of that is lost. The server cannot
+	// always tell such a copy from its moved original, so it may be made again. Nothing else may.
+	untold map[deed]int
+
 	// owed holds the actions that some surviving device has had, and outcomes what any device has seen become of them.
 	owed     map[deed]string
 	outcomes map[deed]rmfstore.Record
 	// sender is the device that may have sent an action to the server.
 	sender map[deed]*device
-	// A device is unaware from a restore until it has learned of that.
-	restored, unaware map[*device]bool
+	// restores counts those of each device. A device is unaware from a restore until it has learned of that.
+	restores map[*device]int
+	unaware  map[*device]bool
 }
 
-func newOracle(met map[string]int) oracle {
-	return oracle{met, map[string]int{}, map[string]bool{}, map[actions.Digest]int{}, map[string]deed{}, map[string]tag{}, map[deed]string{},
-		map[deed]rmfstore.Record{}, map[deed]*device{}, map[*device]bool{}, map[*device]bool{}}
+func newOracle(met map[string]int, caught catches) oracle {
+	return oracle{
+		met: met, catches: caught, paths: map[string]bool{}, renamed: map[string]string{}, untagged: map[string]bool{},
+		ended: map[string]bool{}, untold: map[deed]int{}, owed: map[deed]string{}, outcomes: map[deed]rmfstore.Record{},
+		sender: map[deed]*device{}, restores: map[*device]int{}, unaware: map[*device]bool{},
+	}
 }
 
-func (o *oracle) doom(subject string) { o.doomed[subject] = true }
+func (o *oracle) restored(d *device) bool { return o.restores[d] > 0 }
 
-func (s *simulation) last(d *device) deed {
-	pending, _, err := d.Store.Log(-1)
-	ok(err)
-	return identify(d, pending[len(pending)-1].Action)
+func (o *oracle) actor(d *device) string { return fmt.Sprint(d.name, o.restores[d]) }
+
+func (o *oracle) record(c change) {
+	o.changes = append(o.changes, c)
+	o.paths[c.from], o.paths[c.to] = true, true
+	if c.subject == "" && c.from != "" && c.to != "" {
+		o.rename(c.from, c.to)
+	}
 }
 
 // watch makes sure, at each command that changes the server, that no action is sent by a second device. Only a
@@ -77,8 +84,8 @@ func (s *simulation) watch(call modelserver.Call) modelserver.Fault {
 		pending, _, err := d.Store.Log(-1)
 		ok(err)
 		for _, r := range pending {
-			if id := identify(d, r.Action); r.Progress.Sent && !s.restored[d] {
-				if earlier := s.sender[id]; earlier != nil && earlier != d && !s.restored[earlier] && slices.Contains(s.devices, earlier) && s.masters(d, r) {
+			if id := identify(d, r.Action); r.Progress.Sent && !s.restored(d) {
+				if earlier := s.sender[id]; earlier != nil && earlier != d && !s.restored(earlier) && slices.Contains(s.devices, earlier) && s.masters(d, r) {
 					s.t.Errorf("%s sends what %s has sent: %s", d.name, earlier.name, describe(r))
 				}
 				s.sender[id] = d
@@ -94,8 +101,8 @@ func (s *simulation) masters(d *device, r rmfstore.Record) bool {
 
 // remember notes the outcomes that the devices know, before some are purged, and returns all actions that they have,
 // and the copies that one of them knows to have been sent.
-func (s *simulation) remember() (held map[deed]bool, copied map[deed]actions.Digest) {
-	held, copied = map[deed]bool{}, map[deed]actions.Digest{}
+func (s *simulation) remember() (held, copied map[deed]bool) {
+	held, copied = map[deed]bool{}, map[deed]bool{}
 	for _, d := range s.devices {
 		pending, settled, err := d.Store.Log(-1)
 		ok(err)
@@ -105,7 +112,7 @@ func (s *simulation) remember() (held map[deed]bool, copied map[deed]actions.Dig
 				s.outcomes[id] = r
 			}
 			if r.Kind == actions.Copy && (r.Progress.Sent || r.Outcome != actions.Pending) {
-				copied[id] = r.Ref.Digest
+				copied[id] = true
 			}
 			if r.Outcome == actions.Dropped && r.Replica == "" && r.Item == 0 {
 				s.t.Errorf("%s does not list its dropped action: %s", d.name, describe(r))
@@ -115,14 +122,15 @@ func (s *simulation) remember() (held map[deed]bool, copied map[deed]actions.Dig
 	return held, copied
 }
 
-// forget calls lose, and then no longer expects the actions that only the lost data had.
-func (s *simulation) forget(lose func()) {
+// forget calls lose, and then no longer expects the actions that only the lost data of a device had.
+func (s *simulation) forget(d *device, lose func()) {
+	s.ended[s.actor(d)] = true
 	_, copied := s.remember()
 	lose()
 	held, still := s.remember()
-	for id, digest := range copied {
-		if _, known := still[id]; !known {
-			s.untold[digest]++
+	for id := range copied {
+		if !still[id] {
+			s.untold[id]++
 		}
 	}
 	maps.DeleteFunc(s.owed, func(id deed, _ string) bool { return !held[id] })
@@ -139,30 +147,45 @@ func (s *simulation) judge() {
 			s.t.Errorf("an action of %s is forgotten: %s", id.device, words)
 		}
 	}
-	count, flagged := map[string]int{}, map[string]bool{}
+	s.judgeDrops()
+	end := map[string][]copyOnServer{}
+	var paths []string
 	for _, f := range s.server.Folders() {
+		if f.ID != 0 {
+			paths = append(paths, f.Name)
+		}
 		for _, m := range f.Messages {
-			count[subjectOf(m.Raw)]++
-			for _, keyword := range m.Flags {
-				flagged[keyword] = true
+			end[subjectOf(m.Raw)] = append(end[subjectOf(m.Raw)], copyOnServer{subjectOf(m.Raw), f.Name, m.Flags})
+		}
+	}
+	subjects := map[string]bool{}
+	for _, c := range s.changes {
+		subjects[c.subject] = c.subject != "" && c.subject != "?"
+	}
+	for subject := range subjects {
+		if !subjects[subject] {
+			continue
+		}
+		faults := s.faults(subject, end[subject])
+		for _, fault := range faults {
+			s.t.Error(fault)
+		}
+		if len(faults) == 0 {
+			s.catches.inject(&s.oracle, subject, end[subject], paths)
+		}
+	}
+}
+
+// judgeDrops checks that no change was dropped which nobody opposed.
+func (s *simulation) judgeDrops() {
+	for _, c := range s.changes {
+		for _, id := range c.actions {
+			withOthers := slices.ContainsFunc(s.changes, func(other change) bool {
+				return (other.subject == c.subject || slices.Contains(other.actions, id)) && s.opposed(other)
+			})
+			if s.outcomes[id].Outcome == actions.Dropped && !withOthers {
+				s.t.Errorf("an action of %s is dropped for no reason: %s", id.device, describe(s.outcomes[id]))
 			}
-		}
-	}
-	due := func(id deed) bool { return s.owed[id] != "" && s.outcomes[id].Outcome != actions.Dropped }
-	for subject, made := range s.made {
-		upload, uploaded := s.uploads[subject]
-		switch {
-		case count[subject] > made+s.untold[rmfstore.DigestHeader(text(subject))]:
-			s.t.Errorf("%s is doubled: %d made, and %d on the server", subject, made, count[subject])
-		case count[subject] > made:
-			s.met["an untold copy made again"]++
-		case count[subject] == 0 && !s.doomed[subject] && (!uploaded || due(upload)):
-			s.t.Errorf("%s is lost", subject)
-		}
-	}
-	for keyword, t := range s.keywords {
-		if !flagged[keyword] && count[t.subject] > 0 && !s.doomed[t.subject] && due(t.deed) {
-			s.t.Errorf("the keyword %s of %s is lost", keyword, t.subject)
 		}
 	}
 }

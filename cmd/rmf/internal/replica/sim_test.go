@@ -46,11 +46,11 @@ type letter struct {
 }
 
 func TestSimulation(t *testing.T) {
-	met := map[string]int{}
+	met, caught := map[string]int{}, catches{}
 	for seed := *firstSeed; seed < *firstSeed+*histories; seed++ {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			cryptotest.SetGlobalRandom(t, seed) // Replica IDs break ties.
-			s := &simulation{Rand: rand.New(rand.NewPCG(seed, 0)), images: map[*device]string{}, oracle: newOracle(met)}
+			s := &simulation{Rand: rand.New(rand.NewPCG(seed, 0)), images: map[*device]string{}, oracle: newOracle(met, caught)}
 			defer func() {
 				if cause := recover(); cause != nil {
 					t.Errorf("%v\n%s", cause, debug.Stack())
@@ -68,6 +68,7 @@ func TestSimulation(t *testing.T) {
 		})
 	}
 	t.Log(met)
+	caught.report(t)
 }
 
 func (s *simulation) tell(format string, args ...any) {
@@ -80,8 +81,10 @@ func (s *simulation) begin(t *testing.T) {
 	opts := pick(s, []modelserver.Options{modern, modern, {}, {UIDPlus: true, SharedValidity: true, ImpliedLevels: true}})
 	s.world = newWorld(t, opts, "INBOX: m1 m2 m3 m4", "X: m5 m6", "Y: m7", "Drafts:", "Trash:")
 	s.now = sent
-	for i := range 7 {
-		s.made[fmt.Sprint("m", i+1)] = 1
+	for _, f := range s.server.Folders() {
+		for _, m := range f.Messages {
+			s.record(change{actor: phone, subject: subjectOf(m.Raw), to: f.Name})
+		}
 	}
 	family := s.pair([]string{"a", "b", "c", "d", "e"}[:3+s.IntN(3)]...)
 	primary := pick(s, []string{"", "a"})
@@ -232,7 +235,7 @@ func (s *simulation) take(d *device, packet []byte) error {
 	r, err := d.Import(asFile(packet))
 	s.tell("    %s takes %+v: %v", d.name, r, err)
 	switch {
-	case r.Recovered && !s.restored[d]:
+	case r.Recovered && !s.restored(d):
 		s.note("a needless recovery")
 		s.t.Errorf("%s takes itself for a backup", d.name)
 	case r.Recovered:
@@ -280,8 +283,10 @@ func (s *simulation) restore(d *device) {
 		return
 	}
 	s.tell("%s is restored", d.name)
-	s.forget(func() { d.restore(s.images[d]) })
-	if s.restored[d], s.unaware[d] = true, s.IntN(2) == 0; s.unaware[d] {
+	s.forget(d, func() { d.restore(s.images[d]) })
+	s.restores[d]++
+	s.unaware[d] = s.IntN(2) == 0
+	if s.unaware[d] {
 		s.note("a restore unannounced")
 	} else {
 		s.note("a restore announced")
@@ -303,7 +308,7 @@ func (s *simulation) lose(d *device) {
 	heir := s.other(d)
 	s.tell("%s is lost, and %s retires it", d.name, heir.name)
 	s.note("a device retired")
-	s.forget(func() {
+	s.forget(d, func() {
 		d.stop()
 		s.devices = slices.DeleteFunc(s.devices, func(other *device) bool { return other == d })
 	})

@@ -1,0 +1,218 @@
+package replica
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// Where mail may end is worked out from what the clients did, by the rules of docs/devices.md and docs/conflicts.md.
+// What the devices say has become of an action plays no part.
+
+// change is what a client did to one copy of a message, or with no subject to a folder. A copy that is made has
+// no from, and one that is removed no to. A keyword has neither.
+type change struct {
+	// actor is the phone, or a device from its start or its last restore.
+	actor             string
+	subject, from, to string
+	keyword           string
+	// source is the folder that a copy was made from. withFolder says that a message went with its folder.
+	source     string
+	withFolder bool
+	// actions are those that it logged.
+	actions []deed
+}
+
+const phone = "the phone"
+
+// copyOnServer is one message in the end.
+type copyOnServer struct {
+	subject, path string
+	flags         []string
+}
+
+// lineage returns a name that is the same for all paths which one folder may have had.
+func (o *oracle) lineage(path string) string {
+	for o.renamed[path] != "" {
+		path = o.renamed[path]
+	}
+	return path
+}
+
+func (o *oracle) rename(from, to string) {
+	for _, below := range []string{"", "/Sub", "/Sub/Sub"} {
+		if a, b := o.lineage(from+below), o.lineage(to+below); a != b {
+			o.renamed[a] = b
+		}
+	}
+}
+
+// related reports whether a change to one folder can bear on another.
+func (o *oracle) related(a, b string) bool {
+	tops := func(path string) (found []string) {
+		for other := range o.paths {
+			if o.lineage(other) == o.lineage(path) {
+				top, _, _ := strings.Cut(other, "/")
+				found = append(found, o.lineage(top))
+			}
+		}
+		return found
+	}
+	return a != "" && b != "" && slices.ContainsFunc(tops(a), func(top string) bool { return slices.Contains(tops(b), top) })
+}
+
+// forgotten reports whether a change may have been lost with its device's data.
+func (o *oracle) forgotten(c change) bool {
+	if len(c.actions) == 0 {
+		return o.ended[c.actor]
+	}
+	return slices.ContainsFunc(c.actions, func(id deed) bool { return o.owed[id] == "" })
+}
+
+// opposed reports whether someone else has done anything that a rule lets win over a change.
+func (o *oracle) opposed(c change) bool {
+	return slices.ContainsFunc(o.changes, func(other change) bool {
+		switch {
+		case other.actor == c.actor && !o.forgotten(other):
+			return false
+		case c.subject == "" || c.withFolder:
+			return other.subject == c.subject && c.withFolder && other.from != "" || slices.ContainsFunc([]string{c.from, c.to}, func(path string) bool {
+				return o.related(path, other.from) || o.related(path, other.to) || o.related(path, other.source)
+			})
+		case other.subject != c.subject:
+			return other.subject == "" && other.from != "" && c.from != "" && (o.related(c.from, other.from) || o.related(c.to, other.from))
+		case c.from == "" && c.keyword == "": // Mail that was added or copied is always kept.
+			return false
+		}
+		return other.from != "" || c.to == "" && c.from != "" && (other.keyword != "" || other.source != "" || o.forgotten(other))
+	})
+}
+
+// bounds is how many copies there must be, and may be.
+type bounds struct{ least, most int }
+
+// expected returns the bounds of a message in each lineage, and under "" in all.
+func (o *oracle) expected(subject string) map[string]bounds {
+	changes := slices.DeleteFunc(slices.Clone(o.changes), func(c change) bool { return c.subject != subject || c.keyword != "" })
+	all := map[string]bounds{"": o.boundsIn(changes, func(path string) bool { return path != "" })}
+	for _, c := range changes {
+		if lineage := o.lineage(c.to); c.to != "" {
+			all[lineage] = o.boundsIn(changes, func(path string) bool { return path != "" && o.lineage(path) == lineage })
+		}
+	}
+	return all
+}
+
+// boundsIn bounds the copies in some folders.
+func (o *oracle) boundsIn(changes []change, within func(path string) bool) (b bounds) {
+	sureOuts := map[string]int{} // by actor, since two may have taken out the same copy
+	for i, c := range changes {
+		sure := !o.forgotten(c) && !o.opposed(c)
+		switch {
+		case within(c.to) && !within(c.from):
+			b.most += 1 + o.untoldOf(c)
+			// What two have done alike is done once.
+			alike := slices.ContainsFunc(changes[:i], func(other change) bool {
+				return other.actor != c.actor && (c.from != "" || c.source != "") && (other.from != "" || other.source != "") && o.lineage(other.to) == o.lineage(c.to)
+			})
+			if sure && !alike {
+				b.least++
+			}
+		case within(c.from) && !within(c.to):
+			b.least--
+			if sure {
+				sureOuts[c.actor]++
+			}
+		case c.from != "" && !within(c.to) && !sure: // It follows the message, wherever someone else has put that.
+			b.least--
+		}
+	}
+	b.most -= slices.Max(append(slices.Collect(maps.Values(sureOuts)), 0))
+	// Whatever else is in doubt, mail that has been made stays somewhere until it is removed.
+	first := changes[0]
+	if within("anywhere") && !o.forgotten(first) && !slices.ContainsFunc(changes, func(c change) bool { return c.to == "" }) {
+		b.least = max(b.least, 1)
+	}
+	return b
+}
+
+// untoldOf counts the times that a copy may have been made again.
+func (o *oracle) untoldOf(c change) (n int) {
+	for _, id := range c.actions {
+		n += o.untold[id]
+	}
+	return n
+}
+
+// faults returns what is wrong with the copies of a message in the end.
+func (o *oracle) faults(subject string, end []copyOnServer) (faults []string) {
+	counts := map[string]int{}
+	var flags []string
+	for _, m := range end {
+		counts[""]++
+		counts[o.lineage(m.path)]++
+		flags = append(flags, m.flags...)
+	}
+	want := o.expected(subject)
+	for _, lineage := range slices.Concat(slices.Collect(maps.Keys(counts)), slices.Collect(maps.Keys(want))) {
+		if n, b := counts[lineage], want[lineage]; n < b.least || n > max(b.most, 0) {
+			faults = append(faults, fmt.Sprintf("%s has %d copies in %q, and should have from %d to %d", subject, n, lineage, b.least, b.most))
+		}
+	}
+	removed := slices.ContainsFunc(o.changes, func(c change) bool { return c.subject == subject && c.keyword == "" && c.to == "" })
+	for _, c := range o.changes {
+		switch has := slices.Contains(flags, c.keyword); {
+		case c.keyword == "":
+		case c.subject != subject && has:
+			faults = append(faults, fmt.Sprintf("%s has the keyword %s of %s", subject, c.keyword, c.subject))
+		case c.subject == subject && !has && len(end) > 0 && !removed && !o.forgotten(c) && !o.untagged[c.keyword]:
+			faults = append(faults, fmt.Sprintf("the keyword %s of %s is lost", c.keyword, subject))
+		}
+	}
+	slices.Sort(faults)
+	return slices.Compact(faults)
+}
+
+// catches counts, for each kind of fault that is put into the end of a history, how many the oracle has seen.
+type catches map[string]struct{ caught, tried int }
+
+const lostMail = "lost"
+
+// inject tries each fault of one copy of a message. Some are outcomes that a rule allows, and count as misses.
+func (c catches) inject(o *oracle, subject string, end []copyOnServer, paths []string) {
+	try := func(kind string, faulty []copyOnServer) {
+		n := c[kind]
+		n.tried++
+		if len(o.faults(subject, faulty)) > 0 {
+			n.caught++
+		}
+		c[kind] = n
+	}
+	removed := slices.ContainsFunc(o.changes, func(c change) bool {
+		return c.subject == subject && c.keyword == "" && (c.to == "" || c.from == "" && c.source == "" && o.forgotten(c))
+	})
+	if len(end) > 0 && !removed {
+		try(lostMail, nil)
+	}
+	for i, m := range end {
+		for _, path := range paths {
+			elsewhere := copyOnServer{subject, path, m.flags}
+			try("doubled", append(slices.Clone(end), elsewhere))
+			if path != m.path {
+				try("misplaced", slices.Replace(slices.Clone(end), i, i+1, elsewhere))
+			}
+		}
+	}
+}
+
+func (c catches) report(t *testing.T) {
+	for kind, n := range c {
+		t.Logf("%s: %d of %d injected faults are caught", kind, n.caught, n.tried)
+		// A few histories are too small a sample for a share.
+		if kind == lostMail && n.caught < n.tried || n.tried >= 400 && 100*n.caught < 95*n.tried {
+			t.Errorf("the oracle misses too many faults of the kind %q", kind)
+		}
+	}
+}
