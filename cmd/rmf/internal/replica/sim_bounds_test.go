@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"rmf/fixtures/modelserver"
 )
 
 // Where mail may end is worked out from what the clients did, by the rules of docs/devices.md and docs/conflicts.md.
@@ -21,6 +23,8 @@ type change struct {
 	// source is the folder that a copy was made from. withFolder says that a message went with its folder.
 	source     string
 	withFolder bool
+	// toID is the server's ID of the folder at to, or 0 if the actor's folder has not been seen there.
+	toID int
 	// actions are those that it logged.
 	actions []deed
 }
@@ -30,6 +34,7 @@ const phone = "the phone"
 // copyOnServer is one message in the end.
 type copyOnServer struct {
 	subject, path string
+	folderID      int
 	flags         []string
 }
 
@@ -146,6 +151,14 @@ func (o *oracle) untoldOf(c change) (n int) {
 	return n
 }
 
+// putIn reports whether anyone may have put a copy in its very folder, and not just in one of its lineage.
+func (o *oracle) putIn(m copyOnServer) bool {
+	return slices.ContainsFunc(o.changes, func(c change) bool {
+		replaced := !o.standing[c.toID] && o.lineage(c.to) == o.lineage(m.path)
+		return c.subject == m.subject && c.to != "" && (c.toID == m.folderID || replaced)
+	})
+}
+
 // faults returns what is wrong with the copies of a message in the end.
 func (o *oracle) faults(subject string, end []copyOnServer) (faults []string) {
 	counts := map[string]int{}
@@ -159,6 +172,11 @@ func (o *oracle) faults(subject string, end []copyOnServer) (faults []string) {
 	for _, lineage := range slices.Concat(slices.Collect(maps.Keys(counts)), slices.Collect(maps.Keys(want))) {
 		if n, b := counts[lineage], want[lineage]; n < b.least || n > max(b.most, 0) {
 			faults = append(faults, fmt.Sprintf("%s has %d copies in %q, and should have from %d to %d", subject, n, lineage, b.least, b.most))
+		}
+	}
+	for _, m := range end {
+		if !o.putIn(m) {
+			faults = append(faults, fmt.Sprintf("nobody put %s in %s", subject, m.path))
 		}
 	}
 	removed := slices.ContainsFunc(o.changes, func(c change) bool { return c.subject == subject && c.keyword == "" && c.to == "" })
@@ -181,7 +199,7 @@ type catches map[string]struct{ caught, tried int }
 const lostMail = "lost"
 
 // inject tries each fault of one copy of a message. Some are outcomes that a rule allows, and count as misses.
-func (c catches) inject(o *oracle, subject string, end []copyOnServer, paths []string) {
+func (c catches) inject(o *oracle, subject string, end []copyOnServer, folders []modelserver.Folder) {
 	try := func(kind string, faulty []copyOnServer) {
 		n := c[kind]
 		n.tried++
@@ -197,10 +215,10 @@ func (c catches) inject(o *oracle, subject string, end []copyOnServer, paths []s
 		try(lostMail, nil)
 	}
 	for i, m := range end {
-		for _, path := range paths {
-			elsewhere := copyOnServer{subject, path, m.flags}
+		for _, f := range folders {
+			elsewhere := copyOnServer{subject, f.Name, f.ID, m.flags}
 			try("doubled", append(slices.Clone(end), elsewhere))
-			if path != m.path {
+			if f.Name != m.path {
 				try("misplaced", slices.Replace(slices.Clone(end), i, i+1, elsewhere))
 			}
 		}

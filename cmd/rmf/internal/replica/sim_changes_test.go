@@ -31,7 +31,7 @@ func (s *simulation) change(d *device) {
 			logged = append(logged, id)
 		}
 	}
-	for _, c := range s.differences(before, d.look()) {
+	for _, c := range s.differences(d, before, d.look()) {
 		c.actor, c.actions = s.actor(d), logged
 		if c.subject != "" && c.from == "" && c.keyword == "" {
 			c.source = source
@@ -151,7 +151,7 @@ func (d *device) look() sight {
 }
 
 // differences returns the changes that lead from one sight to another.
-func (s *simulation) differences(before, after sight) (changes []change) {
+func (s *simulation) differences(d *device, before, after sight) (changes []change) {
 	for key, was := range before.folders {
 		if now := after.folders[key]; now.Path != "" && now.Path != was.Path {
 			changes = append(changes, change{from: was.Path, to: now.Path})
@@ -170,7 +170,10 @@ func (s *simulation) differences(before, after sight) (changes []change) {
 		was, now := before.messages[key], after.messages[key]
 		if was.folder != now.folder || was.uid != now.uid {
 			withFolder := now.folder == 0 && !after.folders[was.folder].Selectable
-			changes = append(changes, change{subject: m.subject, from: before.folders[was.folder].Path, to: after.folders[now.folder].Path, withFolder: withFolder})
+			changes = append(changes, change{
+				subject: m.subject, from: before.folders[was.folder].Path, to: after.folders[now.folder].Path,
+				toID: s.folderIDs[actorsFolder{s.actor(d), now.folder}], withFolder: withFolder,
+			})
 		}
 		if was.folder == 0 || now.folder == 0 {
 			continue
@@ -204,12 +207,12 @@ func (s *simulation) changeOnServer() {
 		subject := s.name("n")
 		s.tell("%s arrives in %s", subject, to.Name)
 		must(s.server.Append(to.Name, text(subject), sent))
-		s.record(change{actor: phone, subject: subject, to: to.Name})
+		s.record(change{actor: phone, subject: subject, to: to.Name, toID: to.ID})
 	case n < 6:
 		m := pick(s, from.Messages)
 		s.tell("the phone moves %s/%s to %s", from.Name, subjectOf(m.Raw), to.Name)
 		must(s.server.Move(from.Name, m.UID, to.Name))
-		s.record(change{actor: phone, subject: subjectOf(m.Raw), from: from.Name, to: to.Name})
+		s.record(change{actor: phone, subject: subjectOf(m.Raw), from: from.Name, to: to.Name, toID: to.ID})
 	default:
 		m := pick(s, from.Messages)
 		s.tell("the phone expunges %s/%s", from.Name, subjectOf(m.Raw))

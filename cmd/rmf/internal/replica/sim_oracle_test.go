@@ -38,6 +38,10 @@ type oracle struct {
 	// paths holds every path that a change has named, and renamed maps each towards the name of its lineage.
 	paths   map[string]bool
 	renamed map[string]string
+	// folderIDs holds the server's ID of each folder that an actor has had in step with it, and standing the IDs of
+	// the folders in the end.
+	folderIDs map[actorsFolder]int
+	standing  map[int]bool
 	// untagged holds the keywords that an undo has taken off.
 	untagged map[string]bool
 	// ended holds the actors whose data has been lost, or replaced by a backup.
@@ -56,9 +60,15 @@ type oracle struct {
 	unaware  map[*device]bool
 }
 
+type actorsFolder struct {
+	actor string
+	key   actions.FolderKey
+}
+
 func newOracle(met map[string]int, caught catches) oracle {
 	return oracle{
 		met: met, catches: caught, paths: map[string]bool{}, renamed: map[string]string{}, untagged: map[string]bool{},
+		folderIDs: map[actorsFolder]int{}, standing: map[int]bool{},
 		ended: map[string]bool{}, untold: map[deed]int{}, owed: map[deed]string{}, outcomes: map[deed]rmfstore.Record{},
 		sender: map[deed]*device{}, restores: map[*device]int{}, unaware: map[*device]bool{},
 	}
@@ -73,6 +83,18 @@ func (o *oracle) record(c change) {
 	o.paths[c.from], o.paths[c.to] = true, true
 	if c.subject == "" && c.from != "" && c.to != "" {
 		o.rename(c.from, c.to)
+	}
+}
+
+// noteFolders pairs the folders of a device that has just synced with the server's, if it has no plans for any.
+func (s *simulation) noteFolders(d *device) {
+	pending, _, err := d.Store.Log(-1)
+	ok(err)
+	if slices.ContainsFunc(pending, func(r rmfstore.Record) bool { return r.Message == 0 }) {
+		return
+	}
+	for _, f := range s.server.Folders() {
+		s.folderIDs[actorsFolder{s.actor(d), d.folder(f.Name)}] = f.ID
 	}
 }
 
@@ -149,13 +171,11 @@ func (s *simulation) judge() {
 	}
 	s.judgeDrops()
 	end := map[string][]copyOnServer{}
-	var paths []string
-	for _, f := range s.server.Folders() {
-		if f.ID != 0 {
-			paths = append(paths, f.Name)
-		}
+	folders := slices.DeleteFunc(s.server.Folders(), func(f modelserver.Folder) bool { return f.ID == 0 })
+	for _, f := range folders {
+		s.standing[f.ID] = true
 		for _, m := range f.Messages {
-			end[subjectOf(m.Raw)] = append(end[subjectOf(m.Raw)], copyOnServer{subjectOf(m.Raw), f.Name, m.Flags})
+			end[subjectOf(m.Raw)] = append(end[subjectOf(m.Raw)], copyOnServer{subjectOf(m.Raw), f.Name, f.ID, m.Flags})
 		}
 	}
 	subjects := map[string]bool{}
@@ -171,7 +191,7 @@ func (s *simulation) judge() {
 			s.t.Error(fault)
 		}
 		if len(faults) == 0 {
-			s.catches.inject(&s.oracle, subject, end[subject], paths)
+			s.catches.inject(&s.oracle, subject, end[subject], folders)
 		}
 	}
 }

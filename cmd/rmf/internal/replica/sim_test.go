@@ -83,16 +83,17 @@ func (s *simulation) begin(t *testing.T) {
 	s.now = sent
 	for _, f := range s.server.Folders() {
 		for _, m := range f.Messages {
-			s.record(change{actor: phone, subject: subjectOf(m.Raw), to: f.Name})
+			s.record(change{actor: phone, subject: subjectOf(m.Raw), to: f.Name, toID: f.ID})
 		}
 	}
 	family := s.pair([]string{"a", "b", "c", "d", "e"}[:3+s.IntN(3)]...)
 	primary := pick(s, []string{"", "a"})
 	for _, d := range family {
+		s.noteFolders(d)
 		d.Primary, d.skew = primary, pick(s, []time.Duration{0, 0, -time.Hour, time.Minute, 48 * time.Hour})
 		s.tell("%s has a skew of %v", d.name, d.skew)
 	}
-	s.tell("server %+v, primary %q", opts, primary)
+	s.tell("MOVE %t, UIDPLUS %t, shared UIDVALIDITY %t, primary %q", opts.Move, opts.UIDPlus, opts.SharedValidity, primary)
 	s.server.SetHook(s.watch)
 }
 
@@ -153,6 +154,7 @@ func (s *simulation) reconcile(d *device, mishaps bool) {
 	}
 	if _, err := d.reconciler.Sync(context.Background()); !mishaps || !errors.Is(err, upstream.ErrUnreachable) {
 		ok(err)
+		s.noteFolders(d)
 	}
 	s.tell("    server: %q", s.onServer())
 }
