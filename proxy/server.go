@@ -36,7 +36,8 @@ type Account struct {
 	// Store holds the account. Closing it ends the account's connections with BYE.
 	Store *rmfstore.Store
 	// Fetch brings uncached content into the store, and should fail at once while offline. It is called
-	// outside any transaction, by several connections at a time. It may be nil.
+	// outside any transaction, by several connections at a time. It may be nil. An error that wraps
+	// rmfstore.ErrNotCached says that the server will not send what is still lacking.
 	Fetch func(ctx context.Context, keys []actions.MessageKey, headerOnly bool) error
 	// Sends says that something empties the store's outbox. Without it, submission is refused.
 	Sends bool

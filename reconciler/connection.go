@@ -3,22 +3,18 @@ package reconciler
 import (
 	"context"
 	"errors"
-	"fmt"
 
-	"rmf/actions"
 	"rmf/internal/upstream"
-	"rmf/reconciler/internal/cache"
 	"rmf/reconciler/internal/mirror"
 	"rmf/reconciler/internal/pull"
-	"rmf/rmfstore"
 )
 
-// connection is the main connection.
+// connection is the main connection, on which rounds run.
 type connection struct {
-	upstream.Conn
+	*login
 	puller *pull.Puller
-	// spoilt says that a pull was refused. Some servers refuse everything from then on, until a new login.
-	spoilt bool
+	// stale says that a pull was refused. Some servers refuse everything from then on, until a new login.
+	stale bool
 }
 
 // postponed is a passing refusal that left work undone. To a caller it is the same as a server out of reach.
@@ -36,129 +32,147 @@ const (
 	maxGarbled = 50
 )
 
-// connected runs work on the main connection, in turn, and again on a new one if that breaks.
+// connected runs work on the main connection, in turn, and has the status tell of it.
 func (r *Reconciler) connected(ctx context.Context, work func(context.Context) error) error {
 	return r.online(ctx, func(ctx context.Context) error {
-		return r.inTurn(ctx, func() (err error) {
+		return r.inTurn(ctx, func() error {
 			r.note(func(s *Status) { s.State = Syncing })
-			defer func() { r.conclude(err) }()
-			for broken, garbled := 0, 0; broken < maxBroken && garbled < maxGarbled; {
-				if err := r.connect(ctx); err != nil {
-					return classify(err)
-				}
-				if err = work(ctx); err == nil || errors.Is(err, ErrOutdated) || mirror.Refusal(err) != nil && !errors.Is(err, upstream.ErrUnreachable) {
-					return classify(err)
-				}
-				r.disconnect()
-				switch {
-				case ctx.Err() != nil:
-					return ctx.Err()
-				case errors.Is(err, upstream.ErrGarbled):
-					garbled++
-				case errors.Is(err, upstream.ErrUnreachable) && mirror.Refusal(err) == nil:
-					broken++
-				default:
-					return err
-				}
-				r.opts.Logger.Debug("the connection ended", "error", err)
-			}
+			err := r.reconnecting(ctx, work)
+			r.conclude(err)
 			return err
 		})
 	})
 }
 
+// onMain is a cache.Lane: it lends the main connection, in turn, and leaves the status alone.
+func (r *Reconciler) onMain(ctx context.Context, work func(context.Context, upstream.Conn) error) error {
+	return r.inTurn(ctx, func() error {
+		return r.reconnecting(ctx, func(ctx context.Context) error { return work(ctx, r.conn) })
+	})
+}
+
+// reconnecting runs work on the main connection, and again on a new one if that breaks. It needs the turn.
+func (r *Reconciler) reconnecting(ctx context.Context, work func(context.Context) error) (err error) {
+	for broken, garbled := 0, 0; broken < maxBroken && garbled < maxGarbled; {
+		if err := r.connect(ctx); err != nil {
+			return classify(err)
+		}
+		err = work(ctx)
+		throttled := r.dialer.noteThrottle(err)
+		if err == nil || errors.Is(err, ErrOutdated) || isRefusal(err) {
+			return classify(err)
+		}
+		r.disconnect()
+		switch {
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case errors.Is(err, upstream.ErrGarbled):
+			garbled++
+		case errors.Is(err, upstream.ErrUnreachable) && mirror.Refusal(err) == nil && !throttled:
+			broken++
+		default:
+			return err
+		}
+		r.opts.Logger.Debug("the connection ended", "error", err)
+	}
+	return err
+}
+
+// isRefusal reports whether err is a refusal that has left the connection usable.
+func isRefusal(err error) bool {
+	return mirror.Refusal(err) != nil && !errors.Is(err, upstream.ErrUnreachable)
+}
+
 func classify(err error) error {
-	if refusal := mirror.Refusal(err); refusal != nil && refusal.Passing && !errors.Is(err, upstream.ErrUnreachable) {
+	if refusal := mirror.Refusal(err); isRefusal(err) && refusal.Passing {
 		return postponed{refusal}
 	}
 	return err
 }
 
 func (r *Reconciler) connect(ctx context.Context) error {
-	if r.conn != nil && !r.conn.spoilt {
+	if r.conn != nil && !r.conn.stale {
 		return nil
 	}
 	r.disconnect()
-	conn, err := r.opts.Dial(ctx)
+	conn, err := r.dialer.dialMain(ctx)
 	if err == nil {
-		r.conn = &connection{Conn: conn, puller: pull.New(r.mirror, conn, r.opts.Exclude, r.opts.Grace)}
+		r.conn = &connection{login: conn, puller: pull.New(r.mirror, conn, r.opts.Exclude, r.opts.Grace)}
 	}
 	return err
 }
 
 func (r *Reconciler) disconnect() {
-	if r.conn != nil {
-		_ = r.conn.Close()
-		r.conn = nil
-		r.note(func(s *Status) {
-			if s.State == Online {
-				s.State = Idle
-			}
-		})
+	if r.conn == nil {
+		return
 	}
-}
-
-// Fetch caches messages that a client has asked for, or only their headers. It has a connection of its own,
-// so it waits for a round only if a message is no longer where it was last seen.
-func (r *Reconciler) Fetch(ctx context.Context, keys []actions.MessageKey, headerOnly bool) error {
-	level := rmfstore.Whole
-	if headerOnly {
-		level = rmfstore.HeaderOnly
-	}
-	if err := r.fetchInTurn(ctx, keys, level); !errors.Is(err, rmfstore.ErrNotCached) {
-		return err
-	}
-	defer r.signal()
-	rd := &round{Reconciler: r}
-	if err := r.connected(ctx, func(ctx context.Context) error { return rd.pull(ctx, false) }); err != nil {
-		return err
-	}
-	return r.fetchInTurn(ctx, keys, level)
-}
-
-func (r *Reconciler) fetchInTurn(ctx context.Context, keys []actions.MessageKey, level rmfstore.Level) error {
-	return r.online(ctx, func(ctx context.Context) error {
-		select {
-		case r.demand <- struct{}{}:
-			defer func() { <-r.demand }()
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-		for {
-			reused := r.demandConn != nil
-			err := r.fetch(ctx, keys, level)
-			if err != nil && !errors.Is(err, rmfstore.ErrNotCached) {
-				r.dropDemand()
-			}
-			if !reused || !errors.Is(err, upstream.ErrUnreachable) {
-				return err
-			}
+	r.dialer.hangUp(r.conn.login)
+	r.conn = nil
+	r.note(func(s *Status) {
+		if s.State == Online {
+			s.State = Idle
 		}
 	})
 }
 
-func (r *Reconciler) fetch(ctx context.Context, keys []actions.MessageKey, level rmfstore.Level) error {
-	wanted, err := r.mirror.Store.Downloadable(keys, level)
-	if err != nil || len(wanted) == 0 {
-		return err
+// side is a connection beside the main one, which is opened when it is needed.
+type side struct {
+	r *Reconciler
+	// Whoever has put a token in lock may use conn.
+	lock chan struct{}
+	conn *login
+}
+
+func (r *Reconciler) newSide() *side { return &side{r: r, lock: make(chan struct{}, 1)} }
+
+// use runs work on the connection. If that had been open before and proves dead, it does so again on a new one.
+// Reused tells work which it is.
+func (s *side) use(ctx context.Context, work func(ctx context.Context, conn upstream.Conn, reused bool) error) error {
+	select {
+	case s.lock <- struct{}{}:
+		defer func() { <-s.lock }()
+	case <-ctx.Done():
+		return ctx.Err()
 	}
-	if r.demandConn == nil {
-		conn, err := r.opts.Dial(ctx)
-		if err != nil {
-			return err
+	for {
+		reused := s.conn != nil
+		if !reused {
+			conn, err := s.r.dialer.dialSide(ctx)
+			if err != nil {
+				return err
+			}
+			s.conn = conn
 		}
-		r.demandConn = conn
+		err := work(ctx, s.conn, reused)
+		throttled := s.r.dialer.noteThrottle(err)
+		if err != nil {
+			s.drop()
+		}
+		if !reused || throttled || ctx.Err() != nil || !errors.Is(err, upstream.ErrUnreachable) {
+			return classify(err)
+		}
 	}
-	missed, err := cache.Download(ctx, r.mirror, r.demandConn, wanted, level)
-	if err == nil && len(missed) > 0 {
-		return fmt.Errorf("%w, and the server did not send it", rmfstore.ErrNotCached)
+}
+
+// lane is a cache.Lane. Where the server takes no other connection, it lends the main one.
+func (s *side) lane(ctx context.Context, work func(context.Context, upstream.Conn) error) error {
+	err := s.use(ctx, func(ctx context.Context, conn upstream.Conn, _ bool) error { return work(ctx, conn) })
+	if errors.Is(err, errOneConnection) {
+		return s.r.onMain(ctx, work)
 	}
 	return err
 }
 
-func (r *Reconciler) dropDemand() {
-	if r.demandConn != nil {
-		_ = r.demandConn.Close()
-		r.demandConn = nil
+func (s *side) drop() {
+	if s.conn != nil {
+		s.r.dialer.hangUp(s.conn)
+		s.conn = nil
 	}
+}
+
+// close waits for the work in progress, and drops the connection.
+func (s *side) close() {
+	s.lock <- struct{}{}
+	s.drop()
+	<-s.lock
 }

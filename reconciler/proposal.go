@@ -173,7 +173,7 @@ func (r *Reconciler) Accept(ctx context.Context, id string) error {
 			}
 		})
 	}
-	rd := &round{Reconciler: r, approve: accept, yield: func() bool { return true }}
+	rd := &round{Reconciler: r, approve: accept, brief: true}
 	err := rd.run(ctx)
 	r.signal()
 	if !errors.Is(err, ErrOffline) && !errors.Is(err, upstream.ErrUnreachable) {

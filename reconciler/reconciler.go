@@ -25,6 +25,11 @@ type Options struct {
 	// Exclude names folders to leave out, with all below them. * and % are wildcards, as in LIST.
 	Exclude []string
 	Cache   Cache
+	// MaxDownload is how many bytes of mail are downloaded in 24 hours, besides what clients ask for. Zero is
+	// 2,000 MB on Gmail and no limit elsewhere, and a negative value is no limit.
+	MaxDownload int64
+	// DisabledExtensions names IMAP extensions not to use, such as QRESYNC.
+	DisabledExtensions []string
 	// Roles gives the paths of special folders that the server does not mark.
 	Roles map[actions.Role]string
 	// Ask holds a schedule with conflicts back until it is accepted.
@@ -60,20 +65,28 @@ type Reconciler struct {
 	// wake tells Run that there may be something to do.
 	wake chan struct{}
 
-	// Whoever has put a token in turn may use conn and filler. waiting counts those who want to.
-	turn    chan struct{}
-	waiting atomic.Int32
-	conn    *connection
-	filler  cache.Filler
+	dialer *dialer
+	// Whoever has put a token in turn may use conn.
+	turn chan struct{}
+	conn *connection
 	// postponed holds the entries that the server has put off. Only a thorough round tries them again.
 	postponed map[actions.Seq]*upstream.Refusal
 
-	// demand does the same for the connection on which Fetch downloads.
-	demand     chan struct{}
-	demandConn upstream.Conn
+	// Fetch downloads on demand, and lastMoved is when mail last came for it. Long downloads use bulk.
+	demand, bulk *side
+	lastMoved    atomic.Pointer[time.Time]
+	// Whoever has put a token in filling may step the filler. Backlog tells Run that it has more to do.
+	filler           *cache.Filler
+	filling, backlog chan struct{}
+	// continuous says that Run is at work, and stays connected.
+	continuous atomic.Bool
 
 	mu     sync.Mutex
 	status Status
+	// rounds counts those in progress, and downloading says that Run has a backlog.
+	rounds       int
+	downloading  bool
+	pullProblems []string
 	// contact ends when the account goes offline.
 	contact context.Context
 	hangUp  context.CancelFunc
@@ -85,16 +98,33 @@ func New(store *rmfstore.Store, opts Options) *Reconciler {
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
 	r := &Reconciler{
 		opts: opts, mirror: &mirror.Mirror{Store: store, Log: opts.Logger}, status: Status{State: Idle},
-		wake: make(chan struct{}, 1), turn: make(chan struct{}, 1), demand: make(chan struct{}, 1),
+		wake: make(chan struct{}, 1), turn: make(chan struct{}, 1), filling: make(chan struct{}, 1), backlog: make(chan struct{}, 1),
 	}
+	r.dialer = &dialer{dial: opts.Dial, profile: r.loadProfile(), dialing: make(chan struct{}, 1), sides: map[*login]bool{}}
+	r.demand = r.newSide()
+	r.bulk = r.newSide()
 	r.status.LastSync = r.savedTime(lastSyncSetting)
-	r.filler = cache.Filler{Mirror: r.mirror, Limits: cache.Limits(opts.Cache), Progress: func(done, total int) {
+	r.filler = cache.NewFiller(r.mirror, cache.Limits(opts.Cache), opts.MaxDownload, func(done, total int) {
 		r.note(func(s *Status) { s.Done, s.Total = done, total })
-	}}
-	if r.contact, r.hangUp = context.WithCancel(context.Background()); opts.Offline {
+	})
+	r.contact, r.hangUp = context.WithCancel(context.Background())
+	if opts.Offline {
 		r.hangUp()
 	}
 	return r
+}
+
+// loadProfile returns what is known of the server's faults. The store keeps that.
+func (r *Reconciler) loadProfile() *upstream.Profile {
+	const setting = "server-faults"
+	store := r.mirror.Store
+	state, _ := store.Setting(setting) // A store that cannot be read fails the next round.
+	return upstream.NewProfile(state, r.opts.DisabledExtensions, func(state, news string) {
+		r.opts.Logger.Info(news)
+		if err := store.SetSetting(setting, state); err != nil {
+			r.opts.Logger.Warn("cannot record that", "error", err)
+		}
+	})
 }
 
 // SetOffline stops or resumes contact with the server. It returns once contact has stopped.
@@ -104,7 +134,8 @@ func (r *Reconciler) SetOffline(offline bool) {
 		r.hangUp()
 	} else if r.contact.Err() != nil {
 		r.contact, r.hangUp = context.WithCancel(context.Background())
-		r.status.State, r.status.Error, r.status.Retry = Idle, "", time.Time{}
+		r.status.settle(Idle)
+		r.dialer.lift()
 	}
 	r.mu.Unlock()
 	if offline {
@@ -115,19 +146,22 @@ func (r *Reconciler) SetOffline(offline bool) {
 
 // Close waits for the work in progress, and drops the connections. Later calls connect again.
 func (r *Reconciler) Close() {
-	r.waiting.Add(1)
-	r.turn <- struct{}{}
-	r.waiting.Add(-1)
-	r.disconnect()
-	<-r.turn
-	r.demand <- struct{}{}
-	r.dropDemand()
-	<-r.demand
+	r.closeMain()
+	r.demand.close()
+	r.bulk.close()
 }
 
-func (r *Reconciler) signal() {
+func (r *Reconciler) closeMain() {
+	r.turn <- struct{}{}
+	r.disconnect()
+	<-r.turn
+}
+
+func (r *Reconciler) signal() { signal(r.wake) }
+
+func signal(c chan<- struct{}) {
 	select {
-	case r.wake <- struct{}{}:
+	case c <- struct{}{}:
 	default:
 	}
 }
@@ -152,12 +186,9 @@ func (r *Reconciler) online(ctx context.Context, work func(context.Context) erro
 
 // inTurn runs work while nobody else uses the main connection or plans.
 func (r *Reconciler) inTurn(ctx context.Context, work func() error) error {
-	r.waiting.Add(1)
 	select {
 	case r.turn <- struct{}{}:
-		r.waiting.Add(-1)
 	case <-ctx.Done():
-		r.waiting.Add(-1)
 		return ctx.Err()
 	}
 	defer func() { <-r.turn }()

@@ -95,8 +95,8 @@ func TestABusyClientIsNoFailure(t *testing.T) {
 func TestASpoiltSessionIsReplaced(t *testing.T) {
 	a := newAccount(t, 1, Options{})
 	a.sync()
-	spoilt := true
-	a.refuse(func(c modelserver.Call) bool { spoilt = spoilt && c.Op != modelserver.Dial; return spoilt },
+	stale := true
+	a.refuse(func(c modelserver.Call) bool { stale = stale && c.Op != modelserver.Dial; return stale },
 		upstream.Refusal{Text: "User is authenticated but not connected.", Passing: true})
 	var err error
 	for range 5 {

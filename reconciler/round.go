@@ -3,7 +3,6 @@ package reconciler
 import (
 	"cmp"
 	"context"
-	"errors"
 
 	"rmf/actions"
 	"rmf/internal/upstream"
@@ -32,9 +31,8 @@ type round struct {
 	*Reconciler
 	// thorough compares every folder on the first pull, and goes over the whole cache.
 	thorough bool
-	// yield, if set, says when a long download should give way; more then says that it did.
-	yield func() bool
-	more  bool
+	// brief has it download only a little; more then says that there may be more.
+	brief, more bool
 	// approve, if set, is called with the first proposal.
 	approve func(Proposal) error
 
@@ -51,31 +49,29 @@ type round struct {
 // Sync reconciles now. It returns once the log is settled, or held for approval, and the bodies are cached.
 // An error that wraps upstream.ErrUnreachable, like ErrOffline, leaves actions pending for a later try.
 func (r *Reconciler) Sync(ctx context.Context) (Report, error) {
+	r.dialer.lift()
+	r.dialer.profile.Recheck()
+	r.filler.Review(true)
 	rd := &round{Reconciler: r, thorough: true}
 	err := rd.run(ctx)
-	if r.signal(); err == nil {
+	r.signal()
+	if err == nil {
 		err = r.prune()
 	}
 	return rd.report, err
 }
 
 func (rd *round) run(ctx context.Context) error {
+	defer rd.noteRound()()
+	gotThrough := false
 	err := rd.connected(ctx, func(ctx context.Context) error {
 		err := rd.reconcile(ctx)
-		var refusal *upstream.Refusal
-		if err != nil && (!errors.As(err, &refusal) || refusal.RetryAfter > 0) {
-			return err
-		}
-		if failure := rd.fill(ctx); failure != nil {
-			return failure
-		}
-		rd.report.Problems = append(rd.report.Problems, rd.filler.Problems...)
-		rd.note(func(s *Status) { s.Problems, s.Held = rd.report.Problems, rd.report.Held })
-		if err != nil || rd.more {
-			return err
-		}
-		return rd.noteSync()
+		gotThrough = err == nil || isRefusal(err) && upstream.RetryAfter(err) == 0
+		return err
 	})
+	if gotThrough {
+		err = rd.finish(ctx, err)
+	}
 	err = cmp.Or(err, rd.keepDeleted())
 	rd.report.Done, rd.report.Adjusted, rd.report.Dropped = rd.tally.Done, rd.tally.Adjusted, rd.tally.Dropped
 	pending, failure := rd.mirror.Store.CountPending()
@@ -85,16 +81,27 @@ func (rd *round) run(ctx context.Context) error {
 	return err
 }
 
-func (rd *round) fill(ctx context.Context) (err error) {
-	if rd.thorough {
-		if err := rd.filler.Restart(); err != nil {
-			return err
+// finish fills the cache, and tells the status. Refused is why some of the log had to wait, if it had to.
+func (rd *round) finish(ctx context.Context, refused error) error {
+	err := rd.fill(ctx)
+	rd.note(func(s *Status) {
+		s.Held = rd.report.Held
+		rd.pullProblems = rd.report.Problems
+	})
+	rd.report.Problems = rd.noteProblems()
+	switch {
+	case err != nil:
+	case rd.more:
+		if rd.continuous.Load() {
+			rd.handOver()
 		}
+	case refused == nil:
+		err = rd.noteSync()
 	}
-	var count int
-	count, rd.more, err = rd.filler.Fill(ctx, rd.conn, func() bool { return rd.yield != nil && rd.yield() })
-	rd.report.Downloaded += count
-	return err
+	if err != nil {
+		rd.conclude(err)
+	}
+	return cmp.Or(err, refused)
 }
 
 // pull brings the committed view up to date.
@@ -111,7 +118,7 @@ func (rd *round) pull(ctx context.Context, thorough bool) error {
 	rd.pulled, err = rd.conn.puller.Pull(ctx, pull.Request{Busy: busy, Roles: store.Roles(rd.opts.Roles), Thorough: thorough})
 	if err != nil {
 		refusal := mirror.Refusal(err)
-		rd.conn.spoilt = refusal != nil && refusal.RetryAfter == 0
+		rd.conn.stale = refusal != nil && refusal.RetryAfter == 0
 		return err
 	}
 	rd.report.Arrived += rd.pulled.Arrived

@@ -46,13 +46,44 @@ func (r *Reconciler) Status() Status {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	s := r.status
-	if s.Problems = slices.Clone(s.Problems); r.contact.Err() != nil {
-		s.State, s.Error, s.Retry = Offline, "", time.Time{}
-	}
-	if s.Error == "" {
-		s.Cause = nil
+	s.Problems = slices.Clone(s.Problems)
+	switch {
+	case r.contact.Err() != nil:
+		s.settle(Offline)
+	case r.rounds > 0, r.downloading && s.State == Online:
+		s.State = Syncing
 	}
 	return s
+}
+
+// settle sets a state in which nothing is wrong.
+func (s *Status) settle(state State) {
+	s.State = state
+	s.Error = ""
+	s.Cause = nil
+	s.Retry = time.Time{}
+}
+
+func (s *Status) fail(state State, err error) {
+	s.State = state
+	s.Error = err.Error()
+	s.Cause = err
+}
+
+// noteRound has the state be Syncing until the returned function is called.
+func (r *Reconciler) noteRound() (over func()) {
+	r.note(func(*Status) { r.rounds++ })
+	return func() { r.note(func(*Status) { r.rounds-- }) }
+}
+
+// noteProblems shows those of the latest pull, the cache and the connections, and returns them.
+func (r *Reconciler) noteProblems() (all []string) {
+	others := append(r.filler.Problems(), r.dialer.profile.Problems()...)
+	r.note(func(s *Status) {
+		all = slices.Concat(r.pullProblems, others)
+		s.Problems = slices.Clone(all)
+	})
+	return all
 }
 
 func (r *Reconciler) note(change func(*Status)) {
@@ -83,16 +114,17 @@ func (r *Reconciler) savedTime(setting string) time.Time {
 
 // conclude records how a use of the main connection ended.
 func (r *Reconciler) conclude(err error) {
+	connected := r.dialer.hasMain()
 	r.note(func(s *Status) {
 		switch {
-		case (err == nil || errors.Is(err, ErrOutdated)) && r.conn != nil:
-			s.State, s.Error, s.Retry = Online, "", time.Time{}
-		case err == nil, errors.Is(err, context.Canceled):
-			s.State, s.Error, s.Retry = Idle, "", time.Time{}
+		case (err == nil || errors.Is(err, ErrOutdated)) && connected:
+			s.settle(Online)
+		case err == nil, errors.Is(err, context.Canceled), errors.Is(err, ErrOffline):
+			s.settle(Idle)
 		case errors.Is(err, upstream.ErrUnreachable):
-			s.State, s.Error, s.Cause = Unreachable, err.Error(), err
+			s.fail(Unreachable, err)
 		default:
-			s.State, s.Error, s.Cause = Failed, err.Error(), err
+			s.fail(Failed, err)
 		}
 	})
 }

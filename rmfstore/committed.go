@@ -45,10 +45,16 @@ func (s *Store) ServerMessagesSized(first actions.MessageKey, sizes []int64) ([]
 // ServerMessagesBelow returns committed messages of which less than level is cached, by descending key,
 // from just below key before, up to limit.
 func (s *Store) ServerMessagesBelow(level Level, before actions.MessageKey, limit int) ([]ServerMessage, error) {
+	return s.ServerMessagesBetween(level, 0, before, limit)
+}
+
+// ServerMessagesBetween is ServerMessagesBelow for keys above after.
+func (s *Store) ServerMessagesBetween(level Level, after, before actions.MessageKey, limit int) ([]ServerMessage, error) {
+	const rest = `key > ? AND key < ? AND +cached < ? AND +server_folder <> 0 ORDER BY key DESC LIMIT ?`
 	if level > Whole {
-		return s.serverMessages(`key < ? AND +server_folder <> 0 ORDER BY key DESC LIMIT ?`, before, limit)
+		return s.serverMessages(rest, after, before, level, limit)
 	}
-	return s.serverMessages(`cached < 2 AND key < ? AND +cached < ? AND +server_folder <> 0 ORDER BY key DESC LIMIT ?`, before, level, limit)
+	return s.serverMessages(`cached < 2 AND `+rest, after, before, level, limit)
 }
 
 // ServerUIDs returns the UIDs of a folder's committed messages, ascending.

@@ -40,11 +40,12 @@ type Store struct {
 	// keepDeleted is a time.Duration.
 	keepDeleted atomic.Int64
 
-	watchMu sync.Mutex
-	watches map[*Watch]struct{}
-	alert   atomic.Pointer[string]
-	logged  chan struct{}
-	done    chan struct{}
+	watchMu  sync.Mutex
+	watches  map[*Watch]struct{}
+	interest interest
+	alert    atomic.Pointer[string]
+	logged   chan struct{}
+	done     chan struct{}
 
 	tickets       ticket.Dir
 	outboxChanged chan struct{}
@@ -58,11 +59,12 @@ func Open(dir string) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{
-		lock:    flock.New(filepath.Join(dir, "lock")),
-		index:   searchIndex{dir: filepath.Join(dir, "index"), added: make(chan struct{}, 1), asked: make(chan struct{}, 1)},
-		watches: map[*Watch]struct{}{},
-		logged:  make(chan struct{}, 1),
-		done:    make(chan struct{}),
+		lock:     flock.New(filepath.Join(dir, "lock")),
+		index:    searchIndex{dir: filepath.Join(dir, "index"), added: make(chan struct{}, 1), asked: make(chan struct{}, 1)},
+		watches:  map[*Watch]struct{}{},
+		interest: newInterest(),
+		logged:   make(chan struct{}, 1),
+		done:     make(chan struct{}),
 
 		tickets:       ticket.Dir(filepath.Join(dir, "tickets")),
 		outboxChanged: make(chan struct{}, 1),
@@ -155,6 +157,9 @@ func (s *Store) release() error {
 	}
 	return errors.Join(s.reader.close(), s.writer.close(), s.lock.Close())
 }
+
+// PartialDir names the folder, which may not exist yet, for messages whose download has begun.
+func (s *Store) PartialDir() string { return filepath.Join(filepath.Dir(s.lock.Path()), "partial") }
 
 // Done is closed when the store is.
 func (s *Store) Done() <-chan struct{} { return s.done }

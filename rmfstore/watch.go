@@ -43,6 +43,7 @@ func (s *Store) Watch(folder actions.FolderKey) (*Watch, []Entry, error) {
 	w := &Watch{store: s, folder: folder, wake: make(chan struct{}, 1)}
 	s.watchMu.Lock()
 	s.watches[w] = struct{}{}
+	s.interest.note(folder, s.interest.opened)
 	s.watchMu.Unlock()
 	w.start = s.current.Load().records[folder].highestModSeq()
 	entries, err := s.Entries(folder)
@@ -73,6 +74,7 @@ func (w *Watch) Close() {
 	w.store.watchMu.Lock()
 	defer w.store.watchMu.Unlock()
 	delete(w.store.watches, w)
+	signal(w.store.interest.changed)
 }
 
 // Logged receives when actions have been added to the log. It is meant for one receiver, the reconciler.

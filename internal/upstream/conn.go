@@ -20,8 +20,6 @@ type conn struct {
 	target selection
 	// listed and opened are each mailbox's status as callers last saw it, for Wait to compare with.
 	listed, opened map[string]Status
-	// lastLeft is the mailbox that was being left when the last session ended, if any.
-	lastLeft string
 
 	prefix      string
 	askedPrefix bool

@@ -101,7 +101,7 @@ func TestReadAttributesRows(t *testing.T) {
 		equal(t, "row", a.Rows[1][1], Message{
 			Seq: 3, UID: 4, Flags: []string{`\Deleted`, "work"}, Date: someDay, Size: int64(len(body(4))), Digest: digest([]byte(header(4))),
 		})
-		equal(t, "INBOX", []any{a.Deleted, a.Stirred, a.FetchErr, a.Status.Messages}, []any{[]UID{4}, false, nil, uint32(4)})
+		equal(t, "INBOX", []any{a.Deleted, a.Changed, a.FetchErr, a.Status.Messages}, []any{[]UID{4}, false, nil, uint32(4)})
 		equal(t, "Missing is final", wantRefusal(t, answers[1].Err, "*").Passing, false)
 		equal(t, "Empty", []any{answers[2].Err, answers[2].FetchErr, len(answers[2].Rows[0])}, []any{nil, nil, 0})
 		wantRefusal(t, answers[3].Err, "CANNOT")

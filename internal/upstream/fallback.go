@@ -12,14 +12,20 @@ import (
 
 var notAboutMail = regexp.MustCompile(`(?i)expired|token|shut(ting)? ?down`)
 
+// mayRedial is false if the server has given a reason for hanging up that a new session would meet too.
+func (c *conn) mayRedial() bool {
+	bye := c.s.bye
+	return bye == nil || !bye.throttled() && !notAboutMail.MatchString(bye.text)
+}
+
 // recovers reports whether a session has ended in a way that a new one may get past, and that new one stands.
 func (c *conn) recovers(ctx context.Context, err error) bool {
 	s := c.s
 	switch {
-	case s.bye != nil && (s.bye.throttled() || notAboutMail.MatchString(s.bye.text)):
+	case !c.mayRedial():
 		return false
 	case errors.Is(err, errHungUp), errors.Is(err, errMisframed), errors.Is(err, ErrGarbled):
-		return c.redial(ctx) && c.confirmLeaving(ctx) == nil
+		return c.redial(ctx) && c.testSuspects(ctx) == nil
 	case errors.Is(err, errStalled) && s.heard:
 		// The server may have lost a command, or owe us bytes. A dead link must not take as long again.
 		brief, cancel := context.WithTimeout(ctx, s.timing.brief)
@@ -139,31 +145,29 @@ func (c *conn) isolate(ctx context.Context, at hangUp, failures *int, suspects [
 // suspectLeaving notes the mailbox, if any, that was being left when the server hung up during some commands.
 // Open is the one that was selected before them.
 func (c *conn) suspectLeaving(open string, commands []*command) {
-	c.lastLeft = ""
 	end := slices.IndexFunc(commands, func(cmd *command) bool { return !cmd.answered })
 	for i, cmd := range commands[:end+1] {
 		if !cmd.leaves {
 			continue
 		}
 		if i >= end-1 && open != "" { // the reply may have come just before the end
-			c.lastLeft = open
 			c.profile.noteHangUp(hangUp{open, onLeaving}, suspected)
 		}
 		open = cmd.opens
 	}
 }
 
-// confirmLeaving tests a new suspicion at once, so that the mailbox can be named.
-func (c *conn) confirmLeaving(ctx context.Context) error {
-	name := c.lastLeft
-	c.lastLeft = ""
-	if c.profile.hangsUp(hangUp{name, onLeaving}) != suspected {
-		return nil
+// testSuspects opens and leaves each mailbox that is suspected of a hang-up, so that it is named or cleared.
+func (c *conn) testSuspects(ctx context.Context) error {
+	for _, name := range c.profile.takeSuspects() {
+		if _, err := c.openAlone(ctx, name, false); err != nil {
+			return err
+		}
+		if err := c.leaveAlone(ctx); err != nil {
+			return err
+		}
 	}
-	if _, err := c.openAlone(ctx, name, false); err != nil {
-		return err
-	}
-	return c.leaveAlone(ctx)
+	return nil
 }
 
 // leaveAlone leaves the selected mailbox with nothing else at stake, and connects again if the server hangs up.
@@ -173,11 +177,10 @@ func (c *conn) leaveAlone(ctx context.Context) error {
 		return nil
 	}
 	err := c.pipeline(ctx, nil, append(c.leave(), &command{text: "NOOP"}))
-	c.lastLeft = ""
 	switch {
 	case err == nil:
 		c.profile.noteHangUp(at, unsuspected)
-	case errors.Is(err, errHungUp) && c.recovers(ctx, err):
+	case errors.Is(err, errHungUp) && c.mayRedial() && c.redial(ctx):
 		c.profile.noteHangUp(at, confirmed)
 		return nil
 	}

@@ -268,7 +268,7 @@ func (q *inquiry) noteOpening() {
 		q.ReadOnly = o.reply.code == "READ-ONLY"
 		q.PermanentFlags = o.permanent
 	}
-	q.Stirred = q.Stirred || o.stirred || o.status.Messages != q.Status.Messages || o.status.UIDNext != q.Status.UIDNext
+	q.Changed = q.Changed || o.changed || o.status.Messages != q.Status.Messages || o.status.UIDNext != q.Status.UIDNext
 }
 
 func (q *inquiry) result() Answer {

@@ -26,6 +26,9 @@ type listing struct {
 func (c *conn) List(ctx context.Context, wanted func(name string) bool) ([]Mailbox, error) {
 	var l *listing
 	err := c.withFallback(ctx, []feature{objectID, quota, listStatus, listExtended, qresync, lsub, pipelining}, func() (err error) {
+		if err := c.testSuspects(ctx); err != nil {
+			return err
+		}
 		l, err = c.listNames(ctx)
 		return err
 	})

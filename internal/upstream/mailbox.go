@@ -28,7 +28,7 @@ type opening struct {
 	status    Status
 	permanent []string
 	counted   bool // EXISTS has come
-	stirred   bool
+	changed   bool
 }
 
 // open makes the commands that open a mailbox. The caller passes untagged responses to handle.
@@ -96,13 +96,13 @@ func (o *opening) handle(s *session, resp *response) error {
 		}
 		_, o.asked = parseSummary(resp.args)
 	case resp.name.is("EXPUNGE") || resp.name.is("VANISHED"):
-		o.stirred = o.stirred || o.counted
+		o.changed = o.changed || o.counted
 	case resp.name.is("EXISTS") && o.answered:
-		o.stirred = o.stirred || resp.num != o.status.Messages
+		o.changed = o.changed || resp.num != o.status.Messages
 	case resp.name.is("EXISTS"):
 		o.status.Messages = resp.num
 		o.counted = true
-		o.stirred = false
+		o.changed = false
 	case resp.name.is("OK") && !o.answered: // RFC 7162 §6: a later HIGHESTMODSEQ may run ahead of the rows
 		o.observeCode(parseStatus(resp))
 	}

@@ -192,7 +192,7 @@ func (q *inquiry) advancePart(p *part, rows []Message) []*part {
 		return rest
 	}
 	// Some servers refuse 1:* in an empty mailbox, where nothing can be missing.
-	empty := q.opening.status.Messages == 0 && !q.opening.stirred
+	empty := q.opening.status.Messages == 0 && !q.opening.changed
 	if !p.reply.ok && !empty && q.FetchErr == nil {
 		refusal := p.reply.refusedRead()
 		// A sequence number may just be out of date, and rows show that the command was understood.

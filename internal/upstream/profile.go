@@ -15,7 +15,7 @@ const forgetFailure = 30 * 24 * time.Hour
 // Profile is what has been learnt about one server. All connections to it share one.
 type Profile struct {
 	disabled map[feature]bool
-	save     func(state string)
+	save     func(state, news string)
 
 	mu     sync.Mutex
 	failed map[feature]time.Time
@@ -46,8 +46,8 @@ const (
 )
 
 // NewProfile returns a profile in a state that save was given, or else a new one. The extensions in disabled are
-// never used. Save may be nil.
-func NewProfile(state string, disabled []string, save func(state string)) *Profile {
+// never used. Save, which may be nil, is called whenever a feature has misbehaved, with a sentence about that.
+func NewProfile(state string, disabled []string, save func(state, news string)) *Profile {
 	p := &Profile{disabled: map[feature]bool{}, save: save, doubts: map[feature]int{}, hangUps: map[hangUp]certainty{}}
 	for _, name := range disabled {
 		p.disabled[featureNamed(name)] = true
@@ -77,7 +77,7 @@ func (p *Profile) noteFailure(f feature) {
 	}
 	p.failed[f] = time.Now().UTC().Truncate(time.Second)
 	if state, err := json.Marshal(p.failed); err == nil && p.save != nil {
-		p.save(string(state))
+		p.save(string(state), fmt.Sprintf("the server gets %s wrong; for 30 days, its place is taken by %s", f, features[f].plainForm))
 	}
 }
 
@@ -113,6 +113,31 @@ func (p *Profile) noteHangUp(at hangUp, c certainty) {
 	}
 }
 
+// takeSuspects returns the mailboxes that are suspected of a hang-up, and clears them.
+func (p *Profile) takeSuspects() (names []string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for at, c := range p.hangUps {
+		if c == suspected {
+			names = append(names, at.mailbox)
+			delete(p.hangUps, at)
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
+// Recheck has the next List test whether the Problems still stand.
+func (p *Profile) Recheck() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for at := range p.hangUps {
+		if at.step == onLeaving {
+			p.hangUps[at] = suspected
+		}
+	}
+}
+
 // forgetMailboxes drops what is known of mailboxes that no longer exist.
 func (p *Profile) forgetMailboxes(exists func(name string) bool) {
 	p.mu.Lock()
@@ -135,17 +160,4 @@ func (p *Profile) Problems() (problems []string) {
 	}
 	slices.Sort(problems)
 	return problems
-}
-
-// Fallbacks tells which features have misbehaved, and what takes their place.
-func (p *Profile) Fallbacks() (notes []string) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for _, f := range slices.Sorted(maps.Keys(features)) {
-		if p.failedLately(f) {
-			until := p.failed[f].Add(forgetFailure).Format(time.DateOnly)
-			notes = append(notes, fmt.Sprintf("%s has misbehaved; until %s its place is taken by %s", f, until, features[f].plainForm))
-		}
-	}
-	return notes
 }

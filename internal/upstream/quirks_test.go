@@ -144,11 +144,11 @@ $ OK
 	equal(t, "the later of two rows", a.Rows[0], []Message{{Seq: 1, UID: 1, Flags: []string{`\Seen`}}})
 }
 
-func TestStirred(t *testing.T) {
+func TestChangesDuringARead(t *testing.T) {
 	for news, want := range map[string]bool{"* 3 EXISTS": false, "* OK [HIGHESTMODSEQ 9] .": false, "* 4 EXISTS": true, "* 1 EXPUNGE": true} {
 		w := offering("IMAP4rev1", map[string]string{"UID FETCH": news + "\n$ OK\n"}).world(t)
 		a := w.read(Query{Mailbox: inbox, Fetches: everything})[0]
-		equal(t, news, []any{a.Stirred, a.Status}, []any{want, Status{UIDValidity: 5, UIDNext: 4, Messages: 3}})
+		equal(t, news, []any{a.Changed, a.Status}, []any{want, Status{UIDValidity: 5, UIDNext: 4, Messages: 3}})
 	}
 }
 

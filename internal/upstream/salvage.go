@@ -102,7 +102,7 @@ func (c *conn) detail(ctx context.Context, query Query, i int, a *Answer) error 
 			return attempt{missing: uids, err: cmp.Or(err, errRenumbered(query.Mailbox))}
 		}
 		rows = append(rows, q.Rows[0]...)
-		a.Stirred = a.Stirred || q.Stirred || q.Status != a.Status
+		a.Changed = a.Changed || q.Changed || q.Status != a.Status
 		refusal := asRefusal(q.FetchErr)
 		cause = cmp.Or(refusal, cause)
 		return attempt{missing: without(uids, q.Rows[0]), refusal: refusal, err: err}

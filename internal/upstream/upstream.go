@@ -152,9 +152,9 @@ type Answer struct {
 	// Err is a *Refusal if the mailbox could not be opened; nothing else is set then.
 	Err    error
 	Status Status // as reported on opening
-	// Stirred says that the server reported an expunge or new mail after opening, so that Status.Messages
+	// Changed says that the server reported an expunge or new mail after opening, so that Status.Messages
 	// and sequence numbers may not fit the rows.
-	Stirred bool
+	Changed bool
 	// ReadOnly and PermanentFlags are only meaningful for a Writable query. PermanentFlags is nil if the
 	// server did not send any, which allows all.
 	ReadOnly       bool

@@ -57,7 +57,7 @@ func (q *inquiry) settleVanished() []*part {
 		}
 	}
 	switch {
-	case v.state == vanishedFalse && !q.Stirred:
+	case v.state == vanishedFalse && !q.Changed:
 		q.c.abandon(qresync)
 	case v.state == vanishedConfirming && q.FetchErr == nil:
 		q.Vanished = set

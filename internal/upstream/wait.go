@@ -45,7 +45,7 @@ func (c *conn) watch(ctx context.Context, mailbox string) (changed bool, err err
 	opened, wasOpened := c.opened[mailbox]
 	c.opened[mailbox] = o.status
 	// Either may match, as STATUS and EXAMINE disagree on some servers, which must not wake the caller for ever.
-	return o.stirred || (wasListed || wasOpened) && o.status != listed && o.status != opened, nil
+	return o.changed || (wasListed || wasOpened) && o.status != listed && o.status != opened, nil
 }
 
 // isNews reports whether a response tells of a change to the watched mailbox. Some servers repeat its size.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"rmf/actions"
 	"rmf/internal/mime"
@@ -30,6 +31,8 @@ type downloader struct {
 	*session
 	failure error
 	stopped bool
+	// withheld holds the messages that the server has and will not send. They must not spoil a listing or a search.
+	withheld map[actions.MessageKey]bool
 }
 
 // fill raises the first of messages to a level of caching, as far as it can, and returns how many it
@@ -53,16 +56,29 @@ func (d *downloader) fill(messages []rmfstore.Message, level rmfstore.Level) (n 
 	if err := d.conn.Flush(); err != nil {
 		return n, err
 	}
-	if err := d.account.Fetch(d.ctx, keys, level == rmfstore.HeaderOnly); err != nil {
-		d.failure = err
-		d.stopped = true
+	failure := d.account.Fetch(d.ctx, keys, level == rmfstore.HeaderOnly)
+	withheld := errors.Is(failure, rmfstore.ErrNotCached)
+	if failure != nil {
+		d.failure = failure
+		d.stopped = !withheld
+	}
+	if withheld && d.withheld == nil {
+		d.withheld = map[actions.MessageKey]bool{}
 	}
 	fetched, err := d.store.Messages(keys)
 	for i, m := range fetched {
 		messages[places[i]] = m
 		d.stopped = d.stopped && m.Content.Level < level
+		if withheld && m.Content.Level < level {
+			d.withheld[m.Key] = true
+		}
 	}
 	return n, err
+}
+
+// standInHeader is what a listing shows for a withheld message. It is never stored, nor served as its text.
+func standInHeader(m *rmfstore.Message) []byte {
+	return []byte("Date: " + m.Date.Format(time.RFC1123Z) + "\r\nSubject: (The server does not send this message)\r\n\r\n")
 }
 
 // visit calls use for each message that still exists, once it has been raised to a level of caching if it can be.

@@ -143,8 +143,11 @@ func (f *fetcher) message(i int, m *rmfstore.Message) error {
 		return nil
 	case m.Key == 0: // RFC 2180 §4.1.2
 		return errExpunged
-	case m.Content.Level < f.level:
+	case m.Content.Level >= f.level:
+	case !f.withheld[m.Key] || slices.ContainsFunc(f.sections, func(sec section) bool { return !sec.isTopHeader() }):
 		return f.unavailable()
+	case m.Content.Level < rmfstore.HeaderOnly:
+		f.content.useRead(rmfstore.Content{}, standInHeader(m))
 	}
 	start := len(f.out)
 	unheard := f.selected.Unheard(i)

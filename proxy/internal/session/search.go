@@ -90,6 +90,7 @@ func (se *searcher) decide(indexes []int, level rmfstore.Level) error {
 			return c.err
 		case result == matches:
 			se.found = append(se.found, i)
+		case result == open && c.lacks <= level && se.withheld[m.Key]:
 		case result == open && c.lacks <= level:
 			return se.unavailable()
 		case result == open:

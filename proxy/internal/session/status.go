@@ -73,6 +73,7 @@ func (s *session) serveStatus(args *shim.Args) error {
 		return actions.ErrNoFolder
 	}
 	s.shared.visits.foresee(folder.Key, time.Now())
+	s.store.NotePoll(folder.Key)
 	return s.respondStatus(path, folder)
 }
 

@@ -13,12 +13,21 @@ func (s *session) Poll(_ *imapserver.UpdateWriter, allowExpunge bool) error {
 	if s.conn.Command().Name == "NOOP" {
 		s.announceFolders()
 		s.noteNoop()
+		s.notePoll()
 	}
 	s.update(allowExpunge)
 	return nil
 }
 
+// notePoll has the open folder compared with the server's, in the background.
+func (s *session) notePoll() {
+	if s.selected != nil {
+		s.store.NotePoll(s.selected.folder.Key)
+	}
+}
+
 func (s *session) Idle(_ *imapserver.UpdateWriter, stop <-chan struct{}) error {
+	s.notePoll()
 	var wake <-chan struct{}
 	if s.selected != nil {
 		wake = s.selected.watch.Wake()

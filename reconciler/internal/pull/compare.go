@@ -36,7 +36,7 @@ func (l *look) compareRow(s *scan, m rmfstore.ServerMessage, row upstream.Messag
 
 func (l *look) compareChanges(ctx context.Context, b *box) error {
 	s := b.scan
-	if s.answer.Stirred || mirror.Refusal(s.answer.FetchErr) != nil || s.answer.Status.ModSeq < s.known.ModSeq {
+	if s.answer.Changed || mirror.Refusal(s.answer.FetchErr) != nil || s.answer.Status.ModSeq < s.known.ModSeq {
 		return nil //nolint:nilerr // The scan stays incomplete, and a whole one follows.
 	}
 	rows := s.answer.Rows[0]
@@ -84,7 +84,7 @@ func (l *look) compareWhole(b *box) error {
 	counted := int(s.answer.Status.Messages)
 	refusal := mirror.Refusal(s.answer.FetchErr)
 	lastWord := s.depth == recount && (refusal == nil || !refusal.Passing)
-	s.complete = !s.answer.Stirred && (len(rows) == counted || lastWord)
+	s.complete = !s.answer.Changed && (len(rows) == counted || lastWord)
 
 	var known []rmfstore.ServerMessage
 	if s.known.Known > 0 {

@@ -84,7 +84,7 @@ func (e evidence) ReadHeaders(arrivals []*identity.Arrival) error {
 			}
 		}
 		// A message that has left since makes the look unsteady. One whose header the server withholds does not.
-		if len(rows) < len(g.byUID) && (g.scan == nil || answer.Stirred || answer.Status != g.scan.answer.Status) {
+		if len(rows) < len(g.byUID) && (g.scan == nil || answer.Changed || answer.Status != g.scan.answer.Status) {
 			e.changing = true
 		} else if len(rows) < len(g.byUID) {
 			g.scan.hides = true

@@ -41,7 +41,7 @@ func (l *look) findLeftOut(ctx context.Context) error {
 		switch {
 		case answer.Err != nil:
 			boxes[i].Err = answer.Err
-		case answer.Stirred, answer.Status.UIDValidity != boxes[i].Status.UIDValidity:
+		case answer.Changed, answer.Status.UIDValidity != boxes[i].Status.UIDValidity:
 			l.changing = true
 		default:
 			arrivals = append(arrivals, l.arrivalsIn(boxes[i], answer.Rows[0])...)

@@ -38,7 +38,7 @@ func (b *box) opaque() bool {
 }
 
 // clearing reports whether an opaque box is likely to be read in full at the next look.
-func (b *box) clearing() bool { return b.scan != nil && (b.scan.answer.Stirred || b.scan.hides) }
+func (b *box) clearing() bool { return b.scan != nil && (b.scan.answer.Changed || b.scan.hides) }
 
 // standsStill reports whether a later listing shows that no message has entered the box.
 func (b *box) standsStill(later *box) bool {

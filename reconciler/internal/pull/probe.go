@@ -40,7 +40,7 @@ func (l *look) probe(ctx context.Context, b *box) ([]upstream.UID, error) {
 			return nil, err
 		}
 		answer := answers[0]
-		if answer.Err != nil || answer.Stirred || answer.Status != s.answer.Status || len(answer.Rows[0]) != len(seqs) {
+		if answer.Err != nil || answer.Changed || answer.Status != s.answer.Status || len(answer.Rows[0]) != len(seqs) {
 			return nil, nil //nolint:nilerr // The full listing that follows meets the same refusal, and reports it.
 		}
 		for _, row := range answer.Rows[0] {

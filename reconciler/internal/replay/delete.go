@@ -127,7 +127,7 @@ func holdsOnly(answer upstream.Answer, f rmfstore.ServerFolder, known []rmfstore
 	for _, row := range answer.Rows[0] {
 		count(seen, message{row.UID, row.Date.Unix(), row.Size, actions.NewFlags(row.Flags...)})
 	}
-	return !answer.Stirred && int(answer.Status.Messages) == len(known) && maps.Equal(expected, seen)
+	return !answer.Changed && int(answer.Status.Messages) == len(known) && maps.Equal(expected, seen)
 }
 
 func listNames(ctx context.Context, conn upstream.Conn) ([]upstream.Mailbox, error) {

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"rmf/actions"
+	"rmf/internal/upstream"
 )
 
 // The addresses that the daemon binds unless told otherwise.
@@ -240,6 +241,9 @@ func (s shared) over(a Account) (Account, error) {
 	}
 	if s.Sync.DisableExtensions != nil {
 		a.DisabledExtensions = *s.Sync.DisableExtensions
+	}
+	if err := upstream.CheckExtensions(a.DisabledExtensions); err != nil {
+		return a, fmt.Errorf("sync.disable_extensions: %w", err)
 	}
 	var err error
 	if a.Replica, err = s.Replica.over(a.Replica); err != nil {

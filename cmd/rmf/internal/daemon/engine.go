@@ -27,9 +27,11 @@ func (a *Account) startEngine() *engine {
 			}
 			return secrets.Dial(ctx)
 		},
-		Preferences: s.Conflicts,
-		Exclude:     s.Exclude,
-		Cache:       reconciler.Cache(s.Cache),
+		Preferences:        s.Conflicts,
+		Exclude:            s.Exclude,
+		Cache:              reconciler.Cache(s.Cache),
+		MaxDownload:        s.MaxDownload,
+		DisabledExtensions: s.DisabledExtensions,
 		Roles: map[actions.Role]string{
 			actions.Trash: s.Roles.Trash, actions.Junk: s.Roles.Junk, actions.Drafts: s.Roles.Drafts, actions.Sent: s.Roles.Sent,
 		},
