@@ -87,7 +87,7 @@ func (o *oracle) opposed(c change) bool {
 				return o.related(path, other.from) || o.related(path, other.to) || o.related(path, other.source)
 			})
 		case other.subject != c.subject:
-			return other.subject == "" && other.from != "" && c.from != "" && (o.related(c.from, other.from) || o.related(c.to, other.from))
+			return false
 		case c.from == "" && c.keyword == "": // Mail that was added or copied is always kept.
 			return false
 		}
@@ -127,7 +127,7 @@ func (o *oracle) boundsIn(changes []change, within func(path string) bool) (b bo
 			}
 		case within(c.from) && !within(c.to):
 			b.least--
-			if sure {
+			if sure || c.to != "" && !o.forgotten(c) { // A move yields only to a change that takes the copy out too.
 				sureOuts[c.actor]++
 			}
 		case c.from != "" && !within(c.to) && !sure: // It follows the message, wherever someone else has put that.

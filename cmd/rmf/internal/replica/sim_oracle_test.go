@@ -147,7 +147,7 @@ func (s *simulation) remember() (held, copied map[deed]bool) {
 // forget calls lose, and then no longer expects the actions that only the lost data of a device had.
 func (s *simulation) forget(d *device, lose func()) {
 	s.ended[s.actor(d)] = true
-	_, copied := s.remember()
+	had, copied := s.remember()
 	lose()
 	held, still := s.remember()
 	for id := range copied {
@@ -155,7 +155,7 @@ func (s *simulation) forget(d *device, lose func()) {
 			s.untold[id]++
 		}
 	}
-	maps.DeleteFunc(s.owed, func(id deed, _ string) bool { return !held[id] })
+	maps.DeleteFunc(s.owed, func(id deed, _ string) bool { return had[id] && !held[id] })
 }
 
 func (s *simulation) judge() {
