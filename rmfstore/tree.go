@@ -117,13 +117,15 @@ func (snap *snapshot) deriveTree(db *database) error {
 			t.Folders[key] = r.Folder
 		}
 	}
-	placed, deleted := map[actions.FolderKey]actions.Seq{}, map[actions.FolderKey]bool{}
+	placed := map[actions.FolderKey]actions.Seq{}
+	deleted := map[actions.FolderKey]bool{}
 	for i := range pending {
 		a := &pending[i]
 		t.Apply(a)
 		switch a.Kind {
 		case actions.CreateFolder, actions.RenameFolder:
-			placed[a.Folder], deleted[a.Folder] = a.Seq, false
+			placed[a.Folder] = a.Seq
+			deleted[a.Folder] = false
 		case actions.DeleteFolder:
 			deleted[a.Folder] = true
 		}
@@ -134,17 +136,8 @@ func (snap *snapshot) deriveTree(db *database) error {
 		}
 	}
 	keys := slices.Sorted(maps.Keys(t.Folders))
-	for _, key := range keys {
-		if f := t.Folders[key]; !snap.records[key].Exists && !deleted[key] || f.Exists && !f.Selectable {
-			// A folder that the server deleted stays in view while mail is waiting to go into it.
-			var occupied bool
-			if err := db.row(`SELECT EXISTS (SELECT 1 FROM messages WHERE folder = ?)`, key).Scan(&occupied); err != nil {
-				return err
-			}
-			f.Selectable = f.Exists && f.Selectable || occupied && !deleted[key]
-			f.Exists = f.Exists || occupied
-			t.Folders[key] = f
-		}
+	if err := t.keepOccupied(db, snap, deleted); err != nil {
+		return err
 	}
 	t.connect(keys)
 	// A name that was given here wins over one that came from the server, so that clients see no change.
@@ -152,6 +145,25 @@ func (snap *snapshot) deriveTree(db *database) error {
 	t.index(keys, snap)
 	snap.tree = t
 	return t.placeReviewFolder(db, snap.server)
+}
+
+// keepOccupied keeps a folder that the server deleted in view while mail is waiting to go into it.
+func (t *tree) keepOccupied(db *database, snap *snapshot, deleted map[actions.FolderKey]bool) error {
+	for key, f := range t.Folders {
+		goneFromServer := !snap.records[key].Exists && !deleted[key]
+		onlyAParent := f.Exists && !f.Selectable
+		if !goneFromServer && !onlyAParent {
+			continue
+		}
+		var occupied bool
+		if err := db.row(`SELECT EXISTS (SELECT 1 FROM messages WHERE folder = ?)`, key).Scan(&occupied); err != nil {
+			return err
+		}
+		f.Selectable = f.Exists && f.Selectable || occupied && !deleted[key]
+		f.Exists = f.Exists || occupied
+		t.Folders[key] = f
+	}
+	return nil
 }
 
 // keepAwaited keeps a folder that one device deletes in view while another device's mail waits to go into it.
@@ -166,7 +178,8 @@ func (t *tree) keepAwaited(db *database, deleted map[actions.FolderKey]bool) err
 		}
 		if f := t.Folders[key]; awaited {
 			f.Exists, f.Selectable = true, true
-			t.Folders[key], deleted[key] = f, false
+			t.Folders[key] = f
+			deleted[key] = false
 		}
 	}
 	return nil
@@ -192,8 +205,10 @@ func (t *tree) connect(keys []actions.FolderKey) {
 
 // index gives each folder a unique path; on a clash the earlier of keys wins.
 func (t *tree) index(keys []actions.FolderKey, snap *snapshot) {
-	t.paths, t.byPath = map[actions.FolderKey]string{}, map[string]actions.FolderKey{}
-	t.children, t.shown = map[actions.FolderKey][]actions.FolderKey{}, map[actions.FolderKey]bool{}
+	t.paths = map[actions.FolderKey]string{}
+	t.byPath = map[string]actions.FolderKey{}
+	t.children = map[actions.FolderKey][]actions.FolderKey{}
+	t.shown = map[actions.FolderKey]bool{}
 	for _, key := range keys {
 		if f := t.Folders[key]; f.Exists {
 			t.children[f.Parent] = append(t.children[f.Parent], key)
@@ -206,9 +221,11 @@ func (t *tree) index(keys []actions.FolderKey, snap *snapshot) {
 			for n := 2; t.byPath[path] != 0; n++ {
 				path = fmt.Sprintf("%s%s (%d)", prefix, t.Folders[key].Name, n)
 			}
-			t.paths[key], t.byPath[path] = path, key
+			t.paths[key] = path
+			t.byPath[path] = key
 			if walk(key, path+snap.server.Delimiter) || !snap.records[key].Excluded {
-				t.shown[key], anyShown = true, true
+				t.shown[key] = true
+				anyShown = true
 			}
 		}
 		return anyShown

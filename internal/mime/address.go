@@ -37,7 +37,8 @@ func (l *lexer) group() ([]address, bool) {
 	}
 	list := []address{{mailbox: append([]byte{}, name...)}}
 	for l.skip() && !l.done() && !l.at(';') {
-		if list = append(list, l.mailbox()); !l.accept(',') {
+		list = append(list, l.mailbox())
+		if !l.accept(',') {
 			break
 		}
 	}
@@ -86,9 +87,11 @@ func (l *lexer) bareAddress() (a address) {
 		a.name = l.comment
 	} else if !hasDomain {
 		if more, _ := l.phrase(); len(more) > 0 {
-			a.name, a.mailbox = append(append(local, ' '), more...), nil
+			a.name = append(append(local, ' '), more...)
+			a.mailbox = nil
 		} else if quoted {
-			a.name, a.mailbox = a.mailbox, nil
+			a.name = a.mailbox
+			a.mailbox = nil
 		}
 	}
 	return a
@@ -99,7 +102,8 @@ func (l *lexer) angleAddress(a *address) bool {
 		return false
 	}
 	if l.at('@') {
-		if a.route = l.route(); !l.skip() {
+		a.route = l.route()
+		if !l.skip() {
 			return false
 		}
 	}
@@ -110,7 +114,8 @@ func (l *lexer) angleAddress(a *address) bool {
 		}
 		a.mailbox = local
 		if l.at('@') {
-			if a.host, ok = l.domain(); !ok {
+			a.host, ok = l.domain()
+			if !ok {
 				return false
 			}
 		}
@@ -146,7 +151,8 @@ func (l *lexer) localPart() (text []byte, ok bool) {
 	}
 	for {
 		word := l.run(&phraseChars)
-		if text = append(text, word...); len(text) == 0 || !l.skip() {
+		text = append(text, word...)
+		if len(text) == 0 || !l.skip() {
 			return text, false
 		}
 		if len(word) == 0 || word[len(word)-1] != '.' && !l.at('.') {
@@ -161,7 +167,8 @@ func (l *lexer) domain() (text []byte, ok bool) {
 	}
 	if l.at('[') {
 		text, ok = l.enclosed('[', ']')
-		text, ok = append(append([]byte{'['}, text...), ']'), ok && l.skip()
+		text = append(append([]byte{'['}, text...), ']')
+		ok = ok && l.skip()
 	} else {
 		text, ok = l.dotAtom()
 	}

@@ -96,7 +96,8 @@ func parseLanguages(value []byte) (tags []string) {
 		if len(tag) == 0 || !l.skip() {
 			break
 		}
-		if tags = append(tags, string(tag)); !l.accept(',') {
+		tags = append(tags, string(tag))
+		if !l.accept(',') {
 			break
 		}
 	}
@@ -128,7 +129,8 @@ func (l *lexer) param() (p param, ok bool) {
 	if !l.accept(';') || !l.skip() {
 		return p, false
 	}
-	if p.name, ok = l.token(); !ok || !l.accept('=') || !l.skip() {
+	p.name, ok = l.token()
+	if !ok || !l.accept('=') || !l.skip() {
 		return p, false
 	}
 	switch {
@@ -171,7 +173,9 @@ func joinPieces(pieces []piece) (params []param) {
 		return cmp.Or(strings.Compare(a.name, b.name), cmp.Compare(a.index, b.index))
 	})
 	for len(pieces) > 0 {
-		n, whole, encoded := 0, true, false
+		n := 0
+		whole := true
+		encoded := false
 		for ; n < len(pieces) && strings.EqualFold(pieces[n].name, pieces[0].name); n++ {
 			whole = whole && pieces[n].index == uint64(n)
 			encoded = encoded || pieces[n].encoded

@@ -30,7 +30,8 @@ func fields(header []byte) iter.Seq[field] {
 			for end < len(header) && isBlank(header[end]) {
 				end = lineEnd(header, end)
 			}
-			f.raw, header = header[:end], header[end:]
+			f.raw = header[:end]
+			header = header[end:]
 			if !yield(f) {
 				return
 			}
@@ -127,7 +128,8 @@ func displayText(v []byte) string {
 		if r < ' ' || r >= 0x7f && r < 0xa0 {
 			r = ' '
 		}
-		text, v = utf8.AppendRune(text, r), v[n:]
+		text = utf8.AppendRune(text, r)
+		v = v[n:]
 	}
 	return string(squeeze(text))
 }
@@ -170,7 +172,8 @@ func (ff *FieldFilter) Append(dst, header []byte) []byte {
 	for f := range fields(header) {
 		end += len(f.raw)
 		if ff.names(f) != ff.exclude {
-			if dst = append(dst, f.raw...); !ff.exclude && f.raw[len(f.raw)-1] != '\n' {
+			dst = append(dst, f.raw...)
+			if !ff.exclude && f.raw[len(f.raw)-1] != '\n' {
 				dst = append(dst, "\r\n"...)
 			}
 		}

@@ -62,7 +62,8 @@ func (l *lexer) enclosed(opening, closing byte) (text []byte, ok bool) {
 			continue
 		case c == '\\' && i+1 < len(l.in):
 			if next := l.in[i+1]; next != '\r' && next != '\n' {
-				i, c = i+1, next
+				c = next
+				i++
 			}
 		case c == closing:
 			if depth--; depth == 0 {
@@ -135,7 +136,8 @@ func (l *lexer) phrase() (text []byte, ok bool) {
 			word = l.run(&phraseChars)
 			ok = l.skip()
 		}
-		if text = append(text, word...); !ok {
+		text = append(text, word...)
+		if !ok {
 			return text, false
 		}
 	}

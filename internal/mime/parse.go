@@ -144,14 +144,18 @@ func (p *parser) part(depth int, inDigest bool) *part {
 	}
 
 	level, _ := p.skipToBoundary()
-	end, lines := p.offset, p.lines-firstLine
+	end := p.offset
+	lines := p.lines - firstLine
 	if level >= 0 && p.eol > 0 { // RFC 2046 §5.1.1: that line break is the boundary's, even after a header
-		end, lines = max(end-p.eol, pt.header.Start), max(lines-1, 0)
+		end = max(end-p.eol, pt.header.Start)
+		lines = max(lines-1, 0)
 	}
 	if end < pt.header.End {
-		pt.header.End, p.eol = end, 0 // the parts around it keep the line break, as in Dovecot
+		pt.header.End = end
+		p.eol = 0 // the parts around it keep the line break, as in Dovecot
 	}
-	pt.body, pt.lines = Range{pt.header.End, end}, lines
+	pt.body = Range{pt.header.End, end}
+	pt.lines = lines
 	return pt
 }
 
@@ -210,7 +214,8 @@ func (p *parser) readHeader() {
 // skipToBoundary stops before the next boundary line; at the end of input, level is -1.
 func (p *parser) skipToBoundary() (level int, closing bool) {
 	for p.err == nil {
-		if level, closing = p.boundary(); level >= 0 {
+		level, closing = p.boundary()
+		if level >= 0 {
 			return level, closing
 		}
 		if !p.skipPlainLines() && p.line(false) == 0 {
@@ -264,7 +269,8 @@ func (p *parser) boundary() (level int, closing bool) {
 			continue
 		}
 		rest := line[len(b):]
-		level, closing = i, bytes.HasPrefix(rest, []byte("--"))
+		level = i
+		closing = bytes.HasPrefix(rest, []byte("--"))
 		if len(rest) == 0 || string(rest) == "--" {
 			break
 		}

@@ -93,18 +93,30 @@ func baseSubject(value []byte) (base []byte, isReply bool) {
 	subject := string(squeeze(folded))
 	for {
 		subject = strings.Trim(subject, " ")
-		if rest, ok := strings.CutSuffix(subject, "(FWD)"); ok {
-			subject, isReply = rest, true
-		} else if rest, ok := cutReplyPrefix(subject); ok {
-			subject, isReply = rest, true
-		} else if rest, ok := cutBlob(subject); ok && rest != "" {
-			subject = rest
-		} else if rest, ok := strings.CutPrefix(subject, "[FWD:"); ok && strings.HasSuffix(rest, "]") {
-			subject, isReply = strings.TrimSuffix(rest, "]"), true
-		} else {
+		rest, marksReply := cutAffix(subject)
+		if rest == subject {
 			return []byte(subject), isReply
 		}
+		subject = rest
+		isReply = isReply || marksReply
 	}
+}
+
+// cutAffix takes off the first thing that is not part of the base subject, if there is any.
+func cutAffix(subject string) (rest string, marksReply bool) {
+	if rest, ok := strings.CutSuffix(subject, "(FWD)"); ok {
+		return rest, true
+	}
+	if rest, ok := cutReplyPrefix(subject); ok {
+		return rest, true
+	}
+	if rest, ok := cutBlob(subject); ok && rest != "" {
+		return rest, false
+	}
+	if rest, ok := strings.CutPrefix(subject, "[FWD:"); ok && strings.HasSuffix(rest, "]") {
+		return strings.TrimSuffix(rest, "]"), true
+	}
+	return subject, false
 }
 
 // cutReplyPrefix cuts a subj-refwd, such as "RE [2]:".

@@ -1,7 +1,6 @@
 package session
 
 import (
-	"cmp"
 	"errors"
 	"io"
 	"net"
@@ -128,7 +127,9 @@ func (f *fetcher) messages(indexes []int, messages []rmfstore.Message) error {
 			f.conn.Abort()
 			return err
 		}
-		f.failed = cmp.Or(f.failed, err)
+		if f.failed == nil || err != nil && errors.Is(f.failed, errExpunged) { // any other failure says more
+			f.failed = err
+		}
 		if err := f.pass(); err != nil {
 			return err
 		}

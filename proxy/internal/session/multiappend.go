@@ -31,7 +31,8 @@ func (s *session) AppendLimit() uint32 {
 
 func (s *session) serveAppend(args *shim.Args) error {
 	path, err := decodeName(args.Text())
-	if err = cmp.Or(args.Err(), err); err != nil {
+	err = cmp.Or(args.Err(), err)
+	if err != nil {
 		return err
 	}
 	target, _ := s.store.Lookup(path)

@@ -73,7 +73,8 @@ func (c *Conn) amendCapabilities(response []byte) []byte {
 	if !bytes.Contains(response, []byte("CAPABILITY IMAP4rev1")) {
 		return response
 	}
-	ours, login := " LITERAL+ ID", " AUTH=PLAIN"
+	ours := " LITERAL+ ID"
+	login := " AUTH=PLAIN"
 	if c.canStartTLS() {
 		ours += " STARTTLS"
 	}

@@ -62,7 +62,8 @@ func Run(ctx context.Context, store *rmfstore.Store, q Query, limit int) (Result
 	}
 	for batch := range slices.Chunk(candidates, batchSize) {
 		messages, err := store.Messages(keysOf(batch))
-		if err = cmp.Or(ctx.Err(), err); err != nil {
+		err = cmp.Or(ctx.Err(), err)
+		if err != nil {
 			return result, err
 		}
 		for i, m := range messages {
