@@ -154,9 +154,15 @@ func (s *Store) KeepIndexed(ctx context.Context, report func(error)) {
 
 // pruneIndex removes from the index all that the cache no longer has.
 func (s *Store) pruneIndex() error {
-	segments, err := s.index.segments()
+	x := &s.index
+	x.writeMu.Lock() // A segment that is being built has no file yet, and a crash may have left its draft.
+	segments, err := x.segments()
+	err = errors.Join(err, os.RemoveAll(filepath.Join(x.dir, draftName)))
+	x.writeMu.Unlock()
 	for i := 0; i < len(segments) && err == nil; i++ {
-		err = s.updateSegment(segments[i], nil)
+		if s.updateSegment(segments[i], nil) != nil { // On a full disk too, the mail must be forgotten.
+			err = os.RemoveAll(x.path(segments[i]))
+		}
 	}
 	s.outlines.forgetAll()
 	return explain(err)
@@ -226,12 +232,10 @@ func (x *searchIndex) readUnlessCurrent(segment int, stamps *[index.Slots]uint32
 }
 
 // write replaces a segment's file. It need not be durable, since a file that a crash has torn fails its checksums.
-// If it fails, the old file goes all the same, as that may tell of erased mail.
 func (x *searchIndex) write(segment int, records *[index.Slots]index.Record) error {
 	draft := filepath.Join(x.dir, draftName)
-	remove := func() error { return errors.Join(os.RemoveAll(x.path(segment)), os.RemoveAll(draft)) }
 	if !slices.ContainsFunc(records[:], func(r index.Record) bool { return r.Stamp != 0 }) {
-		return remove()
+		return os.RemoveAll(x.path(segment))
 	}
 	err := os.MkdirAll(x.dir, 0o700)
 	if err == nil {
@@ -241,7 +245,7 @@ func (x *searchIndex) write(segment int, records *[index.Slots]index.Record) err
 		err = disk.Rename(draft, x.path(segment))
 	}
 	if err != nil {
-		return errors.Join(err, remove())
+		return errors.Join(err, os.RemoveAll(draft))
 	}
 	return nil
 }

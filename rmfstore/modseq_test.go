@@ -2,6 +2,8 @@ package rmfstore
 
 import (
 	"errors"
+	"fmt"
+	"path/filepath"
 	"slices"
 	"testing"
 
@@ -64,5 +66,38 @@ func TestOldRemovalsAreForgotten(t *testing.T) {
 	got, complete, err := s.Vanished(Inbox, 2)
 	if err != nil || complete || !slices.Equal(got, []UID{2}) {
 		t.Errorf("Vanished = %v, %v, %v", got, complete, err)
+	}
+}
+
+func TestADroppedActionRaisesTheModSeq(t *testing.T) {
+	s := open(t, t.TempDir())
+	ok(t, s.Update(func(tx *Tx) error {
+		tx.AddMessage(ServerMessage{Folder: Inbox, UID: 1})
+		return nil
+	}))
+	flagged := must(s.ChangeFlags(Inbox, []UID{1}, FlagChange{Add: actions.Flagged}))[0]
+	ok(t, s.Update(func(tx *Tx) error {
+		tx.Settle([]actions.Seq{tx.lastSeq}, actions.Dropped, 0)
+		return nil
+	}))
+	if e := must(s.Entries(Inbox))[0]; e.Flags != "" || e.ModSeq <= flagged.ModSeq || e.ModSeq != highest(s) {
+		t.Errorf("%+v became %+v, with %d the highest", flagged, e, highest(s))
+	}
+}
+
+func TestModSeqsOfAMigratedStore(t *testing.T) {
+	dir := t.TempDir()
+	tamper(t, filepath.Join(dir, "store.db"), migrations[0]+fmt.Sprintf(`
+		PRAGMA application_id = %d; PRAGMA user_version = 1;
+		INSERT INTO account (last_folder, last_message, uidvalidity) VALUES (1, 1, 7);
+		INSERT INTO folders VALUES (1, 0, 'INBOX', 1, 1, 0, '', 0, 0, '', 7, 2, 900, 1, 0, '', 7, 2);
+		INSERT INTO messages (key, folder, uid, flags, server_folder, server_uid, server_flags, date, zone, size)
+			VALUES (1, 1, 1, '', 1, 1, '', 0, 0, 10)`, applicationID))
+	s := open(t, dir)
+	if e := must(s.Entries(Inbox))[0]; e.ModSeq != 1 || highest(s) != 1 {
+		t.Errorf("got %+v, with %d the highest", e, highest(s))
+	}
+	if e := must(s.ChangeFlags(Inbox, []UID{1}, FlagChange{Add: actions.Seen}))[0]; e.ModSeq != 2 {
+		t.Errorf("after a change: %+v", e)
 	}
 }
