@@ -41,9 +41,6 @@ var vocabulary = strings.Fields(`the of and to in is that for it with as was on 
 	meeting report budget invoice schedule project review draft please thanks regards tomorrow attached agenda update question
 	delivery contract release server customer holiday figures proposal deadline minutes travel booking office café naïve`)
 
-// needle is in one message of a hundred.
-const needle = "quokka"
-
 func sentence(r *rand.Rand, length int) string {
 	var words []string
 	for n := 0; n < length; n += len(words[len(words)-1]) + 1 {
@@ -71,9 +68,6 @@ func (c corpus) message(n int) imaptalk.Message {
 	}
 	for end := b.Len() + length; b.Len() < end; {
 		b.WriteString(sentence(r, 66) + "\r\n")
-	}
-	if n%100 == 0 {
-		b.WriteString(needle + "\r\n")
 	}
 	if attached {
 		b.WriteString("--part\r\nContent-Type: application/pdf\r\nContent-Transfer-Encoding: base64\r\n\r\n")

@@ -83,6 +83,7 @@ func searching(w *world) error {
 		}{
 			{"UID SEARCH BODY " + rareWords[0], 0.01},
 			{"UID SEARCH TEXT " + rareWords[1], 0.01},
+			{"UID SEARCH BODY kka", 1}, // too short for the index
 			{"UID SORT (REVERSE DATE) UTF-8 ALL", 1},
 			{"UID SORT (SUBJECT) UTF-8 ALL", 1},
 			{"UID SORT (FROM REVERSE ARRIVAL) UTF-8 ALL", 1},

@@ -69,15 +69,10 @@ func occurrences(text string) func([]byte) int {
 
 func reading(w *world) error {
 	const fields = "From To Cc Bcc Subject Date Message-ID Priority X-Priority References Newsgroups In-Reply-To Content-Type Reply-To"
-	hits := func(reply []byte) int {
-		line, _, _ := bytes.Cut(reply[1:], []byte("\n"))
-		return len(bytes.Fields(line)) - len([]string{"*", "SEARCH"})
-	}
 	for _, q := range []query{
 		{"SELECT and `UID FETCH 1:* (FLAGS)`: 100,000 messages", shortMail(100000, 1), "NOOP", []string{"SELECT INBOX", "UID FETCH 1:* (FLAGS)"}, occurrences("FETCH ("), 100000},
 		{"Thunderbird's header fetch: 18,000 messages", spread(18000, 1), "SELECT INBOX",
 			[]string{"UID FETCH 1:* (UID RFC822.SIZE FLAGS BODY.PEEK[HEADER.FIELDS (" + fields + ")])"}, occurrences("\nSubject: "), 18000},
-		{"Body search: 18,000 messages", spread(18000, 1), "SELECT INBOX", []string{"UID SEARCH BODY " + needle}, hits, 180},
 	} {
 		user, err := w.shared(q.mail)
 		if err != nil {
