@@ -24,9 +24,7 @@ func TestRelease1(t *testing.T) {
 	fill(t, w.remote, "INBOX", mail("to flag"), mail("to move"), mail("to copy", `\Seen`), mail("to expunge"))
 	fill(t, w.remote, "Old", mail("filed"), mail("contested"))
 	fill(t, w.remote, "Spare", mail("doomed"))
-	check(t, os.RemoveAll(w.dir))
-	check(t, os.CopyFS(w.dir, os.DirFS(release1)))
-	writeFile(t, w.configFile(), regexp.MustCompile(`@127\.0\.0\.1:\d+`).ReplaceAllString(readIfAny(w.configFile()), "@"+w.link.Addr()))
+	w.openRelease1()
 
 	w.ok("check")
 	if s := w.status(); s.Connection != "offline" || s.Pending != 11 || s.Review != 2 || s.Messages != 7 || s.Cached != 7 {
@@ -42,6 +40,13 @@ func TestRelease1(t *testing.T) {
 	w.ok("sync")
 	holds(t, w.remote, want...)
 	w.agree(client)
+}
+
+// openRelease1 puts the sample in place of the data folder, with the world's server as its own.
+func (w *world) openRelease1() {
+	check(w.t, os.RemoveAll(w.dir))
+	check(w.t, os.CopyFS(w.dir, os.DirFS(release1)))
+	writeFile(w.t, w.configFile(), regexp.MustCompile(`@127\.0\.0\.1:\d+`).ReplaceAllString(readIfAny(w.configFile()), "@"+w.link.Addr()))
 }
 
 // writeRelease1 leaves two review items, and a pending action of each kind.

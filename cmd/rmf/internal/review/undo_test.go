@@ -1,0 +1,109 @@
+package review_test
+
+import (
+	"strings"
+	"testing"
+
+	"rmf/cmd/rmf/internal/review"
+	"rmf/reconciler"
+)
+
+func TestUndoKeepsWhatWasDoneSince(t *testing.T) {
+	t.Parallel()
+	server := newServer(t)
+	for name, c := range map[string]struct {
+		// The first change of here is undone. Unless offline is set, all is settled by then.
+		here, there string
+		offline     bool
+		limit       int64
+		says, holds string
+	}{
+		"a move follows renames": {here: "MOVE 1:2 A; RENAME A C", there: `SELECT C; STORE 1 +FLAGS (\Flagged)`,
+			says: "Move 2 messages from INBOX to A", holds: `B | C | INBOX: a \Flagged, b`},
+		"mail that was moved on stays": {here: "MOVE 1:2 A", there: "SELECT A; MOVE 1 B",
+			says: "“a” stays as it is: moved since.", holds: "A | B: a | INBOX: b"},
+		"other flags stay": {here: `STORE 1 +FLAGS ($label1)`, there: `STORE 1 +FLAGS (\Seen)`,
+			says: "Give “a” the tag “Important” in INBOX", holds: `A | B | INBOX: a \Seen, b`},
+		"a move without MOVE needs no body": {here: `COPY 1 A; STORE 1 +FLAGS (\Deleted); EXPUNGE`, limit: 1,
+			says: "Move “a” from INBOX to A", holds: "A | B | INBOX: a, b"},
+		"the last copy stays": {here: "COPY 1 A", there: "expunge 1",
+			says: "the copy is all that is left", holds: "A: a | B | INBOX: b"},
+		"a folder that has gained mail stays": {here: "CREATE C", there: "save C c",
+			says: "The folder C stays as it is: it holds mail.", holds: "A | B | C: c | INBOX: a, b"},
+		"a taken name": {here: "RENAME A C", there: "CREATE A",
+			says: `another folder is now named "A"`, holds: "A | B | C | INBOX: a, b"},
+		"what was never cached": {here: "expunge 1:2", limit: 1,
+			says: "2 messages cannot be brought back: never downloaded", holds: "A | B | INBOX"},
+		"a pending deletion needs no body": {here: "expunge 1:2; CREATE C", offline: true, limit: 1,
+			says: "Delete 2 messages from INBOX", holds: "A | B | C | INBOX: a, b"},
+		"mail for a folder that is gone": {here: "MOVE 1 A; DELETE A; CREATE A; DELETE A", offline: true,
+			says: "deleted since", holds: "B | INBOX: b"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, server, reconciler.Options{Cache: reconciler.Cache{MaxMessageSize: c.limit}}, "")
+			if r.play(r.here, c.here); !c.offline {
+				r.sync()
+				r.play(r.there, c.there)
+				r.sync()
+			}
+			preview, err := r.Undo("1", true)
+			if err != nil {
+				contains(t, err.Error(), c.says)
+			} else {
+				contains(t, preview.Text+strings.Join(preview.Left, " "), c.says)
+				_, err = r.Undo("1", false)
+				check(t, err)
+			}
+			r.sync()
+			r.holds(r.there, c.holds)
+		})
+	}
+}
+
+func TestADeletedFolderWhoseNameIsTakenGivesItsMailToTheNewOne(t *testing.T) {
+	t.Parallel()
+	server := newServer(t)
+	for _, settled := range []bool{false, true} {
+		r := newRig(t, server, reconciler.Options{}, "save A c")
+		if r.play(r.here, "DELETE A; CREATE A; save A d"); settled {
+			r.sync()
+		}
+		_, err := r.Undo("1", false)
+		check(t, err)
+		r.sync()
+		r.holds(r.there, "A: c, d | B | INBOX: a, b")
+		if items := r.items(); len(items) > 0 {
+			t.Errorf("settled %v: %s", settled, items[0].Story())
+		}
+	}
+}
+
+func TestAnUndoCanBeUndoneButNotRepeated(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, newServer(t), reconciler.Options{}, "")
+	r.play(r.here, "MOVE 1 A")
+	r.sync()
+	_, err := r.Undo("", false)
+	check(t, err)
+	for local, want := range map[string]string{"": "nothing to undo", "1": "undone already", "99": "no such change", "x": "not the number"} {
+		if _, err := r.Undo(local, false); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("undo %q: %v", local, err)
+		}
+	}
+	history, err := r.History(-1)
+	check(t, err)
+	if len(history.Pending) != 1 || history.Pending[0].Note != "This undoes work:1." || history.Settled[0].Verdict() != "Undone" {
+		t.Fatalf("history = %+v", history)
+	}
+	_, local := review.SplitID(history.Pending[0].ID)
+	_, err = r.Undo(local, false)
+	check(t, err)
+	r.holds(r.here, "A: a | B | INBOX: b")
+}
+
+func TestAKeptFolderSaysWhatItGained(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, newServer(t), reconciler.Options{}, "save A old; save A plain")
+	_, item := r.conflict("DELETE A", `save A x; save A y; SELECT A; STORE 1 +FLAGS ($label4); STORE 2 +FLAGS (\Seen)`)
+	contains(t, item.Elsewhere, "it received 2 messages (“y”, “x”), and 1 message in it (“old”) was given the tag “To Do”.")
+}
