@@ -57,7 +57,7 @@ func (s *Store) Undo(id actions.Seq, dryRun bool) (Undoing, error) {
 	}
 	var u *undoer
 	err := s.Update(func(tx *Tx) error {
-		u = &undoer{restorer: newRestorer(tx), hindered: map[actions.MessageKey]bool{}}
+		u = &undoer{restorer: newRestorer(tx), copies: map[actions.MessageKey]*actions.Action{}, finished: map[actions.MessageKey]bool{}}
 		if err := u.undo(id); err != nil {
 			return err
 		}
@@ -82,10 +82,10 @@ func (s *Store) Undo(id actions.Seq, dryRun bool) (Undoing, error) {
 type undoer struct {
 	*restorer
 	Undoing
-	// copies gives the entry with which the change copied a message.
+	// copies gives the entry with which the change copied a message that it then expunged.
 	copies map[actions.MessageKey]*actions.Action
-	// hindered holds the messages that Left tells of.
-	hindered map[actions.MessageKey]bool
+	// finished holds the messages whose other entries are passed over: Left tells of them, or they are moved back.
+	finished map[actions.MessageKey]bool
 }
 
 func (u *undoer) undo(id actions.Seq) error {
@@ -102,17 +102,12 @@ func (u *undoer) undo(id actions.Seq) error {
 	}
 	u.undoing = id
 	u.exec(`UPDATE changes SET undone = (id = ?1) WHERE id IN (?1, ?2)`, id, undoes)
+	u.Cancelled = u.cancelWhatCanBe(id, last)
 	entries, err := readActions(u.db, `seq BETWEEN ? AND ? AND +outcome <> 'dropped' ORDER BY seq`, id, last)
 	if err != nil {
 		return err
 	}
-	u.copies = map[actions.MessageKey]*actions.Action{}
-	for i, a := range entries {
-		if a.Kind == actions.Copy {
-			u.copies[a.Source] = &entries[i]
-		}
-	}
-	u.Cancelled = u.cancelWhatCanBe(id, last, len(entries))
+	u.pairCopies(entries)
 	for _, step := range inverseOrder(entries) {
 		if err := u.undoEntry(step); err != nil {
 			return err
@@ -129,13 +124,30 @@ func (u *undoer) undo(id actions.Seq) error {
 
 // cancelWhatCanBe cancels the whole change, and reports that, or else its expunges. Other inverses meet their
 // pending entries when the log is cleaned, but that of an expunge would be an upload.
-func (u *undoer) cancelWhatCanBe(first, last actions.Seq, entries int) bool {
+func (u *undoer) cancelWhatCanBe(first, last actions.Seq) bool {
+	var entries int
+	u.fail(u.db.row(`SELECT count(*) FROM log WHERE seq BETWEEN ? AND ? AND +outcome <> 'dropped'`, first, last).Scan(&entries))
 	if seqs := u.cancellable(`seq BETWEEN ? AND ?`, first, last); len(seqs) == entries && !u.builtOn(first, last) {
 		u.cancel(seqs)
 		return true
 	}
 	u.cancel(u.cancellable(`seq BETWEEN ? AND ? AND kind = 'expunge' AND NOT implied`, first, last))
 	return false
+}
+
+// pairCopies finds the messages that the change has moved by a copy and an expunge. If that was carried out as
+// a move, the original has become the copy since.
+func (u *undoer) pairCopies(entries []actions.Action) {
+	copies := map[actions.MessageKey]*actions.Action{}
+	for i, a := range entries {
+		if a.Kind == actions.Copy {
+			original, _ := u.follow(a.Source)
+			copies[original.Key] = &entries[i]
+		} else if a.Kind == actions.Expunge && len(copies) > 0 {
+			original, _ := u.follow(a.Message)
+			u.copies[a.Message] = copies[original.Key]
+		}
+	}
 }
 
 // inverseOrder returns the entries last to first. A run of like entries on messages keeps its order, so that
@@ -158,7 +170,7 @@ func inverseOrder(entries []actions.Action) []*actions.Action {
 func (u *undoer) undoEntry(a *actions.Action) error {
 	var err error
 	switch {
-	case a.Implied && a.Kind != actions.DeleteFolder, u.hindered[a.Message]:
+	case a.Implied && a.Kind != actions.DeleteFolder, u.finished[a.Message]:
 		return nil
 	case u.Cancelled && a.Kind == actions.DeleteFolder:
 		u.adoptSubscription(a.Folder)
@@ -181,10 +193,7 @@ func (u *undoer) undoEntry(a *actions.Action) error {
 
 func (u *undoer) leave(a *actions.Action, why string) {
 	if a.Message != 0 {
-		u.hindered[a.Message] = true
-		if copied := u.copies[a.Message]; copied != nil && a.Kind == actions.Expunge {
-			u.hindered[copied.Message] = true
-		}
+		u.finished[a.Message] = true
 	}
 	i := slices.IndexFunc(u.Left, func(l Left) bool { return l.Why == why && l.Message != 0 && a.Message != 0 })
 	if i < 0 {

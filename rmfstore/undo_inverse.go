@@ -47,13 +47,11 @@ func (u *undoer) moveBack(m *messageRow, from, to actions.FolderKey) error {
 func (u *undoer) removeMade(m *messageRow, made *actions.Action) error {
 	original, shown := u.follow(made.Source)
 	switch {
-	case shown && original.Key == m.Key: // It was a move, and has been moved back.
-		return nil
 	case u.server.Labels && m.Key < made.Expect.Horizon: // It had that label already.
 		return nil
 	case m.folder != u.folderNow(made.Folder):
 		return errMovedSince
-	case made.Kind == actions.Copy && !shown && len(u.twins(m.Content, `key <> ?`, m.Key)) == 0:
+	case made.Kind == actions.Copy && (!shown || original.Key == m.Key) && len(u.twins(m.Content, `key <> ?`, m.Key)) == 0:
 		return errOnlyCopy
 	}
 	err := u.removable(m.folder)
@@ -69,15 +67,36 @@ func (u *undoer) invertExpunge(a *actions.Action) error {
 	if !a.WithFolder {
 		unmark = actions.Deleted
 	}
-	if copied := u.copies[a.Message]; copied != nil {
-		original, shown := u.follow(a.Message)
-		if m, exists := u.follow(copied.Message); exists && (!shown || original.Key == m.Key) {
+	original, shown := u.follow(a.Message)
+	merged := shown && u.mergedWithCopy(a)
+	if copied := u.copies[a.Message]; copied != nil && (merged || !shown) {
+		if m, exists := u.follow(copied.Message); exists {
+			u.finished[copied.Message] = true
 			u.noteSuccessor(original.Key, m.Key)
 			return u.moveBack(&m, copied.Folder, a.Expect.Folder)
 		}
 	}
-	_, err := u.bringBack(a.Message, unmark, func() (actions.FolderKey, error) { return u.ensureFolder(a.Expect.Folder) })
+	target := func() (actions.FolderKey, error) { return u.ensureFolder(a.Expect.Folder) }
+	if !merged {
+		_, err := u.bringBack(a.Message, unmark, target)
+		return err
+	}
+	folder, err := target()
+	if err == nil {
+		original.flags = a.Expect.Flags.Without(unmark)
+		u.noteSuccessor(a.Message, u.copy(original, folder).Key)
+	}
 	return err
+}
+
+// mergedWithCopy reports whether an expunge and an earlier copy were carried out as one move, which has left one
+// message for both keys.
+func (u *undoer) mergedWithCopy(expunge *actions.Action) (merged bool) {
+	if expunge.Progress.Force != actions.ForceOut { // Else it was cancelled.
+		u.fail(u.db.row(`SELECT EXISTS (SELECT 1 FROM successors WHERE key = ?1 AND successor < ?2 OR successor = ?1 AND key > ?1 AND key < ?2)`,
+			int64(expunge.Message), int64(expunge.Expect.Horizon)).Scan(&merged))
+	}
+	return merged
 }
 
 func (u *undoer) invertOnFolder(inverse actions.Action) error {

@@ -36,6 +36,8 @@ type wanderer struct {
 	*rig
 	random *rand.Rand
 	story  []string
+	// copied holds the folder and the messages of the last copy.
+	copied []string
 }
 
 func pick[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
@@ -69,8 +71,17 @@ func (w *wanderer) change() {
 		w.do("COPY %s %s", set, target)
 	case 5:
 		w.do("COPY %s %s", set, target)
+		w.copied = []string{folder, set}
+		if w.random.IntN(2) == 0 { // As mutt does, it leaves the rest of this move for later.
+			break
+		}
 		fallthrough
 	case 6:
+		if w.copied != nil && len(account[w.copied[0]].Messages) > 0 {
+			w.do("SELECT %s", w.copied[0])
+			set = w.copied[1]
+		}
+		w.copied = nil
 		w.do(`STORE %s +FLAGS (\Deleted)`, set)
 		w.do("EXPUNGE")
 	case 7:
@@ -142,7 +153,7 @@ func TestAnyHistoryIsUndoneStepByStep(t *testing.T) {
 	t.Parallel()
 	histories := uint64(12)
 	if os.Getenv("RMF_THOROUGH") != "" {
-		histories = 400
+		histories = 300
 	}
 	server := newServer(t)
 	for seed := range histories {

@@ -107,3 +107,17 @@ func TestAKeptFolderSaysWhatItGained(t *testing.T) {
 	_, item := r.conflict("DELETE A", `save A x; save A y; SELECT A; STORE 1 +FLAGS ($label4); STORE 2 +FLAGS (\Seen)`)
 	contains(t, item.Elsewhere, "it received 2 messages (“y”, “x”), and 1 message in it (“old”) was given the tag “To Do”.")
 }
+
+// mutt copies when told to save a message, and expunges the original much later.
+func TestAMoveInTwoChangesIsUndoneInTwoSteps(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, newServer(t), reconciler.Options{}, "")
+	r.play(r.here, `COPY 1 A; STORE 2 +FLAGS (\Seen); expunge 1`)
+	for _, want := range []string{`A: a | B | INBOX: a, b \Seen`, "A: a | B | INBOX: a, b", "A | B | INBOX: a, b"} {
+		r.sync()
+		_, err := r.Undo("", false)
+		check(t, err)
+		r.sync()
+		r.holds(r.there, want)
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"rmf/actions"
 )
@@ -12,10 +13,8 @@ func quote(text string) string { return "“" + clean(text) + "”" }
 
 // capital starts one of our own phrases with a capital letter.
 func capital(phrase string) string {
-	if phrase == "" {
-		return ""
-	}
-	return strings.ToUpper(phrase[:1]) + phrase[1:]
+	_, size := utf8.DecodeRuneInString(phrase)
+	return strings.ToUpper(phrase[:size]) + phrase[size:]
 }
 
 // Count writes a number with its noun, such as "1 message" or "2 messages".
