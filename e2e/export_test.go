@@ -21,7 +21,7 @@ func TestMuttReadsAnExport(t *testing.T) {
 		w.fails(2, "either --maildir", "export")
 		w.fails(1, "no folder", "export", "--mbox", t.TempDir(), "--folder", "Nowhere")
 		muttrc := filepath.Join(t.TempDir(), "muttrc")
-		writeFile(t, muttrc, unattendedMutt+"set index_format = '<%s:%S>'\nset status_format = 'Msgs:%m.'\n")
+		writeFile(t, muttrc, unattendedMutt+"set folder = /\nset index_format = '<%s:%S>'\nset status_format = 'Msgs:%m.'\n")
 		for flag, file := range map[string]string{"--maildir": "Work/Old", "--mbox": "Work/Old.mbox"} {
 			dir := t.TempDir()
 			exporting, _ := w.onTerminal(`"$RMF" export ` + flag + ` '` + dir + `'`)
