@@ -96,6 +96,7 @@ func TestAWipedAccountIsRestoredThoughRmfIsKilled(t *testing.T) {
 	if kept := decode[[]deletedMessage](w.home, "deleted"); len(kept) != 203 || kept[0].By != "server" {
 		t.Fatalf("%d messages are kept", len(kept))
 	}
+	w.fails(1, "--force", "remove", account)
 	w.ok("review", "retry", "1")
 
 	reached, killed := make(chan struct{}), make(chan struct{})

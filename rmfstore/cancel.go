@@ -58,12 +58,14 @@ func (tx *Tx) refuseCancelled(seqs []actions.Seq) {
 	}
 }
 
-// builtOn reports whether a later pending entry may rely on those from first to last. Any that is about a folder
-// may, through the names that it takes or frees.
+// builtOn reports whether anything may rely on the entries from first to last: a later pending entry, or other mail
+// in a folder that they create. Any entry that is about a folder may, through the names that it takes or frees.
 func (tx *Tx) builtOn(first, last actions.Seq) (relied bool) {
 	const messages = ` IN (SELECT message FROM log WHERE seq BETWEEN ?1 AND ?2 AND message <> 0)`
 	const folders = ` IN (SELECT folder FROM log WHERE seq BETWEEN ?1 AND ?2 AND +message = 0)`
+	const created = ` IN (SELECT folder FROM log WHERE seq BETWEEN ?1 AND ?2 AND +kind = 'create')`
 	tx.fail(tx.db.row(`SELECT EXISTS (SELECT 1 FROM log WHERE seq > ?2 AND +outcome = 'pending' AND (message = 0
-		OR message`+messages+` OR source`+messages+` OR folder`+folders+` OR expect_folder`+folders+`))`, first, last).Scan(&relied))
+			OR message`+messages+` OR source`+messages+` OR folder`+folders+` OR expect_folder`+folders+`))
+		OR EXISTS (SELECT 1 FROM messages WHERE folder`+created+` AND key NOT`+messages+`)`, first, last).Scan(&relied))
 	return relied
 }

@@ -3,7 +3,6 @@ package rmfstore
 import (
 	"database/sql"
 	"errors"
-	"fmt"
 	"time"
 
 	"rmf/actions"
@@ -13,7 +12,7 @@ import (
 func allLive(live, size int64) bool { return live >= size }
 
 // EraseDeleted removes deleted mail from the disk, with every copy of it that the history or a review item holds,
-// and returns how many of the messages that were. It passes over what the account has again.
+// and returns how many messages it has erased. It passes over what the account has again.
 func (s *Store) EraseDeleted(keys []actions.MessageKey) (erased int, err error) {
 	s.pruneMu.Lock()
 	defer s.pruneMu.Unlock()
@@ -29,7 +28,10 @@ func (s *Store) EraseDeleted(keys []actions.MessageKey) (erased int, err error) 
 	if err != nil {
 		return 0, err
 	}
-	return erased, s.scrub()
+	if err := s.scrub(); err != nil {
+		return 0, err
+	}
+	return erased, s.emptyWriteAheadLog()
 }
 
 // erase leaves nothing that refers to the content of some deleted messages, or to their headers alone.
@@ -58,9 +60,11 @@ func (s *Store) scrub() error {
 	if err := s.forgetContents(); err != nil {
 		return err
 	}
-	if err := s.compact(allLive); err != nil {
-		return err
-	}
+	return s.compact(allLive)
+}
+
+// emptyWriteAheadLog drops the old versions of the database's pages. Writers wait while it waits for readers.
+func (s *Store) emptyWriteAheadLog() error {
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
 	var busy, frames, moved int
@@ -137,7 +141,7 @@ func (s *Store) deletedBeyond(total int64) (excess []ContentKey, err error) {
 	}
 	var used int64
 	if err := s.reader.row(`SELECT coalesce(sum(size), 0) FROM messages WHERE cached = 2`).Scan(&used); err != nil {
-		return nil, fmt.Errorf("measure the cache: %w", explain(err))
+		return nil, explain(err)
 	}
 	for _, k := range all {
 		used += k.length

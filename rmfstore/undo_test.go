@@ -241,3 +241,22 @@ func TestErasedMailLeavesNoBytes(t *testing.T) {
 		}
 	}
 }
+
+func TestRestoringFromAPendingDeletionUndoesAPartOfIt(t *testing.T) {
+	s := open(t, t.TempDir())
+	work := pulledFolder(t, s, "Work")
+	keys := pulled(t, s, work, numbered("a", 2)...)
+	ok(t, s.DeleteFolder("Work"))
+	must(s.RestoreDeleted(keys[:1], ""))
+	for want := 1; want <= 2; want++ {
+		if f, _ := s.Lookup("Work"); f.Key != work || len(must(s.Entries(work))) != want {
+			t.Fatalf("Work is %+v, and holds %+v", f, must(s.Entries(work)))
+		}
+		if last, err := s.LastChange(); err == nil {
+			must(s.Undo(last.ID, false))
+		}
+	}
+	if n := must(s.Counts()).Messages; n != 2 || len(must(s.Deleted())) != 0 {
+		t.Errorf("there are %d messages", n)
+	}
+}

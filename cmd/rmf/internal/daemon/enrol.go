@@ -191,7 +191,7 @@ func dispensable(store *rmfstore.Store, openErr error) error {
 		return fmt.Errorf("the server has not had every change (%d pending); run `rmf sync` first, or give them up with --force", counts.Pending)
 	}
 	for _, item := range items {
-		if item.Outcome == actions.Dropped && (item.Kind == actions.Append || item.Kind == actions.Send) {
+		if item.Cause == rmfstore.MassLoss || item.Outcome == actions.Dropped && (item.Kind == actions.Append || item.Kind == actions.Send) {
 			return fmt.Errorf("review item %d keeps a message that the server lacks; see `rmf review`, or give it up with --force", item.ID)
 		}
 	}

@@ -11,14 +11,14 @@ import (
 
 // folderNews says what a folder has on the server that the person who deleted it had not seen. The deletion's
 // expunges, among entries, tell what that person saw.
-func (a Account) folderNews(folder actions.FolderKey, entries []*actions.Action) string {
+func (a Account) folderNews(deletion *actions.Action, entries []*actions.Action) string {
 	seen := map[actions.MessageKey]actions.Flags{}
 	for _, e := range entries {
 		if e.Kind == actions.Expunge {
 			seen[e.Message] = e.Expect.Flags.With(e.Add).With(e.Remove)
 		}
 	}
-	held, _ := a.Store.ServerMessagesIn(folder, -1) // Without them the words are only less exact.
+	held, _ := a.Store.ServerMessagesIn(deletion.Folder, -1) // Without them the words are only less exact.
 	var received, flagged []actions.MessageKey
 	var flags actions.Flags
 	for _, m := range held {
@@ -38,7 +38,7 @@ func (a Account) folderNews(folder actions.FolderKey, entries []*actions.Action)
 		news = append(news, Count(len(flagged), "message")+" in it"+a.subjects(flagged)+either(len(flagged) == 1, " was", " were")+
 			either(flags == actions.Flagged, " flagged", " given "+flagNames(flags)))
 	}
-	if below := a.subfolders(folder); len(below) > 0 && len(news) == 0 {
+	if below := a.newSubfolders(deletion); len(below) > 0 {
 		news = append(news, "it gained "+either(len(below) == 1, "the subfolder ", "the subfolders ")+strings.Join(below, ", "))
 	}
 	return either(len(news) == 0, "", "On the server, in the meantime, "+strings.Join(news, ", and ")+".")
@@ -59,9 +59,15 @@ func (a Account) subjects(keys []actions.MessageKey) string {
 	return " (" + strings.Join(names, ", ") + either(more == 0, "", fmt.Sprintf(" and %d more", more)) + ")"
 }
 
-func (a Account) subfolders(parent actions.FolderKey) (names []string) {
-	for _, f := range a.Store.ServerFolders() {
-		if f.Exists && f.Parent == parent {
+func (a Account) newSubfolders(deletion *actions.Action) (names []string) {
+	arrivals, _ := a.Store.Arrivals() // Without them the words are only less exact.
+	folders := a.Store.ServerFolders()
+	tree := actions.State{Folders: map[actions.FolderKey]actions.Folder{}}
+	for key, f := range folders {
+		tree.Folders[key] = f.Folder
+	}
+	for key, f := range folders {
+		if f.Exists && tree.Within(f.Parent, deletion.Folder) && max(arrivals[key].Made, arrivals[key].Moved) > deletion.Seq {
 			names = append(names, quote(f.Name))
 		}
 	}

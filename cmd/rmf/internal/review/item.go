@@ -161,7 +161,7 @@ func (a Account) conflictOf(c rmfstore.Case, alike []*actions.Action) conflict {
 		for i := range c.Intents {
 			entries[i] = &c.Intents[i].Action
 		}
-		what.news = a.folderNews(lead.Folder, entries)
+		what.news = a.folderNews(&lead.Action, entries)
 	}
 	return what
 }

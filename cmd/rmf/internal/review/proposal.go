@@ -124,7 +124,7 @@ func (a Account) step(group []*actions.Decision, followers map[*actions.Decision
 		for i, other := range all {
 			entries[i] = &other.Intent
 		}
-		what.news = a.folderNews(d.Intent.Folder, entries)
+		what.news = a.folderNews(&d.Intent, entries)
 	}
 	if s.Text = capital(deed(what.action, Count(len(group), "message"), false)); len(group) == 1 {
 		records, err := a.Store.Records(s.Seqs)

@@ -104,8 +104,8 @@ func TestAnUndoCanBeUndoneButNotRepeated(t *testing.T) {
 func TestAKeptFolderSaysWhatItGained(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, newServer(t), reconciler.Options{}, "save A old; save A plain")
-	_, item := r.conflict("DELETE A", `save A x; save A y; SELECT A; STORE 1 +FLAGS ($label4); STORE 2 +FLAGS (\Seen)`)
-	contains(t, item.Elsewhere, "it received 2 messages (“y”, “x”), and 1 message in it (“old”) was given the tag “To Do”.")
+	_, item := r.conflict("DELETE A", `save A x; save A y; SELECT A; STORE 1 +FLAGS ($label4); STORE 2 +FLAGS (\Seen); CREATE A/New`)
+	contains(t, item.Elsewhere, "it received 2 messages (“y”, “x”), and 1 message in it (“old”) was given the tag “To Do”", "the subfolder “New”")
 }
 
 // mutt copies when told to save a message, and expunges the original much later.

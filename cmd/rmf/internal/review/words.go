@@ -34,7 +34,7 @@ func Waiting(pending int) string {
 	if pending == 0 {
 		return "You can go on working: changes are kept safe on this device, and sent later."
 	}
-	return "Your changes are safe on this device: " + strconv.Itoa(pending) + either(pending == 1, " waits", " wait") + " for the server."
+	return "Your changes are safe on this device. " + strconv.Itoa(pending) + either(pending == 1, " is", " are") + " waiting for the server."
 }
 
 // sentences joins those that are not empty.
