@@ -27,6 +27,8 @@ type contest struct {
 type alternative struct {
 	of   *intent
 	step *Action
+	// vary, if set, changes the step once it is chosen. That leaves its precondition as it is.
+	vary func(step *Action)
 	join *Join
 	// conflict is the one that it answers otherwise than the step as asked does.
 	conflict conflict
@@ -84,8 +86,9 @@ func (in *intent) contestWith(other *intent) *contest {
 
 // alternatives yields the step as asked, and then the others.
 func (in *intent) alternatives(yield func(*alternative) bool) {
-	if yield(&in.asked) {
-		slices.Values(in.others)(yield)
+	more := yield(&in.asked)
+	for i := 0; more && i < len(in.others); i++ {
+		more = yield(in.others[i])
 	}
 }
 
@@ -109,15 +112,27 @@ func (a *alternative) conflicts(yield func(conflict) bool) {
 	}
 }
 
-// action returns the alternative as the engine is to see it.
+// action returns the alternative as the engine is to see it, or nil if static constraints say all.
 func (a *alternative) action() icecube.Action {
-	switch {
-	case a.step == nil, a.of.tied:
+	in := a.of
+	if a.step == nil || in.tied || in.cannotFail() {
 		return nil
-	case a.step.Name != "", len(a.of.contests) > 0:
+	}
+	for _, key := range [...]MessageKey{a.step.Message, a.step.Source} {
+		in.branch.now.Messages[key] = in.branch.Messages[key].Message
+	}
+	if a.step.Name != "" || len(in.contests) > 0 {
 		return contender{a}
 	}
 	return a
+}
+
+// cannotFail reports whether the intent's precondition holds on the server, and no other step has a bearing on it
+// or relies on its effect. Most are like that, and are not run.
+func (in *intent) cannotFail() bool {
+	m := in.message
+	return m != nil && m.key == in.Step.Message && m.now.Folder != 0 && len(m.copies) == 0 &&
+		len(in.contests) == 0 && in.branch.folders[in.Step.Folder] == nil
 }
 
 // Precondition is the step's, on the branch's copy of the server's state.

@@ -42,7 +42,6 @@ type folderLog struct {
 // clean groups the log by message and by folder, each in order of first appearance.
 func (b *branch) clean() {
 	b.messages = make(map[MessageKey]*messageLog, len(b.entries))
-	b.now.Messages = make(map[MessageKey]Message, len(b.entries))
 	for _, a := range b.entries {
 		if a.Message == 0 {
 			b.folderLog(a.Folder).add(a)
@@ -50,9 +49,6 @@ func (b *branch) clean() {
 			continue
 		}
 		b.messageLog(a.Message).add(a)
-		if a.Source != 0 {
-			b.now.Messages[a.Source] = b.Messages[a.Source].Message
-		}
 	}
 	for _, m := range b.messageOrder {
 		if m.made == nil || m.made.Kind != Copy || m.expunge != nil || m.now.Existed {
@@ -69,7 +65,6 @@ func (b *branch) messageLog(key MessageKey) *messageLog {
 	if m == nil {
 		m = &messageLog{key: key, now: b.Messages[key]}
 		b.messages[key] = m
-		b.now.Messages[key] = m.now.Message
 		b.messageOrder = append(b.messageOrder, m)
 	}
 	return m

@@ -108,7 +108,9 @@ func (s solution) explain(in *intent) {
 		s.explainDrop(in, s.drops[in.asked.id])
 	case in.chosen.step != nil:
 		in.fate = scheduled
-		in.Step = in.chosen.step
+		if in.chosen.vary != nil {
+			in.chosen.vary(in.Step)
+		}
 		in.meetConflicts()
 	case s.drops[in.asked.id].Reason == icecube.ReasonMustHave, in.folder != nil && in.folder.deletedMeanwhile():
 		// The folder that was to give the name up has a conflict of its own, or this one's deletion must not go

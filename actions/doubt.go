@@ -32,6 +32,9 @@ func (p *planner) holdDoubtful() {
 }
 
 func (p *planner) doubtful() (intents []*intent) {
+	if !p.hasDoubts() {
+		return nil
+	}
 	for _, in := range p.intents {
 		if in.tied {
 			continue // It is checked once it is free.
@@ -50,6 +53,20 @@ func (p *planner) doubtful() (intents []*intent) {
 		}
 	}
 	return intents
+}
+
+func (s *Situation) hasDoubts() bool {
+	for _, f := range s.Folders {
+		if f.InDoubt || f.Unread {
+			return true
+		}
+	}
+	for _, m := range s.Messages {
+		if m.InDoubt {
+			return true
+		}
+	}
+	return false
 }
 
 // doubts reports whether an action touches a message or a folder in doubt.

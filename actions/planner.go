@@ -93,6 +93,7 @@ func (p *planner) newBranch(t turn) *branch {
 		planner: p, turn: t, rank: len(p.branches),
 		folders: map[FolderKey]*folderLog{}, claims: map[place][]*intent{},
 	}
+	b.now.Messages = map[MessageKey]Message{}
 	b.now.Folders = make(map[FolderKey]Folder, len(p.Folders))
 	for key, f := range p.Folders {
 		b.now.Folders[key] = f.Folder

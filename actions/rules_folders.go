@@ -149,8 +149,6 @@ func blockOrKeepNew(removal *intent, c conflict) {
 		if in.Step.WithFolder && in.message.gained() != "" {
 			continue
 		}
-		alone := *in.Step
-		alone.WithFolder = false
-		in.offer(&alternative{step: &alone, conflict: c})
+		in.offer(&alternative{step: in.Step, vary: func(step *Action) { step.WithFolder = false }, conflict: c})
 	}
 }

@@ -46,10 +46,8 @@ func contestOrKeepBoth(in *intent, c conflict) {
 // offerBoth offers a copy in place of a move.
 func offerBoth(in *intent, c conflict) {
 	if len(in.others) == 0 {
-		copying := *in.Step
-		copying.Kind = Copy
 		c.choice = keepBoth
-		in.offer(&alternative{step: &copying, conflict: c})
+		in.offer(&alternative{step: in.Step, vary: func(step *Action) { step.Kind = Copy }, conflict: c})
 	}
 }
 

@@ -23,6 +23,7 @@ type problem struct {
 	open    []*intent
 	// alternatives has an element for each action of the engine. It is nil for dropping an intent.
 	alternatives []*alternative
+	group        []icecube.ID // scratch space
 }
 
 func (p *planner) pose() *problem {
@@ -81,7 +82,7 @@ func (p *planner) deferBehindJoins() {
 // the server keeps refusing.
 func (pr *problem) add(engine constraints, in *intent, worth tiers) {
 	progress := &in.Intent.Progress
-	group := make([]icecube.ID, 0, 4)
+	group := pr.group[:0]
 	gain := int64(gainAsked)
 	for a := range in.alternatives {
 		a.id = engine.Add(worth.of(a, gain), a.action())
@@ -97,6 +98,7 @@ func (pr *problem) add(engine constraints, in *intent, worth tiers) {
 		pr.alternatives = append(pr.alternatives, nil)
 		engine.Alternative(group...)
 	}
+	pr.group = group
 }
 
 // poseConstraints gives the engine an intent's log constraints. What it needs has to be carried out as asked.

@@ -35,10 +35,11 @@ type world struct {
 type device struct {
 	*world
 	Device
-	name       string
-	reconciler *reconciler.Reconciler
-	skew       time.Duration
-	exclude    []string
+	name        string
+	reconciler  *reconciler.Reconciler
+	skew        time.Duration
+	exclude     []string
+	preferences actions.Preferences
 }
 
 const account = "me at mail.example.org"
@@ -143,7 +144,8 @@ func (d *device) start() {
 		d.now = d.now.Add(time.Second)
 		return d.now.Add(d.skew)
 	})
-	d.reconciler = reconciler.New(d.Store, reconciler.Options{Dial: d.server.Dial, Grace: -1, Exclude: d.exclude, Logger: slog.New(commits{d})})
+	d.reconciler = reconciler.New(d.Store, reconciler.Options{Dial: d.server.Dial, Grace: -1, Exclude: d.exclude, Preferences: d.preferences,
+		Logger: slog.New(commits{d})})
 }
 
 func (d *device) stop() {
