@@ -15,6 +15,8 @@ const (
 	aspectSubscription
 	// aspectCopies is the copies of the message key.
 	aspectCopies
+	// aspectContent is the new messages of one header within the folder key.
+	aspectContent
 	// aspectName is a name within the folder key.
 	aspectName
 	// aspectTree is the tree as a whole, in which any two changes of parent can form a cycle.
@@ -35,6 +37,9 @@ func touchesMessage(a *Action) (changed, used []object) {
 	if a.Source != 0 {
 		changed = append(changed, object{aspect: aspectCopies, key: int64(a.Source)})
 		used = append(used, object{aspect: aspectMessage, key: int64(a.Source)})
+	}
+	if a.Kind == Append || a.Kind == Copy {
+		changed = append(changed, object{aspectContent, int64(a.Folder), string(a.Ref.Digest[:])})
 	}
 	return changed, used
 }

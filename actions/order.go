@@ -158,8 +158,10 @@ func relate(x, y *Action, ofX, ofY *node) *edge {
 // dependsOn reports whether y, which has seen x, relies on it.
 func dependsOn(y, x *Action) bool {
 	switch {
-	case x.Kind == Copy && y.Kind == Copy:
-		return x.Message == y.Source
+	case kindOf(x).operands.Makes && kindOf(y).operands.Makes:
+		// Were another device's twin of x made first, x would find it there and count as done.
+		twins := x.Folder == y.Folder && x.Ref.Digest == y.Ref.Digest
+		return x.Message == y.Source || twins && x.Standing.Author != y.Standing.Author
 	case (x.Message == 0) == (y.Message == 0):
 		return true
 	case x.Message == 0:

@@ -251,10 +251,25 @@ func (x *exchange) takeOutcome(o *ledger.Outcome) bool {
 	x.exec(`UPDATE shared SET outcome = ?, unpulled = ?, action = NULL, result = ? WHERE id = ?`, o.Outcome, int64(x.imports), x.encode(o), s.id)
 	x.exec(`UPDATE log SET item = ?, settled = ?, (content, cached) = (SELECT coalesce(max(content), 0), coalesce(max(cached), 0)
 		FROM messages WHERE key = message) WHERE seq = ?`, item, x.now.Unix(), int64(s.seq))
-	if row, ok := x.message(a.Message); ok && row.Folder == 0 && o.Message != nil {
-		if key := x.atPlace(o.Message); key != 0 { // A pull has shown it already.
-			x.uniteMessages(&row, key)
-		}
+	if row, ok := x.message(a.Message); ok && row.Folder == 0 {
+		x.followOutcome(&row, &a, o, item)
 	}
 	return !a.Implied
+}
+
+// followOutcome deals with a message that is not in our view of the server. The action holds it in view until a
+// pull, unless a pull has shown it already, it was never made, or it could not be read here.
+func (x *exchange) followOutcome(row *messageRow, a *actions.Action, o *ledger.Outcome, item ItemID) {
+	var key actions.MessageKey
+	if o.Message != nil {
+		key = x.atPlace(o.Message)
+	}
+	unmade := o.Message == nil && o.Outcome == actions.Cleaned
+	unreadable := row.Cached == Nothing && a.Kind != actions.Copy
+	switch {
+	case key != 0 && key != a.Source:
+		x.uniteMessages(row, key)
+	case a.Folder != 0 && (unmade || unreadable):
+		x.settle([]actions.Seq{a.Seq}, o.Outcome, item)
+	}
 }

@@ -2,6 +2,7 @@ package rmfstore
 
 import (
 	"cmp"
+	"slices"
 
 	"rmf/actions"
 	"rmf/internal/replica/ledger"
@@ -95,22 +96,50 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 	if row, ok := x.message(a.Message); ok {
 		if row.Folder == 0 && x.obscure(o.Message, unread) {
 			return
-		} else if key := x.result(&row, &a, &o); key != 0 {
+		}
+		if o.Message != nil {
+			x.correctMatch(&row, &a, x.atPlace(o.Message))
+		}
+		if key := x.result(&row, &a, &o); key != 0 {
 			a.Message = x.uniteMessages(&row, key)
 		}
 		if o.Message != nil {
 			x.KeepLocal(a.Message, o.Local, a.Remove)
-			if key := x.atPlace(o.Message); key != 0 { // Our pull may have mixed it up with a twin.
-				x.setAlias(o.Message.ID, false, alias{int64(key), true})
-			}
 		}
 	} else if o.Folder != nil && !x.records[a.Folder].Exists {
 		if key, _ := x.findFolder(o.Folder, x.resolveFolder(o.Folder.Parent, false), false); x.records[key].Exists {
 			x.uniteFolders(a.Folder, key)
 		}
 	}
+	if o.Message != nil {
+		if key := x.atPlace(o.Message); key != 0 {
+			x.setAlias(o.Message.ID, false, alias{int64(key), true})
+		}
+	}
 	x.exec(`UPDATE shared SET unpulled = 0, result = NULL WHERE id = ?`, s.id)
 	x.settle([]actions.Seq{s.seq}, s.outcome, item)
+}
+
+// correctMatch puts right a pull that has taken one of two identical messages for the other. The master knows which
+// is which, and says that row is the one that the pull took for the message key.
+func (x *exchange) correctMatch(row *messageRow, a *actions.Action, key actions.MessageKey) {
+	if key == 0 || key == row.Key || row.Folder == 0 && key != a.Source {
+		return
+	}
+	twin, _ := x.message(key)
+	differs := twin.Digest != row.Digest || twin.Cached == Whole && row.Cached == Whole && twin.Content != row.Content
+	claimed := key != a.Source && x.logs(key, `outcome = 'pending' AND kind IN ('move', 'expunge')`)
+	if differs || claimed || x.underWay(row.Key) || x.underWay(key) {
+		return
+	}
+	ours, theirs := twin.ServerMessage, row.ServerMessage
+	ours.Key, theirs.Key = row.Key, key
+	if theirs.Folder == 0 {
+		theirs.UID = twin.UID // It has been on the server.
+	}
+	x.PutMessage(ours)
+	x.PutMessage(theirs)
+	*row, _ = x.message(row.Key)
 }
 
 // result returns the server's message that another device has made of one which is not there in our view, or 0.
@@ -147,7 +176,7 @@ func (x *exchange) adoptTwins() {
 		}
 		_, others, missing := x.sortOut(d.Message, func(p ledger.Place) bool { return !p.Later })
 		for _, twin := range others {
-			if (twin.Key >= a.Expect.Horizon || len(others) > missing) && twin.Key != a.Source && x.fulfils(&twin, &row, &a, s.Inherited()) {
+			if (twin.Key >= a.Expect.Horizon || len(others) > missing) && twin.Key != a.Source && x.fulfils(&twin, &row, &a, d, s.Inherited()) {
 				x.uniteMessages(&row, twin.Key)
 				break
 			}
@@ -156,18 +185,27 @@ func (x *exchange) adoptTwins() {
 }
 
 // fulfils reports whether a twin that the author of an upload or copy did not know is what that was to make.
-func (x *exchange) fulfils(twin, row *messageRow, making *actions.Action, inherited bool) bool {
+func (x *exchange) fulfils(twin, row *messageRow, making *actions.Action, d *ledger.Action, inherited bool) bool {
 	switch {
 	case twin.Size != row.Size, twin.flags.Without(row.flags).Has(actions.Deleted),
 		x.logs(twin.Key, `outcome = 'pending' AND kind IN ('move', 'expunge')`):
 		return false
 	case twin.Ours:
-		const madeBy = placingKinds + ` AND +kind <> 'move' AND device`
-		return twin.Folder == row.folder && x.logs(twin.Key, madeBy+` <> ?`, making.Replica) && !x.logs(twin.Key, madeBy+` = ?`, making.Replica)
+		return twin.Folder == row.folder && x.madeConcurrently(twin.Key, making, d.Seen)
 	case inherited && making.Kind == actions.Append: // It may have been moved since its old master uploaded it.
 		return true
 	}
 	// Unless another device may have begun on it, only the last of its folders counts.
 	begun := inherited || !x.logs(row.Key, `outcome = 'pending' AND seq = ? AND`+masteredHere, int64(making.Seq))
 	return twin.Folder == row.folder || begun && x.logs(row.Key, `outcome = 'pending' AND folder = ?`, int64(twin.Folder))
+}
+
+// madeConcurrently reports whether only other devices have asked for a message, and the author of making had not
+// heard of that.
+func (x *exchange) madeConcurrently(key actions.MessageKey, making *actions.Action, seen ledger.Seen) bool {
+	makers := x.withStanding(placingKinds+` AND +kind <> 'move' AND message = ?`, int64(key))
+	known := func(maker actions.Action) bool {
+		return maker.Replica == making.Replica || maker.Standing.Shared && seen[maker.Standing.Author] >= maker.Time
+	}
+	return len(makers) > 0 && !slices.ContainsFunc(makers, known)
 }

@@ -225,11 +225,15 @@ func (tx *Tx) upgrade(key actions.MessageKey, content ContentKey, level Level) {
 	tx.exec(`UPDATE messages SET content = ?1, cached = ?2 WHERE key = ?3 AND cached < ?2`, int64(content), int64(level), int64(key))
 }
 
-// uniteMessages lets a message of the server take the place of one that is not there, and returns the key that
-// remains. One that the journal names is left for the pull to find, and one that a move has left behind is only
-// waiting to be expunged.
+// underWay reports whether the journal names a message, which is for the pull to find, or whether a move has left
+// it behind, so that it is only waiting to be expunged.
+func (tx *Tx) underWay(key actions.MessageKey) bool {
+	return len(query(tx, scanOne[int], `SELECT 1 FROM journal WHERE message = ?`, int64(key))) > 0 || tx.replacement(key) != 0
+}
+
+// uniteMessages lets a message of the server take the place of one that is not there, and returns the key that remains.
 func (x *exchange) uniteMessages(row *messageRow, key actions.MessageKey) actions.MessageKey {
-	if len(query(x.Tx, scanOne[int], `SELECT 1 FROM journal WHERE message = ?`, int64(row.Key))) > 0 || x.replacement(row.Key) != 0 {
+	if x.underWay(row.Key) {
 		return row.Key
 	}
 	if twin, _ := x.message(key); twin.Size == row.Size && twin.Digest == row.Digest {
