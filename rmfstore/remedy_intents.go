@@ -85,73 +85,30 @@ func (in *Intent) subject() actions.MessageKey {
 	return in.Message
 }
 
-// netIntents folds entries, given in log order, into one intent for each message or folder.
+// netIntents returns an intent for each message or folder that some entries, given in log order, act on.
 func netIntents(records []Record) []Intent {
-	type object struct {
-		message actions.MessageKey
-		folder  actions.FolderKey
+	entries := make([]actions.Action, len(records))
+	for i := range records {
+		entries[i] = records[i].Action
 	}
 	var intents []Intent
-	index := map[object]int{}
-	for _, r := range records {
-		key := object{message: r.Message}
-		if r.Message == 0 {
-			key.folder = r.Folder
+	for _, net := range actions.Clean(entries) {
+		first, _ := slices.BinarySearchFunc(records, net.Seq, func(r Record, seq actions.Seq) int { return cmp.Compare(r.Seq, seq) })
+		in := Intent{Record: records[first]}
+		in.Action = net.Action
+		if net.Moves || in.endsAMove() {
+			in.Message = in.subject()
+			in.Kind = actions.Move
+			in.Source = 0
 		}
-		if i, ok := index[key]; ok {
-			intents[i].absorb(r)
-		} else {
-			index[key] = len(intents)
-			intents = append(intents, Intent{Record: r})
-		}
+		intents = append(intents, in)
 	}
-	// COPY, \Deleted and EXPUNGE of the source is how a client without MOVE moves.
-	fused := map[actions.Seq]bool{}
-	for i := range intents {
-		in := &intents[i]
-		j, ok := index[object{message: in.Source}]
-		switch {
-		case in.Kind != actions.Copy:
-			continue
-		case ok && intents[j].Kind == actions.Expunge && !intents[j].WithFolder && !fused[intents[j].Seq]:
-			fused[intents[j].Seq] = true
-		case in.Outcome != actions.Adjusted || !slices.ContainsFunc(in.Progress.Causes, func(c actions.Cause) bool { return c != actions.FolderGone }):
-			continue // A mere copy is adjusted for no other cause. The expunge of a move may be settled apart.
-		}
-		in.Message, in.Kind, in.Source = in.subject(), actions.Move, 0
-	}
-	return slices.DeleteFunc(intents, func(in Intent) bool { return fused[in.Seq] })
+	return intents
 }
 
-// absorb adds a later entry on the same message or folder.
-func (in *Intent) absorb(r Record) {
-	if len(in.Progress.Causes) == 0 {
-		in.Progress.Conflict = r.Progress.Conflict
-	}
-	in.Progress.Refusal = cmp.Or(r.Progress.Refusal, in.Progress.Refusal)
-	in.Implied = in.Implied && r.Implied
-	switch r.Kind {
-	case actions.ChangeFlags:
-		in.Add, in.Remove = in.Add.Without(r.Remove).With(r.Add), in.Remove.Without(r.Add).With(r.Remove)
-		return
-	case actions.Subscribe, actions.Unsubscribe:
-		if in.Kind != actions.Subscribe && in.Kind != actions.Unsubscribe {
-			return
-		}
-		in.Kind = r.Kind
-	case actions.Move:
-		if in.Kind == actions.ChangeFlags {
-			in.Kind = r.Kind
-		}
-	case actions.RenameFolder:
-		if in.Kind != actions.CreateFolder {
-			in.Kind = r.Kind
-		}
-	default:
-		if r.Placeholder { // Tidying does not speak for what a person did.
-			return
-		}
-		in.Kind, in.WithFolder, in.Placeholder = r.Kind, r.WithFolder, false
-	}
-	in.Time, in.Folder, in.Parent, in.Name, in.Ref.To = r.Time, r.Folder, r.Parent, r.Name, r.Ref.To
+// endsAMove reports whether a copy was part of a move whose expunge is settled apart. A mere copy is only ever
+// adjusted for its folder's sake.
+func (in *Intent) endsAMove() bool {
+	forAnotherCause := slices.ContainsFunc(in.Progress.Causes, func(c actions.Cause) bool { return c != actions.FolderGone })
+	return in.Kind == actions.Copy && in.Outcome == actions.Adjusted && forAnotherCause
 }

@@ -34,6 +34,7 @@ type exchange struct {
 	described map[actions.FolderKey]*ledger.Folder
 	// arrived holds the bodies that came with a packet, by the ID of their message.
 	arrived map[string]*staged
+	alike   lookalikeCache
 	// pulled says that the committed view is no older than the entries being resolved.
 	pulled bool
 }

@@ -88,29 +88,8 @@ func (x *exchange) describeMessage(m *messageRow, horizon actions.MessageKey, ma
 	if m.Folder != 0 {
 		d.At = &ledger.Place{Folder: x.describeFolder(m.Folder, ""), UID: uint32(m.UID)}
 	}
-	twins, unknown := x.lookalikes(d)
-	for _, t := range append(twins, unknown...) {
-		if t.Key != m.Key {
-			d.Twins = append(d.Twins, ledger.Place{Folder: x.describeFolder(t.Folder, ""), UID: uint32(t.UID), Later: t.Key >= horizon && !t.Ours})
-		}
-	}
+	d.Twins = x.describeTwins(d, m.Key, horizon)
 	return d
-}
-
-// lookalikes returns the server's messages that have m's header and date, and those that may turn out to.
-func (tx *Tx) lookalikes(m *ledger.Message) (twins, unknown []messageRow) {
-	if len(m.Digest) == 0 {
-		return nil, nil
-	}
-	for _, row := range tx.messages(`key IN (SELECT key FROM messages WHERE digest = ?1 AND date = ?2
-		UNION ALL SELECT key FROM messages WHERE digest IS NULL AND date = ?2 AND size = ?3) AND +server_folder <> 0 ORDER BY key`, m.Digest, m.Date, m.Size) {
-		if row.Digest == (actions.Digest{}) {
-			unknown = append(unknown, row)
-		} else {
-			twins = append(twins, row)
-		}
-	}
-	return twins, unknown
 }
 
 func (x *exchange) describeFolder(key actions.FolderKey, maker string) *ledger.Folder {

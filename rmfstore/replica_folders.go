@@ -21,6 +21,7 @@ func (x *exchange) resolveFolder(f *ledger.Folder, creating bool) actions.Folder
 	switch {
 	case found != 0 && found != key && exists && !r.Exists && x.records[found].Exists:
 		x.uniteFolders(key, found)
+		x.forgetLookalikes()
 	case found != 0:
 		key = found
 	case !exists || r.Exists && (r.Parent != parent || r.Name != f.Name):

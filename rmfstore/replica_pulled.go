@@ -2,7 +2,6 @@ package rmfstore
 
 import (
 	"cmp"
-	"slices"
 
 	"rmf/actions"
 	"rmf/internal/replica/ledger"
@@ -78,14 +77,25 @@ func (x *exchange) confirm(s sharedRow, unread map[actions.FolderKey]bool) {
 	x.exec(`UPDATE shared SET unpulled = 0 WHERE id = ?`, s.id)
 	x.touch(&guess)
 	x.touch(&a)
-	// Here a message in a folder that is left out would count as gone, and be uploaded a second time.
-	if row, _ := x.message(a.Message); s.Master == x.Self && !x.retired && row.Folder == 0 && d.Message != nil && d.Message.At != nil &&
-		x.records[x.resolveFolder(d.Message.At.Folder, false)].Excluded {
-		seqs, words := []actions.Seq{s.seq}, x.Me().Name+" was to carry it out, but leaves that folder out"
-		x.Note(seqs, actions.Conflict{Causes: []actions.Cause{actions.Refused}})
-		x.Strike(seqs, 0, words)
-		x.Settle(seqs, actions.Dropped, x.OpenItem(Item{Outcome: actions.Dropped, Kind: a.Kind, Cause: actions.Refused, Detail: words}, words+a.Replica+string(a.Kind)))
+	if s.Master == x.Self && !x.retired && x.leftOut(a.Message, d.Message) {
+		x.refuse(&a, s.seq, x.Me().Name+" was to carry it out, but leaves that folder out")
 	}
+}
+
+// leftOut reports whether a message lies in a folder that the settings leave out. It would count as gone, and be
+// uploaded a second time.
+func (x *exchange) leftOut(key actions.MessageKey, m *ledger.Message) bool {
+	row, _ := x.message(key)
+	return row.Folder == 0 && m != nil && m.At != nil && x.records[x.resolveFolder(m.At.Folder, false)].Excluded
+}
+
+// refuse drops an action that this device is unable to carry out.
+func (x *exchange) refuse(a *actions.Action, seq actions.Seq, words string) {
+	seqs := []actions.Seq{seq}
+	x.Note(seqs, actions.Conflict{Causes: []actions.Cause{actions.Refused}})
+	x.Strike(seqs, 0, words)
+	item := Item{Outcome: actions.Dropped, Kind: a.Kind, Cause: actions.Refused, Detail: words}
+	x.Settle(seqs, actions.Dropped, x.OpenItem(item, words+a.Replica+string(a.Kind)))
 }
 
 // release settles an action that another device has carried out. Later actions go over to what it made.
@@ -109,6 +119,7 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 	} else if o.Folder != nil && !x.records[a.Folder].Exists {
 		if key, _ := x.findFolder(o.Folder, x.resolveFolder(o.Folder.Parent, false), false); x.records[key].Exists {
 			x.uniteFolders(a.Folder, key)
+			x.forgetLookalikes()
 		}
 	}
 	if o.Message != nil {
@@ -128,7 +139,7 @@ func (x *exchange) correctMatch(row *messageRow, a *actions.Action, key actions.
 	}
 	twin, _ := x.message(key)
 	differs := twin.Digest != row.Digest || twin.Cached == Whole && row.Cached == Whole && twin.Content != row.Content
-	claimed := key != a.Source && x.logs(key, `outcome = 'pending' AND kind IN ('move', 'expunge')`)
+	claimed := key != a.Source && x.hasPending(&lookalike{messageRow: twin}, displaces)
 	if differs || claimed || x.underWay(row.Key) || x.underWay(key) {
 		return
 	}
@@ -136,6 +147,7 @@ func (x *exchange) correctMatch(row *messageRow, a *actions.Action, key actions.
 	ours.Key, theirs.Key = row.Key, key
 	if theirs.Folder == 0 {
 		theirs.UID = twin.UID // It has been on the server.
+		x.forgetLookalikes()
 	}
 	x.PutMessage(ours)
 	x.PutMessage(theirs)
@@ -161,51 +173,4 @@ func (x *exchange) result(row *messageRow, a *actions.Action, o *ledger.Outcome)
 		}
 	}
 	return 0
-}
-
-// adoptTwins recognises the messages that another device has made before it has told us so, which clients would
-// otherwise see twice; and those that two devices have asked for, which are made once.
-func (x *exchange) adoptTwins() {
-	for _, s := range x.shared(`outcome = 'pending' AND +unpulled = 0 AND EXISTS (SELECT 1 FROM log JOIN messages ON key = message
-		WHERE log.seq = shared.seq AND kind IN ('append', 'copy') AND server_uid = 0)`) {
-		a, _ := x.logged(s.seq)
-		row, ok := x.message(a.Message)
-		d := x.actionOf(s)
-		if !ok || row.UID != 0 || x.err != nil {
-			continue
-		}
-		_, others, missing := x.sortOut(d.Message, func(p ledger.Place) bool { return !p.Later })
-		for _, twin := range others {
-			if (twin.Key >= a.Expect.Horizon || len(others) > missing) && twin.Key != a.Source && x.fulfils(&twin, &row, &a, d, s.Inherited()) {
-				x.uniteMessages(&row, twin.Key)
-				break
-			}
-		}
-	}
-}
-
-// fulfils reports whether a twin that the author of an upload or copy did not know is what that was to make.
-func (x *exchange) fulfils(twin, row *messageRow, making *actions.Action, d *ledger.Action, inherited bool) bool {
-	switch {
-	case twin.Size != row.Size, twin.flags.Without(row.flags).Has(actions.Deleted),
-		x.logs(twin.Key, `outcome = 'pending' AND kind IN ('move', 'expunge')`):
-		return false
-	case twin.Ours:
-		return twin.Folder == row.folder && x.madeConcurrently(twin.Key, making, d.Seen)
-	case inherited && making.Kind == actions.Append: // It may have been moved since its old master uploaded it.
-		return true
-	}
-	// Unless another device may have begun on it, only the last of its folders counts.
-	begun := inherited || !x.logs(row.Key, `outcome = 'pending' AND seq = ? AND`+masteredHere, int64(making.Seq))
-	return twin.Folder == row.folder || begun && x.logs(row.Key, `outcome = 'pending' AND folder = ?`, int64(twin.Folder))
-}
-
-// madeConcurrently reports whether only other devices have asked for a message, and the author of making had not
-// heard of that.
-func (x *exchange) madeConcurrently(key actions.MessageKey, making *actions.Action, seen ledger.Seen) bool {
-	makers := x.withStanding(placingKinds+` AND +kind <> 'move' AND message = ?`, int64(key))
-	known := func(maker actions.Action) bool {
-		return maker.Replica == making.Replica || maker.Standing.Shared && seen[maker.Standing.Author] >= maker.Time
-	}
-	return len(makers) > 0 && !slices.ContainsFunc(makers, known)
 }

@@ -48,8 +48,7 @@ func (x *exchange) horizon(m *ledger.Message, source actions.MessageKey) actions
 	if row, ok := x.message(source); ok && row.Folder != 0 {
 		last = source
 	}
-	twins, _, _ := x.sortOut(m, func(p ledger.Place) bool { return !p.Later })
-	for _, t := range twins {
+	for _, t := range x.sortOut(m, earlierTwin).named {
 		last = max(last, t.Key)
 	}
 	return last + 1
@@ -61,7 +60,7 @@ func (x *exchange) resolveMessage(m *ledger.Message, made bool, target actions.F
 	was := x.alias(m.ID)
 	row, exists := x.message(actions.MessageKey(was.key))
 	if exists && (!x.pulled || was.firm && row.Folder != 0) {
-		x.furnish(&row, m)
+		x.supplyBody(&row, m)
 		return row.Key
 	}
 	found := x.atPlace(m)
@@ -91,12 +90,12 @@ func (x *exchange) resolveMessage(m *ledger.Message, made bool, target actions.F
 // madeAlready returns a message that we have pulled and that is probably m, or 0. Were both shown, a person
 // might delete one.
 func (x *exchange) madeAlready(m *ledger.Message, target actions.FolderKey) actions.MessageKey {
-	_, others, _ := x.sortOut(m, func(p ledger.Place) bool { return !p.Later })
-	for _, row := range others {
+	content := x.contentOf(m)
+	places := func(a *actions.Action) bool { return a.Kind != actions.ChangeFlags }
+	for _, l := range x.sortOut(m, earlierTwin).others {
 		// It must have the very bytes, since it keeps them in the cache for m if the guess is wrong.
-		if row.folder == target && !row.Ours && row.Cached == Whole && row.Content == x.contentOf(m) &&
-			!x.logs(row.Key, `outcome = 'pending' AND kind <> 'flags'`) {
-			return row.Key
+		if l.folder == target && !l.Ours && l.Cached == Whole && l.Content == content && !x.hasPending(l, places) {
+			return l.Key
 		}
 	}
 	return 0
@@ -127,57 +126,22 @@ func (tx *Tx) replacement(key actions.MessageKey) actions.MessageKey {
 
 // elsewhere returns the message that m has most likely become, outside the folder barred, or 0.
 func (x *exchange) elsewhere(m *ledger.Message, barred actions.FolderKey) actions.MessageKey {
-	_, others, missing := x.sortOut(m, func(ledger.Place) bool { return true })
+	twins := x.sortOut(m, anyTwin)
+	others := twins.others
 	if m.At != nil {
 		folder := x.resolveFolder(m.At.Folder, false)
 		renumbered := x.records[folder].UIDValidity != m.At.Folder.Validity
-		if i := slices.IndexFunc(others, func(row messageRow) bool { return row.Folder == folder }); i >= 0 && renumbered {
+		if i := slices.IndexFunc(others, func(l *lookalike) bool { return l.Folder == folder }); i >= 0 && renumbered {
 			return others[i].Key
 		}
-		others = slices.DeleteFunc(others, func(row messageRow) bool { // The log knows some of them to be copies of m.
-			return x.logs(row.Key, placingKinds+` AND +kind = 'copy' AND expect_folder = ?`, int64(folder))
-		})
+		copiesM := func(a *actions.Action) bool { return a.Kind == actions.Copy && a.Expect.Folder == folder }
+		others = slices.DeleteFunc(others, func(l *lookalike) bool { return x.madeBy(l, copiesM) })
 	}
-	if others = slices.DeleteFunc(others, func(row messageRow) bool { return row.Folder == barred }); len(others) > missing {
+	others = slices.DeleteFunc(others, func(l *lookalike) bool { return l.Folder == barred })
+	if len(others) > twins.missing {
 		return others[0].Key
 	}
 	return 0
-}
-
-// logs reports whether the log has an entry on a message that meets a condition.
-func (tx *Tx) logs(key actions.MessageKey, where string, args ...any) bool {
-	return len(query(tx, scanOne[int], `SELECT 1 FROM log WHERE `+where+` AND message = ? LIMIT 1`, append(args, int64(key))...)) > 0
-}
-
-// sortOut divides m's lookalikes into the twins that its author names, and the others. It also counts the
-// twins that have left their folders, which may be among the others.
-func (x *exchange) sortOut(m *ledger.Message, counts func(ledger.Place) bool) (twins, others []messageRow, missing int) {
-	others, _ = x.lookalikes(m)
-	take := func(fits func(messageRow) bool) bool {
-		i := slices.IndexFunc(others, fits)
-		if i >= 0 {
-			twins, others = append(twins, others[i]), slices.Delete(others, i, i+1)
-		}
-		return i >= 0
-	}
-	var renumbered []actions.FolderKey
-	for _, p := range m.Twins {
-		if !counts(p) {
-			continue
-		}
-		folder := x.resolveFolder(p.Folder, false)
-		if x.records[folder].UIDValidity != p.Folder.Validity {
-			renumbered = append(renumbered, folder)
-		} else if !take(func(row messageRow) bool { return row.Folder == folder && row.UID == ServerUID(p.UID) }) {
-			missing++
-		}
-	}
-	for _, folder := range renumbered {
-		if !take(func(row messageRow) bool { return row.Folder == folder }) {
-			missing++
-		}
-	}
-	return twins, others, missing
 }
 
 // standInUID is the server UID of a stand-in that counts as gone from the server.
@@ -194,13 +158,13 @@ func (x *exchange) standIn(m *ledger.Message, made bool) actions.MessageKey {
 	}
 	row.flags = row.Flags
 	x.insert(&row, 0)
-	x.furnish(&row, m)
+	x.supplyBody(&row, m)
 	x.stale = append(x.stale, row.Key)
 	return row.Key
 }
 
-// furnish gives a message that is not on the server the body that came with the packet, or that is still cached.
-func (x *exchange) furnish(row *messageRow, m *ledger.Message) {
+// supplyBody gives a message that is not on the server the body that came with the packet, or that is still cached.
+func (x *exchange) supplyBody(row *messageRow, m *ledger.Message) {
 	if row.Folder != 0 || row.Cached == Whole {
 		return
 	}

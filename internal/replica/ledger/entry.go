@@ -149,7 +149,13 @@ type Place struct {
 	UID    uint32  `json:"uid"`
 	// Later marks a twin that someone else made after the action.
 	Later bool `json:"later,omitempty"`
+	// More counts the further twins of a run that ends at LastUID. No other lookalike lies within it.
+	More    uint32 `json:"more,omitempty"`
+	LastUID uint32 `json:"last_uid,omitempty"`
 }
+
+// Spans reports whether a UID is the place's, or lies within its run.
+func (p Place) Spans(uid uint32) bool { return p.UID <= uid && uid <= max(p.UID, p.LastUID) }
 
 // Outcome tells what became of an action, and where its message or folder is now.
 type Outcome struct {

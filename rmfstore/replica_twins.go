@@ -1,0 +1,255 @@
+package rmfstore
+
+import (
+	"cmp"
+	"slices"
+
+	"rmf/actions"
+	"rmf/internal/replica/ledger"
+)
+
+// lookalike is a message of the server that has, or may have, the header and date of one that an action names.
+type lookalike struct {
+	messageRow
+	// pending holds its pending entries of the log, and made those that made it. They are read on demand.
+	pending, made []actions.Action
+	read          bool
+	group         *lookalikeGroup
+}
+
+type lookalikeGroup struct {
+	// twins have the header, and unknown ones may turn out to. Both are in the order of their keys.
+	twins, unknown []*lookalike
+	// changed holds those that have to be read again.
+	changed []*lookalike
+}
+
+// lookalikeCache holds the groups that an exchange has read, as each of many identical messages needs all the others.
+type lookalikeCache struct {
+	groups map[likeness]*lookalikeGroup
+	byKey  map[actions.MessageKey][]*lookalike
+	// heeded is how much of Tx.stale, which names every message that changes, has been heeded.
+	heeded int
+}
+
+type likeness struct {
+	digest     string
+	date, size int64
+}
+
+// lookalikes returns the server's messages that have m's header and date, and those that may turn out to.
+func (x *exchange) lookalikes(m *ledger.Message) (twins, unknown []*lookalike) {
+	if len(m.Digest) == 0 {
+		return nil, nil
+	}
+	cache := &x.alike
+	if cache.groups == nil || cache.heeded > len(x.stale) {
+		*cache = lookalikeCache{map[likeness]*lookalikeGroup{}, map[actions.MessageKey][]*lookalike{}, len(x.stale)}
+	}
+	for _, key := range x.stale[cache.heeded:] {
+		for _, l := range cache.byKey[key] {
+			l.group.changed = append(l.group.changed, l)
+		}
+	}
+	cache.heeded = len(x.stale)
+	like := likeness{string(m.Digest), m.Date, m.Size}
+	if cache.groups[like] == nil {
+		cache.groups[like] = x.readLookalikes(m)
+	}
+	group := cache.groups[like]
+	for _, l := range group.changed {
+		l.messageRow, _ = x.message(l.Key)
+		l.read = false
+	}
+	group.changed = nil
+	return group.twins, group.unknown
+}
+
+// forgetLookalikes has to follow a change that Tx.stale does not show, or that takes a message off the server.
+func (x *exchange) forgetLookalikes() { x.alike = lookalikeCache{} }
+
+func (x *exchange) readLookalikes(m *ledger.Message) *lookalikeGroup {
+	const where = `key IN (SELECT key FROM messages WHERE digest = ?1 AND date = ?2
+		UNION ALL SELECT key FROM messages WHERE digest IS NULL AND date = ?2 AND size = ?3) AND +server_folder <> 0 ORDER BY key`
+	group := new(lookalikeGroup)
+	for _, row := range x.messages(where, m.Digest, m.Date, m.Size) {
+		l := &lookalike{messageRow: row, group: group}
+		x.alike.byKey[row.Key] = append(x.alike.byKey[row.Key], l)
+		if row.Digest == (actions.Digest{}) {
+			group.unknown = append(group.unknown, l)
+		} else {
+			group.twins = append(group.twins, l)
+		}
+	}
+	return group
+}
+
+// hasPending reports whether one of a lookalike's pending entries meets a condition.
+func (x *exchange) hasPending(l *lookalike, condition func(*actions.Action) bool) bool {
+	x.readEntries(l)
+	return anyEntry(l.pending, condition)
+}
+
+// madeBy reports whether an upload or copy that made a lookalike meets a condition.
+func (x *exchange) madeBy(l *lookalike, condition func(*actions.Action) bool) bool {
+	x.readEntries(l)
+	return anyEntry(l.made, condition)
+}
+
+func (x *exchange) readEntries(l *lookalike) {
+	if !l.read {
+		l.pending = x.withStanding(`outcome = 'pending' AND message = ?`, int64(l.Key))
+		l.made = x.withStanding(placingKinds+` AND +kind <> 'move' AND message = ?`, int64(l.Key))
+		l.read = true
+	}
+}
+
+func anyEntry(entries []actions.Action, condition func(*actions.Action) bool) bool {
+	for i := range entries {
+		if condition(&entries[i]) {
+			return true
+		}
+	}
+	return false
+}
+
+// fewTwins is how many twins are named one by one. More are named in runs.
+const fewTwins = 16
+
+// describeTwins returns the places of the lookalikes of d, which is the message key.
+func (x *exchange) describeTwins(d *ledger.Message, key, horizon actions.MessageKey) (places []ledger.Place) {
+	twins, unknown := x.lookalikes(d)
+	all := slices.Concat(twins, unknown)
+	inRuns := len(all) > fewTwins
+	if inRuns {
+		slices.SortFunc(all, func(a, b *lookalike) int {
+			if a.Folder != b.Folder {
+				return cmp.Compare(a.Folder, b.Folder)
+			}
+			return cmp.Compare(a.UID, b.UID)
+		})
+	}
+	var previous *lookalike
+	for _, t := range all {
+		later := t.Key >= horizon && !t.Ours
+		switch end := len(places) - 1; {
+		case t.Key == key:
+			previous = nil
+			continue
+		case inRuns && previous != nil && previous.Folder == t.Folder && places[end].Later == later:
+			places[end].More++
+			places[end].LastUID = uint32(t.UID)
+		default:
+			places = append(places, ledger.Place{Folder: x.describeFolder(t.Folder, ""), UID: uint32(t.UID), Later: later})
+		}
+		previous = t
+	}
+	return places
+}
+
+// sorting is a message's lookalikes, as its author's description divides them.
+type sorting struct {
+	// named are the twins that the author names, and others the rest.
+	named, others []*lookalike
+	// missing counts the named twins that have left their folders, and may be among the others.
+	missing int
+}
+
+func anyTwin(ledger.Place) bool { return true }
+
+func earlierTwin(p ledger.Place) bool { return !p.Later }
+
+func (x *exchange) sortOut(m *ledger.Message, counts func(ledger.Place) bool) (s sorting) {
+	twins, _ := x.lookalikes(m)
+	s.others = slices.Clone(twins)
+	take := func(p ledger.Place, fits func(*lookalike) bool) {
+		wanted := 1 + int(p.More)
+		s.others = slices.DeleteFunc(s.others, func(l *lookalike) bool {
+			if wanted == 0 || !fits(l) {
+				return false
+			}
+			wanted--
+			s.named = append(s.named, l)
+			return true
+		})
+		s.missing += wanted
+	}
+	var renumbered []ledger.Place
+	for _, p := range m.Twins {
+		if !counts(p) {
+			continue
+		}
+		folder := x.resolveFolder(p.Folder, false)
+		if x.records[folder].UIDValidity != p.Folder.Validity {
+			renumbered = append(renumbered, p)
+			continue
+		}
+		take(p, func(l *lookalike) bool { return l.Folder == folder && p.Spans(uint32(l.UID)) })
+	}
+	for _, p := range renumbered {
+		folder := x.resolveFolder(p.Folder, false)
+		take(p, func(l *lookalike) bool { return l.Folder == folder })
+	}
+	return s
+}
+
+// adoptTwins recognises the messages that another device has made before it has told us so, which clients would
+// otherwise see twice; and those that two devices have asked for, which are made once.
+func (x *exchange) adoptTwins() {
+	const makings = `outcome = 'pending' AND +unpulled = 0 AND EXISTS (SELECT 1 FROM log JOIN messages ON key = message
+		WHERE log.seq = shared.seq AND kind IN ('append', 'copy') AND server_uid = 0)`
+	for _, s := range x.shared(makings) {
+		m := making{sharedRow: s, described: x.actionOf(s)}
+		m.entry, _ = x.logged(s.seq)
+		row, ok := x.message(m.entry.Message)
+		if !ok || row.UID != 0 || x.err != nil {
+			continue
+		}
+		m.row = lookalike{messageRow: row}
+		twins := x.sortOut(m.described.Message, earlierTwin)
+		for _, twin := range twins.others {
+			isNew := twin.Key >= m.entry.Expect.Horizon || len(twins.others) > twins.missing
+			if isNew && twin.Key != m.entry.Source && x.fulfils(twin, &m) {
+				x.uniteMessages(&row, twin.Key)
+				break
+			}
+		}
+	}
+}
+
+// making is an undecided upload or copy, with the message that it is to make.
+type making struct {
+	sharedRow
+	described *ledger.Action
+	entry     actions.Action
+	row       lookalike
+}
+
+// fulfils reports whether a twin that the author of an upload or copy did not know is what that was to make.
+func (x *exchange) fulfils(twin *lookalike, m *making) bool {
+	row := &m.row
+	switch {
+	case twin.Size != row.Size, twin.flags.Without(row.flags).Has(actions.Deleted), x.hasPending(twin, displaces):
+		return false
+	case twin.Ours:
+		return twin.Folder == row.folder && x.madeConcurrently(twin, m)
+	case m.Inherited() && m.entry.Kind == actions.Append: // It may have been moved since its old master uploaded it.
+		return true
+	case twin.Folder == row.folder:
+		return true
+	}
+	// Unless another device may have begun on it, only the last of its folders counts.
+	begun := m.Inherited() || m.Master != x.Self || x.retired
+	return begun && x.hasPending(row, func(a *actions.Action) bool { return a.Folder == twin.Folder })
+}
+
+// displaces reports whether an entry takes its message from where it is.
+func displaces(a *actions.Action) bool { return a.Kind == actions.Move || a.Kind == actions.Expunge }
+
+// madeConcurrently reports whether only other devices have asked for a twin, and m's author had not heard of that.
+func (x *exchange) madeConcurrently(twin *lookalike, m *making) bool {
+	known := x.madeBy(twin, func(a *actions.Action) bool {
+		return a.Replica == m.entry.Replica || a.Standing.Shared && m.described.Seen[a.Standing.Author] >= a.Time
+	})
+	return !known && len(twin.made) > 0
+}
