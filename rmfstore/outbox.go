@@ -64,6 +64,8 @@ type Outgoing struct {
 	NewerFrom actions.MessageKey
 	// Saved is the copy that the client has put in Sent, or 0.
 	Saved actions.MessageKey
+	// Declined says that a person has left it out of a proposal.
+	Declined bool
 
 	key    actions.MessageKey
 	item   ItemID // 0 unless it is open
@@ -101,11 +103,12 @@ const (
 	recent = 5 * time.Minute
 )
 
+// readOutgoing reads the sends that meet a condition. In its SQL, 2 is actions.ForceOut.
 func readOutgoing(db *database, where string, args ...any) ([]Outgoing, error) {
 	scan := func(rows *sql.Rows, m *Outgoing) error {
 		var queued actions.Clock
 		var recipients []byte
-		fields := []any{&m.Seq, &queued, &m.Outcome, &m.From, &recipients, &m.MessageID, &m.NewerFrom, &m.Saved, &m.key, &m.item, &m.ticket, &m.Content.Level}
+		fields := []any{&m.Seq, &queued, &m.Outcome, &m.From, &recipients, &m.MessageID, &m.NewerFrom, &m.Saved, &m.Declined, &m.key, &m.item, &m.ticket, &m.Content.Level}
 		if err := rows.Scan(append(fields, m.Content.fields()...)...); err != nil {
 			return err
 		}
@@ -113,7 +116,7 @@ func readOutgoing(db *database, where string, args ...any) ([]Outgoing, error) {
 		m.Size = m.Content.at.Length
 		return json.Unmarshal(recipients, &m.Recipients)
 	}
-	return collect(db, scan, `SELECT seq, clock, outcome, sender, recipients, message_id, newer_from, saved, message,
+	return collect(db, scan, `SELECT seq, clock, outcome, sender, recipients, message_id, newer_from, saved, force = 2, message,
 			coalesce((SELECT id FROM review WHERE id = item AND closed = 0), 0), ticket,
 			coalesce(m.cached, log.cached), `+contentColumns+`
 		FROM outbox CROSS JOIN log USING (seq) LEFT JOIN messages AS m ON m.key = message

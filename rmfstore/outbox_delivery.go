@@ -43,7 +43,7 @@ func (o Outbox) Offer(seq actions.Seq, addresses []string) error {
 		if m, err = tx.waiting(seq); err != nil {
 			return err
 		}
-		if len(query(tx, scanOne[int], `SELECT 1 FROM log WHERE seq = ? AND force = ?`, seq, actions.ForceOut)) > 0 {
+		if m.Declined {
 			return ErrNotWaiting
 		}
 		for i, r := range m.Recipients {

@@ -44,7 +44,7 @@ func printItems(items []review.Item) {
 		if i > 0 {
 			say("")
 		}
-		say("%s  %s: %s", item.ID, item.Outcome, item.Title)
+		say("%s  %s: %s", item.ID, strings.ToLower(item.Verdict()), item.Title)
 		sayWrapped("    ", item.Story())
 	}
 }

@@ -75,7 +75,7 @@ func (s *Sender) Pass(ctx context.Context) (Result, error) {
 	for i := range waiting {
 		m := &waiting[i]
 		s.retries[m.Seq] = earlier[m.Seq]
-		if err == nil && !m.Has(rmfstore.Unconfirmed) && !s.due(m).After(time.Now()) {
+		if err == nil && !m.Declined && !m.Has(rmfstore.Unconfirmed) && !s.due(m).After(time.Now()) {
 			err = p.send(ctx, m)
 		}
 		p.count(m)

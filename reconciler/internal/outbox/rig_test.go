@@ -29,6 +29,7 @@ type rig struct {
 	t      *testing.T
 	dir    string
 	store  *rmfstore.Store
+	engine *reconciler.Reconciler
 	sender *reconciler.Sender
 	stop   func()
 	smtp   *smtpserver.Server
@@ -58,12 +59,20 @@ func newRig(t *testing.T) *rig {
 	server, err := memserver.Start()
 	check(t, err)
 	t.Cleanup(func() { server.Close() })
-	r := &rig{t: t, dir: filepath.Join(ramdisk.Dir(t), "store"), smtp: smtpserver.New(t), imap: link.New(t, server.Addr)}
-	r.remote = imaptalk.Open(t, server.Addr, "me", memserver.Password)
+	r := newRigOn(t, server.Addr)
 	r.remote.Must(t, "CREATE Drafts")
 	r.remote.Must(t, "CREATE Sent")
 	r.file("INBOX", question)
 	r.file("Drafts", draft)
+	r.sync()
+	return r
+}
+
+// newRigOn returns a rig on the IMAP server at addr, which it has neither filled nor synced.
+func newRigOn(t *testing.T, addr string) *rig {
+	t.Helper()
+	r := &rig{t: t, dir: filepath.Join(ramdisk.Dir(t), "store"), smtp: smtpserver.New(t), imap: link.New(t, addr)}
+	r.remote = imaptalk.Open(t, addr, "me", memserver.Password)
 	r.open()
 	t.Cleanup(func() {
 		if err := r.store.Check(); err != nil {
@@ -71,7 +80,6 @@ func newRig(t *testing.T) *rig {
 		}
 		r.stop()
 	})
-	r.sync()
 	return r
 }
 
@@ -83,14 +91,14 @@ func (r *rig) open() {
 	check(r.t, err)
 	r.store, err = rmfstore.Open(r.dir)
 	check(r.t, err)
-	engine := reconciler.New(r.store, reconciler.Options{Grace: -1, Dial: func(ctx context.Context) (upstream.Conn, error) {
+	r.engine = reconciler.New(r.store, reconciler.Options{Grace: -1, Dial: func(ctx context.Context) (upstream.Conn, error) {
 		return upstream.Dial(ctx, upstream.Options{Endpoint: imapServer, Password: memserver.Password})
 	}})
-	r.sender = engine.NewSender(func(ctx context.Context) (*smtpclient.Conn, error) {
+	r.sender = r.engine.NewSender(func(ctx context.Context) (*smtpclient.Conn, error) {
 		return smtpclient.Dial(ctx, upstream.Options{Endpoint: upstream.Endpoint(smtpServer), Password: smtpserver.Password})
 	}, r.delay)
 	r.stop = func() {
-		engine.Close()
+		r.engine.Close()
 		check(r.t, r.store.Close())
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"rmf/actions"
+	"rmf/fixtures/provider"
 	"rmf/internal/upstream"
 	"rmf/rmfstore"
 )
@@ -188,4 +189,49 @@ func TestLookalikesStayInSent(t *testing.T) {
 	r.file("Sent", strings.Replace(renamed, "a@x.org", "b@x.org", 1))
 	r.sync()
 	r.settled(`Drafts: | INBOX: question \Answered | Sent: reply; reply; reply; reply \Seen`)
+}
+
+func TestOneCopyWhereFoldersAreLabels(t *testing.T) {
+	const sent = "[Gmail]/Sent Mail"
+	for _, late := range []bool{false, true} {
+		server, err := provider.Start(provider.Gmail)
+		check(t, err)
+		t.Cleanup(server.Close)
+		r := newRigOn(t, server.Addr)
+		r.sync()
+		r.queue(reply, "a@x.org")
+		r.save(sent, reply)
+		if late {
+			r.sync()
+		}
+		r.file(sent, "Received: by provider\r\n"+reply)
+		r.sync()
+		copies, err := r.remote.Messages(sent)
+		check(t, err)
+		if _, shown := r.shown(r.folder(sent)); len(copies) != 1 || len(shown) != 1 {
+			t.Errorf("filed late: %t; the server has %d copies, and clients see %d", late, len(copies), len(shown))
+		}
+		r.listed()
+	}
+}
+
+func TestPlannerOrdersSuccessorsAndDropsThemWithTheSend(t *testing.T) {
+	r := newRig(t)
+	seq := r.queue(reply, "a@x.org")
+	r.followUp()
+	proposal, err := r.engine.Propose(t.Context())
+	check(t, err)
+	for i, d := range proposal.Decisions {
+		if (d.Intent.Kind == actions.Send) != (i == 0) || d.Waits != (i > 0) {
+			t.Errorf("step %d is %+v", i, d)
+		}
+	}
+	check(t, r.engine.Force(t.Context(), proposal.ID, actions.ForceOut, seq))
+	r.sync()
+	r.delivered()
+	r.settled(before)
+	r.retry(r.listed("dropped declined"))
+	r.sync()
+	r.delivered("reply [a@x.org]")
+	r.settled(after)
 }

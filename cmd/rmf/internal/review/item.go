@@ -50,7 +50,9 @@ func (i Item) Story() string { return sentences(i.Did, i.Elsewhere, i.Result, i.
 func (i Item) OnFolder() bool { return len(i.Changes) > 0 && i.Changes[0].Date.IsZero() }
 
 // Verdict returns the outcome in a word or two.
-func (i Item) Verdict() string { return Verdict(i.Outcome) }
+func (i Item) Verdict() string {
+	return either(i.Cause == actions.InDoubt, "In doubt", Verdict(i.Outcome))
+}
 
 // Verdict returns an outcome in a word or two.
 func Verdict(outcome actions.Outcome) string {
@@ -174,7 +176,8 @@ func rescued(c rmfstore.Case) []rmfstore.Intent {
 // exportable includes what is left of a damaged message that is nowhere else.
 func exportable(c rmfstore.Case) []rmfstore.Intent {
 	return slices.DeleteFunc(slices.Clone(c.Intents), func(in rmfstore.Intent) bool {
-		return in.Content.Level != rmfstore.Whole && (in.Present || !in.Content.Damaged())
+		successor := c.Send != nil && in.Kind != actions.Send
+		return successor || in.Content.Level != rmfstore.Whole && (in.Present || !in.Content.Damaged())
 	})
 }
 
