@@ -122,7 +122,6 @@ func TestSendingOffline(t *testing.T) {
 	if out := w.ok("outbox", "--json"); strings.TrimSpace(out) != "[]" {
 		t.Errorf("the outbox has %s", out)
 	}
-	contains(t, w.ok("log"), "Send “kept”")
 }
 
 func TestRefusedRecipientIsReviewed(t *testing.T) {

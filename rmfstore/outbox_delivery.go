@@ -23,8 +23,10 @@ func (o Outbox) DoubtRestored() error {
 		valid, err := o.store.tickets.Valid(m.ticket)
 		if err == nil && !valid && !m.Has(Unconfirmed) {
 			err = o.store.Update(func(tx *Tx) error {
-				m.mark(Unsent, Unconfirmed, restoredWords)
-				tx.saveOutgoing(&m)
+				for _, m := range tx.outgoing(`seq = ? AND outcome = 'pending'`, m.Seq) { // It may have been cancelled since.
+					m.mark(Unsent, Unconfirmed, restoredWords)
+					tx.saveOutgoing(&m)
+				}
 				return nil
 			})
 		}
