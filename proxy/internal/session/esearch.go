@@ -56,8 +56,13 @@ func readReturnOptions(args *shim.Args) (options []string) {
 // respondNumbers sends the response of SEARCH or SORT.
 func (s *session) respondNumbers(name string, result searchResult) {
 	s.out = append(s.out, "* "+name...)
-	for _, i := range result.found {
-		s.out = strconv.AppendUint(append(s.out, ' '), uint64(s.number(i)), 10)
+	// Sorted messages lie all over the view. In a loop of their own, the reads overlap.
+	numbers := make([]uint32, len(result.found))
+	for n, i := range result.found {
+		numbers[n] = s.number(i)
+	}
+	for _, number := range numbers {
+		s.out = strconv.AppendUint(append(s.out, ' '), uint64(number), 10)
 		s.sendIfFull()
 	}
 	if result.withModSeq && len(result.found) > 0 {
