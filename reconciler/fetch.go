@@ -8,6 +8,7 @@ import (
 
 	"rmf/actions"
 	"rmf/internal/upstream"
+	"rmf/reconciler/internal/pull"
 	"rmf/rmfstore"
 )
 
@@ -56,7 +57,7 @@ func (r *Reconciler) fetchOrFind(ctx context.Context, keys []actions.MessageKey,
 	}
 	defer r.signal()
 	rd := &round{Reconciler: r}
-	if err := r.connected(ctx, func(ctx context.Context) error { return rd.pull(ctx, false) }); err != nil {
+	if err := r.connected(ctx, func(ctx context.Context) error { return rd.pull(ctx, pull.Listed) }); err != nil {
 		return err
 	}
 	return r.fetch(ctx, keys, level)

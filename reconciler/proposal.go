@@ -10,6 +10,7 @@ import (
 
 	"rmf/actions"
 	"rmf/internal/upstream"
+	"rmf/reconciler/internal/pull"
 	"rmf/rmfstore"
 )
 
@@ -54,7 +55,7 @@ func (p Proposal) needsApproval() bool { return len(p.open()) > 0 }
 func (r *Reconciler) Propose(ctx context.Context) (proposal Proposal, err error) {
 	rd := &round{Reconciler: r}
 	err = r.connected(ctx, func(ctx context.Context) error {
-		if err := rd.pull(ctx, true); err != nil {
+		if err := rd.pull(ctx, pull.Compared); err != nil {
 			return err
 		}
 		p, err := rd.plan(ctx, true)

@@ -78,6 +78,7 @@ type Reconciler struct {
 	// Whoever has put a token in filling may step the filler. Backlog tells Run that it has more to do.
 	filler           *cache.Filler
 	filling, backlog chan struct{}
+	uploader         *uploader
 	// continuous says that Run is at work, and stays connected.
 	continuous atomic.Bool
 
@@ -103,6 +104,7 @@ func New(store *rmfstore.Store, opts Options) *Reconciler {
 	r.dialer = &dialer{dial: opts.Dial, profile: r.loadProfile(), dialing: make(chan struct{}, 1), sides: map[*login]bool{}}
 	r.demand = r.newSide()
 	r.bulk = r.newSide()
+	r.uploader = &uploader{Reconciler: r, sending: map[actions.MessageKey]bool{}, wake: make(chan struct{}, 1)}
 	r.status.LastSync = r.savedTime(lastSyncSetting)
 	r.filler = cache.NewFiller(r.mirror, cache.Limits(opts.Cache), opts.MaxDownload, func(done, total int) {
 		r.note(func(s *Status) { s.Done, s.Total = done, total })

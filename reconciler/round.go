@@ -29,8 +29,10 @@ type Report struct {
 // round is one reconciliation.
 type round struct {
 	*Reconciler
-	// thorough compares every folder on the first pull, and goes over the whole cache.
+	// thorough takes the status of every folder on the first pull, and goes over the whole cache.
 	thorough bool
+	// requested says that a person has asked for it, so even the flags that no status shows are compared.
+	requested bool
 	// brief has it download only a little; more then says that there may be more.
 	brief, more bool
 	// approve, if set, is called with the first proposal.
@@ -52,7 +54,7 @@ func (r *Reconciler) Sync(ctx context.Context) (Report, error) {
 	r.dialer.lift()
 	r.dialer.profile.Recheck()
 	r.filler.Review(true)
-	rd := &round{Reconciler: r, thorough: true}
+	rd := &round{Reconciler: r, thorough: true, requested: true}
 	err := rd.run(ctx)
 	r.signal()
 	if err == nil {
@@ -75,10 +77,8 @@ func (rd *round) run(ctx context.Context) error {
 	err = cmp.Or(err, rd.keepDeleted())
 	rd.report.Done, rd.report.Adjusted, rd.report.Dropped = rd.tally.Done, rd.tally.Adjusted, rd.tally.Dropped
 	pending, failure := rd.mirror.Store.CountPending()
-	if rd.report.Pending = pending; err == nil {
-		return failure
-	}
-	return err
+	rd.report.Pending = pending
+	return cmp.Or(err, failure)
 }
 
 // finish fills the cache, and tells the status. Refused is why some of the log had to wait, if it had to.
@@ -105,7 +105,7 @@ func (rd *round) finish(ctx context.Context, refused error) error {
 }
 
 // pull brings the committed view up to date.
-func (rd *round) pull(ctx context.Context, thorough bool) error {
+func (rd *round) pull(ctx context.Context, scope pull.Scope) error {
 	store := rd.mirror.Store
 	if err := replay.PutBack(ctx, rd.mirror, rd.conn); err != nil {
 		return err
@@ -115,7 +115,7 @@ func (rd *round) pull(ctx context.Context, thorough bool) error {
 		return err
 	}
 	mark := store.BeforePull()
-	rd.pulled, err = rd.conn.puller.Pull(ctx, pull.Request{Busy: busy, Roles: store.Roles(rd.opts.Roles), Thorough: thorough})
+	rd.pulled, err = rd.conn.puller.Pull(ctx, pull.Request{Busy: busy, Roles: store.Roles(rd.opts.Roles), Scope: scope, Sending: rd.uploader.sending})
 	if err != nil {
 		refusal := mirror.Refusal(err)
 		rd.conn.stale = refusal != nil && refusal.RetryAfter == 0

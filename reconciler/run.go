@@ -49,6 +49,7 @@ func (r *Reconciler) Run(ctx context.Context) {
 		l.attendant = newAttendant(r)
 		helpers.Go(func() { l.attendant.run(ctx) })
 		helpers.Go(func() { r.downloadBacklog(ctx) })
+		helpers.Go(func() { r.uploader.run(ctx) })
 	}
 	for woken := false; ctx.Err() == nil; {
 		l.tidy()

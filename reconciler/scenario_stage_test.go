@@ -257,12 +257,14 @@ type countingConn struct {
 	st *stage
 }
 
-func (c countingConn) Append(ctx context.Context, mailbox string, msg upstream.Upload) (upstream.UID, error) {
-	uid, err := c.Conn.Append(ctx, mailbox, msg)
-	if err == nil {
-		c.st.uploads.Add(1)
+func (c countingConn) AppendAll(ctx context.Context, mailbox string, msgs []upstream.Upload) ([]upstream.Receipt, error) {
+	receipts, err := c.Conn.AppendAll(ctx, mailbox, msgs)
+	for _, receipt := range receipts {
+		if receipt.Answered && receipt.Err == nil {
+			c.st.uploads.Add(1)
+		}
 	}
-	return uid, err
+	return receipts, err
 }
 
 func (c countingConn) Download(ctx context.Context, req upstream.Download, sink func(upstream.Message, int64, io.Reader) error) error {

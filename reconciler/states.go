@@ -10,6 +10,7 @@ import (
 	"rmf/actions"
 	"rmf/internal/upstream"
 	"rmf/reconciler/internal/outcome"
+	"rmf/reconciler/internal/pull"
 	"rmf/reconciler/internal/replay"
 	"rmf/rmfstore"
 )
@@ -59,6 +60,9 @@ func (rd *round) reconcile(ctx context.Context) error {
 		rd.begun = true
 	}
 	m := &machine{round: rd, replayer: replay.New(rd.mirror, rd.conn, rd.postponed), began: rd.tally}
+	if rd.brief {
+		m.replayer.HandOff = rd.uploader.take
+	}
 	steps := [...]func(context.Context) (state, error){
 		pulling: m.stepPull, planning: m.stepPlan, settling: m.stepSettle, replaying: m.stepReplay, waiting: m.stepWait,
 	}
@@ -87,9 +91,21 @@ func (m *machine) stepPull(ctx context.Context) (state, error) {
 	}
 	m.pulls++
 	m.assumed = false
-	err := m.pull(ctx, m.thorough && m.pulls == 1)
+	err := m.pull(ctx, m.scope())
 	m.replayer.Unreadable = m.pulled.Refused
 	return planning, err
+}
+
+func (m *machine) scope() pull.Scope {
+	switch {
+	case m.pulls == 1 && m.requested:
+		return pull.Compared
+	case m.pulls == 1 && m.thorough:
+		return pull.Polled
+	case m.requested && m.conn.Traits().Labels: // There a flag shows under the message's other labels too.
+		return pull.Listed
+	}
+	return pull.Focused
 }
 
 func (m *machine) stepPlan(ctx context.Context) (_ state, err error) {
@@ -172,6 +188,8 @@ func (m *machine) leftWaiting() error {
 		return m.replayer.Postponed
 	case m.pulled.Waiting.Why != "":
 		return &upstream.Refusal{Passing: true, Text: m.pulled.Waiting.Why}
+	case m.requested && len(m.uploader.sending) > 0:
+		return &upstream.Refusal{Passing: true, Text: "a large message is still being uploaded"}
 	case m.awaited != 0:
 		return &upstream.Refusal{Passing: true, Text: fmt.Sprintf("the folder %q cannot be read in full", m.mirror.Tree().Path(m.awaited))}
 	}

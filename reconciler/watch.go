@@ -130,7 +130,7 @@ func (w *watcher) fail(folder actions.FolderKey, err error, lasted time.Duration
 	r.signal()
 }
 
-// refresh has a round look at a folder.
+// refresh has a round look at a folder, or with 0 list them all.
 func (r *Reconciler) refresh(folder actions.FolderKey) {
 	r.mirror.Doubt(folder, mirror.Doubt{})
 	r.signal()
@@ -148,7 +148,7 @@ func (r *Reconciler) notified(path string) {
 		}
 		return
 	}
-	r.signal()
+	r.refresh(0)
 }
 
 // agrees reports whether a status is the one that a folder was last pulled at.

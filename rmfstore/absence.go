@@ -24,6 +24,8 @@ type Absence struct {
 	// Syncs counts the thorough pulls that have missed it.
 	Syncs     int
 	Concluded bool
+	// FiledIn is the folder in which the message was found, if that is left out.
+	FiledIn actions.FolderKey
 	// Unread lists the folders that could not be read when it was concluded to be gone.
 	Unread []actions.FolderKey
 	// Restored says that the message's key is on the server again, or may be: it was uploaded from the cache.
@@ -38,14 +40,14 @@ func (a *Absence) id() int64 {
 	return int64(a.Key)
 }
 
-const absenceColumns = `id, folder, path, uidvalidity, uid, flags, date, size, digest, server_id, noticed, syncs, concluded, unread`
+const absenceColumns = `id, folder, path, uidvalidity, uid, flags, date, size, digest, server_id, noticed, syncs, concluded, filed_in, unread`
 
 func (s *Store) absences(where string, args ...any) ([]Absence, error) {
 	scan := func(rows *sql.Rows, a *Absence) error {
 		var id, date, noticed int64
 		var digest, unread sql.RawBytes
 		err := rows.Scan(&id, &a.Folder, &a.Path, &a.UIDValidity, &a.UID, &a.Flags, &date, &a.Size, &digest, &a.ServerID,
-			&noticed, &a.Syncs, &a.Concluded, &unread, &a.Restored, &a.Expunged, &a.Copied)
+			&noticed, &a.Syncs, &a.Concluded, &a.FiledIn, &unread, &a.Restored, &a.Expunged, &a.Copied)
 		if err != nil {
 			return err
 		}
@@ -72,7 +74,12 @@ func (s *Store) ConcludedAbsences(dates func() []int64) ([]Absence, error) {
 	if !some {
 		return nil, explain(err)
 	}
-	return s.absences(`id > 0 AND concluded AND date`+inList, jsonList(dates()))
+	return s.absences(`id > 0 AND concluded AND filed_in = 0 AND date`+inList, jsonList(dates()))
+}
+
+// FiledAway returns the messages that pending actions name and that someone has filed in a folder which is left out.
+func (s *Store) FiledAway() ([]Absence, error) {
+	return s.absences(`filed_in <> 0 AND EXISTS (SELECT 1 FROM messages WHERE key = id AND server_folder = 0)`)
 }
 
 // PutAbsences writes or replaces absences, each with the entries of the log that are now pending on it.
@@ -90,9 +97,9 @@ func (tx *Tx) PutAbsences(absences []Absence) {
 			entries = onFolder
 		}
 		tx.exec(`REPLACE INTO absences (`+absenceColumns+`, seqs)
-			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, (SELECT json_group_array(seq) FROM (`+entries+`)))`,
+			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, (SELECT json_group_array(seq) FROM (`+entries+`)))`,
 			a.id(), int64(a.Folder), a.Path, a.UIDValidity, int64(a.UID), string(a.Flags), a.Date.Unix(), a.Size, digestValue(a.Digest),
-			a.ServerID, a.Noticed.UnixMilli(), a.Syncs, a.Concluded, jsonList(a.Unread))
+			a.ServerID, a.Noticed.UnixMilli(), a.Syncs, a.Concluded, int64(a.FiledIn), jsonList(a.Unread))
 	}
 }
 
@@ -115,15 +122,15 @@ func (tx *Tx) Named(keys []actions.MessageKey) []actions.MessageKey {
 	return named
 }
 
-// GiveUp has the next plan drop a message's pending actions of some kinds, and list them with the given words.
-func (tx *Tx) GiveUp(key actions.MessageKey, words string, kinds ...actions.Kind) {
+// StrikeMessage is Strike for a message's pending actions of some kinds.
+func (tx *Tx) StrikeMessage(key actions.MessageKey, strikes int, words string, kinds ...actions.Kind) {
 	for _, kind := range kinds {
-		tx.exec(`UPDATE log SET strikes = ?, refusal = ? WHERE outcome = 'pending' AND message = ? AND +kind = ?`,
-			actions.MaxStrikes, words, int64(key), string(kind))
+		tx.exec(`UPDATE log SET strikes = strikes + ?, refusal = ? WHERE outcome = 'pending' AND message = ? AND +kind = ?`,
+			strikes, words, int64(key), string(kind))
 	}
 }
 
-// GiveUpCopies does the same for the pending copies of a message.
+// GiveUpCopies has the next plan drop the pending copies of a message.
 func (tx *Tx) GiveUpCopies(source actions.MessageKey, words string) {
 	tx.exec(`UPDATE log SET strikes = ?, refusal = ? WHERE outcome = 'pending' AND kind = 'copy' AND source = ?`,
 		actions.MaxStrikes, words, int64(source))

@@ -10,17 +10,21 @@ import (
 type Footprint struct {
 	// Folders holds those acted on, in or into, and Created and Deleted those of them that are to be so.
 	Folders, Created, Deleted map[actions.FolderKey]bool
+	// Renamed holds those for which a RENAME may have been sent.
+	Renamed map[actions.FolderKey]bool
 	// Messages holds those acted on or copied, and Expunged those of them that are to be expunged.
 	// Replaced holds the originals of moves whose copy has been made, and Spent those whose expunge may have been sent.
 	Messages, Expunged, Replaced, Spent map[actions.MessageKey]bool
 	// Moved holds those that are to be moved, and Copied the originals of copies that are to stay.
 	Moved, Copied map[actions.MessageKey]bool
+	// Tree says that some of the actions are on folders.
+	Tree bool
 }
 
 // Footprint returns what the pending actions touch.
 func (s *Store) Footprint() (Footprint, error) {
 	var f Footprint
-	for _, set := range []*map[actions.FolderKey]bool{&f.Folders, &f.Created, &f.Deleted} {
+	for _, set := range []*map[actions.FolderKey]bool{&f.Folders, &f.Created, &f.Deleted, &f.Renamed} {
 		*set = map[actions.FolderKey]bool{}
 	}
 	for _, set := range []*map[actions.MessageKey]bool{&f.Messages, &f.Expunged, &f.Replaced, &f.Spent, &f.Moved, &f.Copied} {
@@ -45,8 +49,9 @@ func (s *Store) Footprint() (Footprint, error) {
 	return f, err
 }
 
-func (f Footprint) add(a *actions.Action) {
+func (f *Footprint) add(a *actions.Action) {
 	f.Folders[a.Folder] = true
+	f.Tree = f.Tree || a.Message == 0
 	if a.Message != 0 {
 		f.Folders[a.Expect.Folder] = true
 		f.Messages[a.Message] = true
@@ -67,6 +72,9 @@ func (f Footprint) add(a *actions.Action) {
 		f.Created[a.Folder] = true
 	case actions.DeleteFolder:
 		f.Deleted[a.Folder] = true
+	}
+	if a.Progress.Sent && (a.Kind == actions.RenameFolder || a.Kind == actions.DeleteFolder) {
+		f.Renamed[a.Folder] = true
 	}
 }
 

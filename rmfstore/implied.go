@@ -3,9 +3,11 @@ package rmfstore
 import "rmf/actions"
 
 // Imply logs an action that completes another. It counts as sent, so no later action can cancel it unseen.
-// An Expect that the caller has filled in is kept.
+// No client sees the original of a move, so its expunge counts only once it is sent: until then, finding the
+// original elsewhere means that it was moved. An Expect that the caller has filled in is kept.
 func (tx *Tx) Imply(a actions.Action) {
-	a.Implied, a.Progress.Sent = true, true
+	a.Implied = true
+	a.Progress.Sent = a.Kind != actions.Expunge || a.Source == 0
 	if a.Message == 0 {
 		tx.refresh()
 		tx.actOnFolder(a, a.Name)

@@ -56,6 +56,11 @@ func (tx *Tx) Promise(p Promise) {
 		int64(p.MinUID), int64(p.Hint), p.Answered, p.Turn, p.Accepted, missed)
 }
 
+// Answer adds the server's reply to a journal entry, unless that has been discharged meanwhile.
+func (tx *Tx) Answer(key actions.MessageKey, accepted bool, hint ServerUID) {
+	tx.exec(`UPDATE journal SET answered = 1, accepted = ?, hint = ? WHERE message = ?`, accepted, int64(hint), int64(key))
+}
+
 // Discharge removes journal entries.
 func (tx *Tx) Discharge(keys []actions.MessageKey) {
 	if len(keys) > 0 {

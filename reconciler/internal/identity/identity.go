@@ -140,6 +140,8 @@ const (
 	Edited
 	// Resembles is too like an upload to send that again, and not enough to be taken for it.
 	Resembles
+	// Discarded is the copy that the server has put in Trash of what we expunged, as Courier may.
+	Discarded
 )
 
 // Source gathers the evidence that costs something.

@@ -41,6 +41,7 @@ var stages = []stage{
 		{"promised, in a target that was renumbered", promised, content, inTarget, Same},
 		{"promised, in a folder that has taken the target's place", promised, content, inTargetsPlace, Same},
 		{"moved by someone else", vanished, contentAndFlags, escaped, Same},
+		{"expunged, and copied to Trash", expunged, content, inTrash, Discarded},
 		{"promised, and moved on since", mayHaveLeft, content, anywhere, Same},
 		{"promised, and given another date", promised, []clues{byContent}, inTarget, Same},
 		{"given another date under its UID", vanished, []clues{byUID | byContent}, anywhere, Same},
@@ -59,6 +60,7 @@ var stages = []stage{
 		{"like an upload", upload, []clues{byMessageID, byBody}, resembles, Resembles},
 		{"under another header or date", named, []clues{byBody | byDate, byBody}, rewritten, Rewritten},
 		{"with its header and date, where bodies cannot be compared", wanted, []clues{byContent | byDate | anySize}, anywhere, Rewritten},
+		{"to be expunged, where bodies cannot be compared", named, []clues{byContent | byDate | anySize}, anywhere, Edited},
 		{"edited", named, []clues{byMessageID | byDate}, edited, Edited},
 	}},
 }
@@ -67,6 +69,7 @@ func promised(s *Sought) bool       { return s.Promise != nil }
 func upload(s *Sought) bool         { return promised(s) && s.Promise.Upload }
 func answeredUpload(s *Sought) bool { return upload(s) && s.Promise.Answered }
 func mayHaveLeft(s *Sought) bool    { return promised(s) && s.Promise.MayHaveLeft }
+func expunged(s *Sought) bool       { return s.Expunged }
 func takenForGone(s *Sought) bool   { return s.Absence != nil && s.Absence.Concluded }
 func unread(s *Sought) bool         { return vanished(s) && s.Header == actions.Digest{} && !s.doomed() }
 
@@ -90,6 +93,8 @@ func (s *Sought) doomed() bool { return s.Stake >= Doomed }
 
 func anywhere(*Sought, *Arrival) bool { return true }
 
+func inTrash(s *Sought, r *Arrival) bool { return r.Mailbox.Trash && r.Folder != s.Folder }
+
 func uncontradicted(s *Sought, r *Arrival) bool { return !s.Contradicts(&r.Message) }
 
 // inTarget holds for a UID of the promise's folder that had not been given out before the command.
@@ -107,10 +112,12 @@ func inTargetsPlace(s *Sought, r *Arrival) bool {
 	return r.Folder != p.Folder && (r.Mailbox.Name == p.Path || sharesValidity)
 }
 
-func withinReach(s *Sought, r *Arrival) bool { return s.Promise.MayHaveLeft || inTarget(s, r) }
+func withinReach(s *Sought, r *Arrival) bool {
+	return inTarget(s, r) || s.Promise.MayHaveLeft && (s.Promise.Upload || s.Date == r.Date)
+}
 
 // escaped tells a message from a copy of it, where we may have expunged it. What lies in the same folder is a copy,
-// unless it bears the mark of an expunge that did not get that far. Courier copies what is expunged to Trash.
+// unless it bears the mark of an expunge that did not get that far.
 func escaped(s *Sought, r *Arrival) bool {
 	switch {
 	case r.Folder != s.Folder:

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"time"
 
 	"rmf/actions"
 	"rmf/internal/upstream"
@@ -18,6 +19,8 @@ import (
 type Mirror struct {
 	Store *rmfstore.Store
 	Log   *slog.Logger
+	// Signs belongs to whoever pulls. It outlives a connection.
+	Signs map[actions.FolderKey]Signs
 
 	mu     sync.Mutex
 	doubts map[actions.FolderKey]Doubt
@@ -33,6 +36,18 @@ type Doubt struct {
 	Removed []upstream.UID
 	// Expunged lists those that it has said it expunged.
 	Expunged []upstream.UID
+	// Stored lists those whose flags we have asked it to change.
+	Stored []upstream.UID
+}
+
+// Signs are what a server without CONDSTORE last showed of a folder's flags. A change in them is cheap to see.
+type Signs struct {
+	// Compared is when all flags were last compared.
+	Compared time.Time
+	Unseen   uint32
+	// Flagged lists the messages with \Flagged, unless there are Many.
+	Flagged []upstream.UID
+	Many    bool
 }
 
 // Commit makes one durable change to the store.
@@ -44,7 +59,7 @@ func (m *Mirror) Commit(change func(*rmfstore.Tx)) error {
 	})
 }
 
-// Doubt has the next pull look at a folder.
+// Doubt has the next pull look at a folder, or with 0 list them all.
 func (m *Mirror) Doubt(folder actions.FolderKey, d Doubt) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -52,7 +67,13 @@ func (m *Mirror) Doubt(folder actions.FolderKey, d Doubt) {
 		m.doubts = map[actions.FolderKey]Doubt{}
 	}
 	old := m.doubts[folder]
-	m.doubts[folder] = Doubt{old.Identity || d.Identity, old.Flags || d.Flags, append(old.Removed, d.Removed...), append(old.Expunged, d.Expunged...)}
+	m.doubts[folder] = Doubt{
+		Identity: old.Identity || d.Identity,
+		Flags:    old.Flags || d.Flags,
+		Removed:  append(old.Removed, d.Removed...),
+		Expunged: append(old.Expunged, d.Expunged...),
+		Stored:   append(old.Stored, d.Stored...),
+	}
 }
 
 // TakeDoubts returns the doubts, and forgets them.

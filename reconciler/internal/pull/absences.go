@@ -58,7 +58,7 @@ func (l *look) absenceOf(s *sought) rmfstore.Absence {
 
 // judge concludes an absence, or has the actions on it wait.
 func (l *look) judge(a rmfstore.Absence, steady bool) rmfstore.Absence {
-	if l.Thorough {
+	if l.Scope >= Polled {
 		a.Syncs++
 	}
 	waited := l.since(a.Noticed)
@@ -94,6 +94,7 @@ func (l *look) endAbsences(tx *rmfstore.Tx) {
 	var explained []actions.MessageKey
 	for _, s := range l.sought {
 		switch {
+		case s.leftOut():
 		case s.absence == nil && s.promise != nil && s.kept() && !s.promise.Upload:
 			explained = append(explained, s.promise.Replaces)
 		case s.absence != nil && s.absence.Concluded && s.Found != nil:

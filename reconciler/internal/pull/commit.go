@@ -17,12 +17,7 @@ const chunk = 500
 // commit writes first, in one transaction, all that must not be seen in part: the tree, and what became of
 // known messages. New messages follow in chunks, and a folder's cursor only with the last of its own.
 func (l *look) commit(steady bool) error {
-	taken := map[*upstream.Message]bool{}
-	for _, s := range l.sought {
-		if s.Found != nil && s.Verdict != identity.Resembles {
-			taken[l.arrivals[s.Found].row] = true
-		}
-	}
+	taken := l.taken()
 	var work []func(*rmfstore.Tx) (rows int)
 	work = append(work, func(tx *rmfstore.Tx) int {
 		l.putTree(tx)
@@ -61,7 +56,31 @@ func (l *look) commit(steady bool) error {
 		}
 	}
 	l.report()
+	l.remember()
 	return nil
+}
+
+// taken returns the fresh rows that are not new mail.
+func (l *look) taken() map[*upstream.Message]bool {
+	taken := map[*upstream.Message]bool{}
+	for _, s := range l.sought {
+		if s.Found != nil && s.Verdict != identity.Resembles && s.Verdict != identity.Discarded {
+			taken[l.arrivals[s.Found].row] = true
+		}
+	}
+	return taken
+}
+
+// remember keeps what makes the next pull cheaper.
+func (l *look) remember() {
+	l.rightsChecked = true
+	l.listed = l.rows()
+	for _, b := range l.boxes {
+		if b.scan != nil {
+			l.track(b.scan)
+			l.rememberSigns(b)
+		}
+	}
 }
 
 // report notes the folders that are not fully known.
@@ -70,9 +89,6 @@ func (l *look) report() {
 	l.Refused = map[actions.FolderKey]*upstream.Refusal{}
 	for _, b := range l.boxes {
 		surplus := l.tree.Folders[b.key].Surplus
-		if b.scan != nil {
-			l.track(b.scan)
-		}
 		if b.scan != nil && b.scan.complete {
 			surplus = b.scan.surplus
 		}
@@ -129,7 +145,7 @@ func (l *look) putFolder(tx *rmfstore.Tx, b *box) {
 	case b.NoSelect:
 		mirror.Rewind(&f)
 	case s != nil && f.UIDValidity != b.Status.UIDValidity && (s.complete || !s.renumbered):
-		if f.UIDValidity != 0 {
+		if f.UIDValidity != 0 && !l.renamedByUs(b) { // Courier renumbers a folder when it is renamed.
 			f.Disturbed = tx.LastSeq()
 		}
 		mirror.Rewind(&f)
@@ -138,10 +154,14 @@ func (l *look) putFolder(tx *rmfstore.Tx, b *box) {
 		f.UIDNext, f.Skipped = 0, false
 	}
 	f.ServerID = cmp.Or(b.ID, f.ServerID)
-	if b.scan != nil && b.scan.query.Writable {
+	if b.scan != nil && b.scan.writable {
 		mirror.SetRights(&f, b.scan.answer)
 	}
 	tx.PutFolder(f)
+}
+
+func (l *look) renamedByUs(b *box) bool {
+	return b != nil && (l.Busy.Renamed[b.key] || l.renamedByUs(b.parent))
 }
 
 func putCursor(tx *rmfstore.Tx, b *box) {
@@ -159,7 +179,7 @@ func putCursor(tx *rmfstore.Tx, b *box) {
 	f.UIDNext = rmfstore.ServerUID(next)
 	f.ModSeq = s.answer.Status.ModSeq
 	f.Surplus = s.surplus
-	if len(s.answer.Rows[0]) < int(s.answer.Status.Messages) && s.depth != changes {
+	if len(s.answer.Rows[0]) < int(s.answer.Status.Messages) && s.depth >= whole {
 		f.ModSeq = 0 // Changes to the messages without a row were missed, so the next scan is a whole one.
 	}
 	tx.PutFolder(f)
@@ -268,7 +288,7 @@ func (l *look) handOver(tx *rmfstore.Tx, s *sought) {
 		tx.Elsewhere(s.known.Key)
 	}
 	if s.Verdict == identity.Edited && s.Stake >= identity.Doomed {
-		tx.GiveUp(s.known.Key, "the message was edited on the server, so it is kept", actions.Expunge)
+		tx.StrikeMessage(s.known.Key, actions.MaxStrikes, "the message seems to have been edited on the server, so it is kept", actions.Expunge)
 	}
 	tx.Supersede(s.known.Key, successor)
 }

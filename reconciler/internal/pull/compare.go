@@ -1,7 +1,6 @@
 package pull
 
 import (
-	"context"
 	"fmt"
 	"slices"
 
@@ -26,7 +25,7 @@ func (l *look) compareRow(s *scan, m rmfstore.ServerMessage, row upstream.Messag
 		now.ServerID = identity.ServerID(row.ID)
 	}
 	if now != m {
-		s.changed = append(s.changed, now)
+		s.change(m, now)
 	}
 	if resized {
 		s.resized = append(s.resized, m)
@@ -34,51 +33,11 @@ func (l *look) compareRow(s *scan, m rmfstore.ServerMessage, row upstream.Messag
 	return false
 }
 
-func (l *look) compareChanges(ctx context.Context, b *box) error {
-	s := b.scan
-	if s.answer.Changed || mirror.Refusal(s.answer.FetchErr) != nil || s.answer.Status.ModSeq < s.known.ModSeq {
-		return nil //nolint:nilerr // The scan stays incomplete, and a whole one follows.
-	}
-	rows := s.answer.Rows[0]
-	known, err := l.knownAt(b, rows)
-	if err != nil {
-		return err
-	}
-	for _, row := range rows {
-		m, isKnown := known[row.UID]
-		switch {
-		case !isKnown && row.UID < upstream.UID(s.known.UIDNext):
-			return nil
-		case !isKnown:
-			s.fresh = append(s.fresh, row)
-		case l.compareRow(s, m, row):
-			s.doubt.Identity = true
-			return nil
-		}
-	}
-	// CONDSTORE does not report expunges. They show in the count; ours are asked for by UID.
-	missing := s.known.Known + len(s.fresh) - int(s.answer.Status.Messages)
-	if missing > 0 && slices.Contains(windows, int(s.answer.Status.Messages)) {
-		return nil // A whole scan tells whether they have only slid out of sight.
-	}
-	removed := slices.DeleteFunc(slices.Clone(s.doubt.Removed), func(uid upstream.UID) bool { return holds(s.answer.Rows[1], uid) })
-	s.gone, err = l.MessagesAt(b.key, removed)
-	if err == nil && len(s.gone) < missing {
-		removed, err = l.probe(ctx, b)
-		if err != nil {
-			return err
-		}
-		s.gone, err = l.MessagesAt(b.key, removed)
-	}
-	s.complete = len(s.gone) == missing
-	return err
-}
-
 func (l *look) compareWhole(b *box) error {
 	s := b.scan
 	rows := s.answer.Rows[0]
 	listed := rows
-	if bare := s.answer.Rows[len(s.answer.Rows)-1]; len(bare) > len(rows) {
+	if bare := s.answer.Rows[1]; len(bare) > len(rows) {
 		listed = bare
 	}
 	counted := int(s.answer.Status.Messages)

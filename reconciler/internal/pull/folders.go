@@ -23,11 +23,7 @@ func (l *look) findFolders(ctx context.Context) error {
 			missed = append(missed, l.tree.Path(key))
 		}
 	}
-	listed := make([]upstream.Mailbox, len(l.boxes))
-	for i, b := range l.boxes {
-		listed[i] = b.Mailbox
-	}
-	unlisted, err := l.open(ctx, missed, listed)
+	unlisted, err := l.open(ctx, missed, l.rows())
 	if err != nil || len(unlisted) == 0 {
 		return err
 	}

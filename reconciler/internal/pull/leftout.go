@@ -11,11 +11,10 @@ import (
 	"rmf/rmfstore"
 )
 
-// findLeftOut looks at the mail that left-out folders have gained, for the missing messages that would otherwise
-// be uploaded again.
+// findLeftOut looks at the mail that left-out folders have gained, for the messages that pending actions miss.
 func (l *look) findLeftOut(ctx context.Context) error {
 	missing := slices.DeleteFunc(slices.Clone(l.sought), func(s *sought) bool {
-		return !s.unexplained() || s.promise == nil && s.Stake != identity.Wanted
+		return !s.unexplained() || s.promise == nil && (s.Stake == identity.Unnamed || s.ExpungeSent)
 	})
 	var boxes []*box
 	var queries []upstream.Query
@@ -65,8 +64,11 @@ func (l *look) leaveAlone(tx *rmfstore.Tx, s *sought) {
 	if s.promise == nil && !l.Busy.Messages[key] {
 		return
 	}
+	absence := l.absenceOf(s)
+	absence.Concluded, absence.FiledIn = true, s.leftOutIn.key
+	tx.PutAbsences([]rmfstore.Absence{absence})
 	words := fmt.Sprintf("the message was filed in %q, which the settings leave out", s.leftOutIn.Name)
-	tx.GiveUp(key, words, actions.Move, actions.ChangeFlags)
+	tx.StrikeMessage(key, actions.MaxStrikes, words, actions.Move, actions.ChangeFlags)
 	if l.Busy.Expunged[key] { // With a copy, that is a move.
 		tx.GiveUpCopies(key, words)
 	}
@@ -77,7 +79,7 @@ func (l *look) leaveAlone(tx *rmfstore.Tx, s *sought) {
 func (l *look) putLeftOut(tx *rmfstore.Tx, steady bool) {
 	allSeen := steady && l.Waiting.Why == "" && !slices.ContainsFunc(l.boxes, (*box).opaque)
 	for _, b := range l.boxes {
-		if !b.skipped || b.NoSelect {
+		if !b.skipped || b.NoSelect || l.Scope == Focused {
 			continue
 		}
 		f := tx.ServerFolder(b.key)

@@ -43,14 +43,11 @@ func (b *box) clearing() bool { return b.scan != nil && (b.scan.answer.Changed |
 // standsStill reports whether a later listing shows that no message has entered the box.
 func (b *box) standsStill(later *box) bool {
 	seen, now := b.Status, later.Status
-	refusal := mirror.Refusal(b.Err)
 	switch {
 	case later.Name != b.Name || later.NoSelect != b.NoSelect:
 		return false
 	case later.Err != nil && b.Err != nil:
 		return true
-	case refusal != nil && refusal.Passing:
-		return false
 	}
 	return now.UIDValidity == seen.UIDValidity && now.UIDNext == seen.UIDNext && (seen.UIDNext != 0 || now.Messages == seen.Messages)
 }
@@ -77,9 +74,14 @@ func (l *look) list(ctx context.Context) (*listing, error) {
 	if err != nil {
 		return nil, err
 	}
-	found := newListing(append(rows, unlisted...))
+	return l.arrange(append(rows, unlisted...)), nil
+}
+
+// arrange makes a listing of some rows, and marks the folders that are left out.
+func (l *look) arrange(rows []upstream.Mailbox) *listing {
+	found := newListing(rows)
 	if len(l.exclude) == 0 {
-		return found, nil
+		return found
 	}
 	// A folder that is left out is still pulled while actions are pending in it.
 	needed := map[string]bool{}
@@ -94,7 +96,7 @@ func (l *look) list(ctx context.Context) (*listing, error) {
 			b.Err = nil
 		}
 	}
-	return found, nil
+	return found
 }
 
 // open asks by name for known folders that a listing lacks, and returns a row for each that is still there.
@@ -138,6 +140,14 @@ func throttled(err error) error {
 		return refusal
 	}
 	return nil
+}
+
+func (l *listing) rows() []upstream.Mailbox {
+	rows := make([]upstream.Mailbox, len(l.boxes))
+	for i, b := range l.boxes {
+		rows[i] = b.Mailbox
+	}
+	return rows
 }
 
 func newListing(rows []upstream.Mailbox) *listing {

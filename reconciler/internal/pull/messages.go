@@ -63,10 +63,7 @@ func (l *look) findMessages(ctx context.Context) error {
 			arrivals = append(arrivals, l.arrivalsIn(b, b.scan.fresh)...)
 		}
 	}
-	if err := l.match(ctx, slices.DeleteFunc(slices.Clone(l.sought), (*sought).leftOut), arrivals); err != nil {
-		return err
-	}
-	return l.findLeftOut(ctx)
+	return l.match(ctx, slices.DeleteFunc(slices.Clone(l.sought), (*sought).leftOut), arrivals)
 }
 
 func (l *look) match(ctx context.Context, some []*sought, arrivals []*identity.Arrival) error {
@@ -129,11 +126,14 @@ func (l *look) seekPromised() (err error) {
 		}
 		s := l.seek(m)
 		s.promise = p
-		likely := p.Accepted || p.Answered && !p.Upload // A refused COPY or MOVE may be partly done.
+		// A refused COPY or MOVE may be partly done. One that has done nothing is answered OK, without a UID.
+		likely := p.Accepted || p.Answered && !p.Upload
+		named := p.Hint != 0 || !l.conn.Traits().UIDPlus
+		sending := l.Sending[p.Message]
 		s.Promise = &identity.Promise{
 			Folder: p.Folder, Path: l.paths[p.Folder], UIDValidity: l.tree.Folders[p.Folder].UIDValidity,
-			MinUID: uint32(p.MinUID), Hint: uint32(p.Hint), Upload: p.Upload, Answered: likely,
-			MayHaveLeft: likely || l.targetChanged(p) || l.lacksUIDs(p),
+			MinUID: uint32(p.MinUID), Hint: uint32(p.Hint), Upload: p.Upload, Answered: likely || sending,
+			MayHaveLeft: likely && named && l.gaveOutUID(p) || l.targetChanged(p) || l.lacksUIDs(p),
 		}
 	}
 	return err

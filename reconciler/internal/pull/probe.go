@@ -87,7 +87,7 @@ func (p *Puller) knownUIDs(f rmfstore.ServerFolder) (uids []rmfstore.ServerUID, 
 // track applies a scan to the remembered UIDs.
 func (p *Puller) track(s *scan) {
 	uids, ok := p.uids[s.known.Key]
-	if !ok || s.depth != changes || len(s.gone) > fanOut {
+	if !ok || s.depth >= whole || len(s.gone) > fanOut {
 		delete(p.uids, s.known.Key)
 		return
 	}

@@ -9,6 +9,15 @@ import (
 	"rmf/rmfstore"
 )
 
+// The kinds of action that a promise is made for. A flag can restore a message too.
+var (
+	placing   = []actions.Kind{actions.Append, actions.Copy, actions.Move}
+	uploading = append(slices.Clip(placing), actions.ChangeFlags)
+)
+
+// strikeUnstored gives an upload four tries on a server that accepts it, and gives it no UID.
+const strikeUnstored = actions.MaxStrikes / 4
+
 // kept reports whether a promised message has been recognised.
 func (s *sought) kept() bool { return s.Verdict == identity.Same }
 
@@ -22,6 +31,19 @@ func (l *look) targetChanged(p *rmfstore.Promise) bool {
 		return len(l.sharers[b.Status.UIDValidity]) > 0
 	}
 	return b.scan != nil && b.scan.renumbered
+}
+
+// gaveOutUID reports whether a promise's folder has come as far as the UID that its message would get.
+func (l *look) gaveOutUID(p *rmfstore.Promise) bool {
+	b := l.boxOf[p.Folder]
+	if b == nil {
+		return true
+	}
+	next := b.Status.UIDNext
+	if b.scan != nil {
+		next = max(next, b.scan.answer.Status.UIDNext)
+	}
+	return next == 0 || uint32(next) > uint32(max(p.Hint, p.MinUID))
 }
 
 // lacksUIDs reports whether a promise's folder has given out a UID since the command that it does not show.
@@ -68,13 +90,11 @@ func (l *look) fateOf(s *sought, steady, originalGone bool) fate {
 		return awaitedBriefly
 	case !p.Answered, l.targetChanged(p):
 		return void
-	case originalGone && traits.UIDPlus && p.Hint == 0: // A command on a missing UID is answered OK.
-		return void
 	case waited < l.patience.accepted:
 		return awaitedBriefly
-	case !numbered:
+	case !numbered: // A command on a missing UID is answered OK too.
 		return void
-	case uint32(p.Hint) >= uint32(b.Status.UIDNext) && waited < l.patience.numbered:
+	case !l.gaveOutUID(p) && waited < l.patience.numbered:
 		return awaited
 	case originalGone:
 		return void
@@ -100,6 +120,10 @@ func (l *look) putPromises(tx *rmfstore.Tx, steady bool) {
 		if p == nil || s.kept() {
 			continue
 		}
+		if l.Sending[p.Message] {
+			open[p.Message] = true
+			continue
+		}
 		if p.Missed.IsZero() {
 			p.Missed = l.began
 		}
@@ -113,6 +137,10 @@ func (l *look) putPromises(tx *rmfstore.Tx, steady bool) {
 			continue
 		case unproven:
 			l.giveUp(tx, s, path)
+		case void:
+			if p.Upload && p.Accepted {
+				tx.StrikeMessage(p.Message, strikeUnstored, "the server accepted the message, but did not store it", uploading...)
+			}
 		}
 		if p.Upload && s.known.UID == 0 && (p.Accepted || !p.Answered) && !l.conn.Traits().Labels {
 			unseen = append(unseen, l.unseenUpload(s))
@@ -133,11 +161,11 @@ func (l *look) giveUp(tx *rmfstore.Tx, s *sought, path string) {
 	if s.Verdict == identity.Resembles {
 		words = fmt.Sprintf("%q has gained a message very like this one, which may be the same; rmf did not send it twice", path)
 	}
-	kinds := []actions.Kind{actions.Append, actions.Copy, actions.Move}
+	kinds := placing
 	if s.promise.Upload {
-		kinds = slices.Concat(kinds, []actions.Kind{actions.ChangeFlags}) // A flag can restore a message too.
+		kinds = uploading
 	}
-	tx.GiveUp(s.known.Key, words, kinds...)
+	tx.StrikeMessage(s.known.Key, actions.MaxStrikes, words, kinds...)
 }
 
 // unseenUpload returns the absence by which an upload is recognised if it shows after all.

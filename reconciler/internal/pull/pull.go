@@ -4,6 +4,7 @@ package pull
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -26,7 +27,9 @@ type Puller struct {
 	patience patience
 
 	rightsChecked bool
-	uids          map[actions.FolderKey][]rmfstore.ServerUID
+	// listed is the listing of the last pull, if that was committed.
+	listed []upstream.Mailbox
+	uids   map[actions.FolderKey][]rmfstore.ServerUID
 	// undescribed names the messages that each folder's last scan found the server to count, and not describe.
 	undescribed map[string]string
 }
@@ -44,10 +47,25 @@ type Request struct {
 	// Busy is what the pending log touches.
 	Busy  rmfstore.Footprint
 	Roles map[actions.FolderKey]actions.Role
-	// Thorough compares the flags of every folder. Without CONDSTORE a folder's status does not show new flags,
-	// so other pulls compare only those of folders that something points to.
-	Thorough bool
+	Scope Scope
+	// Sending holds the promises whose uploads are under way on another connection.
+	Sending map[actions.MessageKey]bool
 }
+
+// Scope is how much of the account a pull looks at.
+type Scope int
+
+// The scopes.
+const (
+	// Focused looks only at the folders that pending actions or doubts point to, unless it finds a reason to go on.
+	Focused Scope = iota
+	// Listed takes the status of every folder.
+	Listed
+	// Polled also compares the flags of the folders whose turn it is, where there is no CONDSTORE.
+	Polled
+	// Compared compares all of them.
+	Compared
+)
 
 // Result sums up a pull.
 type Result struct {
@@ -66,12 +84,13 @@ type look struct {
 	Request
 	*listing
 	Result
-	began    time.Time
-	doubts   map[actions.FolderKey]mirror.Doubt
-	journal  []rmfstore.Promise
-	absences []rmfstore.Absence
-	tree     mirror.Tree
-	flags    flagSets
+	// began is the start of this look, and pullBegan that of the pull's first.
+	began, pullBegan time.Time
+	doubts           map[actions.FolderKey]mirror.Doubt
+	journal          []rmfstore.Promise
+	absences         []rmfstore.Absence
+	tree             mirror.Tree
+	flags            flagSets
 
 	// unlisted names the known folders that the server opens, though LIST leaves them out.
 	unlisted []string
@@ -108,14 +127,20 @@ func (p *Puller) Pull(ctx context.Context, req Request) (Result, error) {
 }
 
 func (p *Puller) pull(ctx context.Context, req Request, doubts map[actions.FolderKey]mirror.Doubt) (Result, error) {
+	began := time.Now()
 	arrived := 0
-	for try := 1; ; try++ {
+	for looks := 0; ; {
 		l, err := p.newLook(req, doubts)
 		if err != nil {
 			return Result{}, err
 		}
+		l.pullBegan = began
 		l.Arrived = arrived
-		inboxOnly, err := l.gather(ctx)
+		err = l.gather(ctx)
+		if errors.Is(err, errOutOfFocus) {
+			req.Scope = Listed
+			continue
+		}
 		if err != nil {
 			return Result{}, err
 		}
@@ -123,17 +148,13 @@ func (p *Puller) pull(ctx context.Context, req Request, doubts map[actions.Folde
 		if err != nil {
 			return Result{}, err
 		}
-		if !steady && try < maxLooks {
-			continue
-		}
-		if err := l.commit(steady); err != nil {
-			return Result{}, err
-		}
-		if !inboxOnly {
-			p.rightsChecked = true
-			return l.Result, nil
-		}
+		looks++
 		arrived = l.Arrived
+		retryOpening := l.changing && slices.ContainsFunc(l.boxes, func(b *box) bool { return b.scan == nil && b.opaque() })
+		if steady && !retryOpening || looks == maxLooks {
+			err := l.commit(steady)
+			return l.Result, err
+		}
 	}
 }
 
@@ -149,31 +170,25 @@ func (p *Puller) newLook(req Request, doubts map[actions.FolderKey]mirror.Doubt)
 	return &look{Puller: p, Request: req, began: time.Now(), doubts: doubts, journal: journal, absences: absences, tree: p.Tree()}, nil
 }
 
-// gather finds the differences. A large first pull takes INBOX alone, so that it can be read at once.
-func (l *look) gather(ctx context.Context) (inboxOnly bool, err error) {
+// gather finds the differences.
+func (l *look) gather(ctx context.Context) error {
+	if l.Scope == Focused {
+		return l.gatherFocused(ctx)
+	}
+	l.listed = nil
 	if err := l.findFolders(ctx); err != nil {
-		return false, err
+		return err
 	}
-	boxes := l.boxes
-	inboxOnly = l.largeFirstPull()
-	if inboxOnly {
-		boxes = []*box{l.byName["INBOX"]}
+	if err := l.streamNewFolders(ctx); err != nil {
+		return err
 	}
-	if err := l.scanAll(ctx, boxes); err != nil {
-		return false, err
+	if err := l.scanAll(ctx, l.boxes); err != nil {
+		return err
 	}
-	return inboxOnly, l.findMessages(ctx)
-}
-
-func (l *look) largeFirstPull() bool {
-	const large = 20000
-	others := 0
-	for _, b := range l.boxes {
-		if b.Name != "INBOX" && b.readable() {
-			others += int(b.Status.Messages)
-		}
+	if err := l.findMessages(ctx); err != nil {
+		return err
 	}
-	return others > large && len(l.tree.Folders) == 1 && l.tree.Folders[rmfstore.Inbox].Known == 0
+	return l.findLeftOut(ctx)
 }
 
 // steady reports whether what this look has missed is really not there. Mailboxes are read one after another, so
@@ -199,7 +214,7 @@ func (l *look) steady(ctx context.Context) (bool, error) {
 
 // missesAnything reports whether a folder or message has gone that may merely have been moved behind our back.
 func (l *look) missesAnything() bool {
-	return slices.ContainsFunc(l.sought, (*sought).unexplained) ||
+	return slices.ContainsFunc(l.sought, func(s *sought) bool { return s.unexplained() && !l.Sending[s.known.Key] }) ||
 		slices.ContainsFunc(l.absences, func(a rmfstore.Absence) bool { return !a.Concluded }) ||
 		slices.ContainsFunc(l.lost(), func(key actions.FolderKey) bool { return l.tree.Folders[key].Selectable })
 }

@@ -12,17 +12,6 @@ import (
 	"rmf/rmfstore"
 )
 
-// depth is how much of a mailbox a scan asks for. One whose answer does not add up goes on to the next.
-type depth int
-
-const (
-	// changes asks for the messages with a new MODSEQ.
-	changes depth = iota
-	whole
-	// recount asks for flags alone too, which can list a message whose other data the server fails to send.
-	recount
-)
-
 // scan is how one mailbox differs from the committed view.
 type scan struct {
 	known rmfstore.ServerFolder
@@ -32,7 +21,10 @@ type scan struct {
 	renumbered bool
 	// checks are the messages whose headers are compared in any case.
 	checks []upstream.Fetch
-	query  upstream.Query
+	// writable opens the mailbox with SELECT, to learn what may be changed in it.
+	writable bool
+	// asked lists the UIDs whose flags the query has asked for.
+	asked  []upstream.UID
 	answer upstream.Answer
 
 	differences
@@ -53,54 +45,12 @@ type differences struct {
 	surplus int
 	// hides says that the server has just begun to count a message which it does not describe.
 	hides bool
+	// unseen is by how much the count of messages without \Seen has grown.
+	unseen int
 }
 
 // reordered reports whether what was known of the mailbox's UIDs is void.
 func (s *scan) reordered() bool { return s.renumbered || s.doubt.Identity }
-
-func unchanged(f rmfstore.ServerFolder, status upstream.Status) bool {
-	return status.UIDNext == upstream.UID(f.UIDNext) && int(status.Messages) == f.Known+f.Surplus && status.ModSeq == f.ModSeq
-}
-
-// planScan returns nil for a box that need not be opened.
-func (l *look) planScan(b *box) (*scan, error) {
-	f, status := l.tree.Folders[b.key], b.Status
-	doubt, doubted := l.doubts[b.key]
-	s := &scan{known: f, doubt: doubt, renumbered: f.UIDValidity != 0 && f.UIDValidity != status.UIDValidity}
-	first := f.UIDValidity != status.UIDValidity || f.UIDNext == 0 || f.Skipped
-	restricted := (f.ReadOnly || f.PermanentFlags != "") && !l.rightsChecked
-	tracked := l.conn.Traits().CondStore && f.ModSeq != 0 && status.ModSeq >= f.ModSeq && f.Surplus == 0
-	// Folders that share a UIDVALIDITY can swap their names unseen, so a message from each end is compared.
-	var ends []uint32
-	for _, other := range l.sharers[status.UIDValidity] {
-		if other.Key != b.key && status.Messages > 0 && f.Known > 0 {
-			ends = slices.Compact([]uint32{1, status.Messages})
-			doubt.Flags = doubt.Flags || l.Thorough && unchanged(other, status)
-		}
-	}
-	trusted := tracked && (!l.Thorough || ends == nil) || !doubted && !l.Thorough && !l.Busy.Folders[b.key]
-	if unchanged(f, status) && trusted && !first && !restricted && !doubt.Identity && !doubt.Flags {
-		return nil, nil
-	}
-	if first || !tracked || rewound(f, status) || doubt.Identity || doubt.Flags {
-		s.depth = whole
-	}
-	newest, err := l.newestUIDs(s, status)
-	s.checks = []upstream.Fetch{{Seqs: ends, Meta: true, Header: mirror.Digest}, {UIDs: newest, Meta: true, Header: mirror.Digest}}
-	s.query = upstream.Query{Mailbox: b.Name, Writable: first || restricted}
-	return s, err
-}
-
-// newestUIDs returns the known UIDs to spot-check in a folder that has changed. A server whose files have gone back
-// to a snapshot gives the newest ones out again.
-func (l *look) newestUIDs(s *scan, status upstream.Status) ([]upstream.UID, error) {
-	const spots = 2
-	if s.known.Known == 0 || s.reordered() || unchanged(s.known, status) {
-		return nil, nil
-	}
-	newest, err := l.Store.ServerMessagesIn(s.known.Key, spots)
-	return uidsOf(newest), err
-}
 
 // uidsOf returns the UIDs of some messages, ascending.
 func uidsOf(messages []rmfstore.ServerMessage) []upstream.UID {
@@ -110,24 +60,6 @@ func uidsOf(messages []rmfstore.ServerMessage) []upstream.UID {
 	}
 	slices.Sort(uids)
 	return uids
-}
-
-// fetches returns what to ask for after the checks.
-func (s *scan) fetches() []upstream.Fetch {
-	all := upstream.Fetch{From: 1, Meta: true}
-	if s.reordered() {
-		all.Header = mirror.Digest
-	}
-	switch s.depth {
-	case changes:
-		all.ChangedSince = s.known.ModSeq
-		slices.Sort(s.doubt.Removed)
-		s.doubt.Removed = slices.Compact(s.doubt.Removed)
-		return []upstream.Fetch{all, {UIDs: s.doubt.Removed}}
-	case whole:
-		return []upstream.Fetch{all}
-	}
-	return []upstream.Fetch{all, {From: 1}}
 }
 
 // scanAll finds the differences of some boxes.
@@ -162,8 +94,7 @@ func (l *look) scanAll(ctx context.Context, boxes []*box) (err error) {
 func (l *look) scanOnce(ctx context.Context, boxes []*box) (again []*box, err error) {
 	queries := make([]upstream.Query, len(boxes))
 	for i, b := range boxes {
-		b.scan.query.Fetches = slices.Concat(b.scan.checks, b.scan.fetches())
-		queries[i] = b.scan.query
+		queries[i] = l.query(b)
 	}
 	answers, err := l.conn.Read(ctx, queries)
 	if err != nil {
@@ -174,7 +105,7 @@ func (l *look) scanOnce(ctx context.Context, boxes []*box) (again []*box, err er
 			return nil, err
 		}
 		if s := b.scan; s != nil && !s.complete {
-			s.depth = min(s.depth+1, recount)
+			s.depth = s.depth.deeper()
 			again = append(again, b)
 		}
 	}
@@ -195,13 +126,16 @@ func (l *look) absorb(ctx context.Context, b *box, answer upstream.Answer) error
 	checked := slices.Concat(answer.Rows[:len(s.checks)]...)
 	answer.Rows = answer.Rows[len(s.checks):]
 	s.answer = answer
+	if l.Scope == Focused {
+		b.Status = answer.Status
+	}
 	s.checks = nil
 	s.differences = differences{}
 	sound, err := l.spotCheck(b, checked)
 	switch {
 	case !sound:
 		return err
-	case s.depth == changes:
+	case s.depth < whole:
 		err = l.compareChanges(ctx, b)
 	default:
 		err = l.compareWhole(b)

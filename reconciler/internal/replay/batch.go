@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -40,7 +41,9 @@ func (b *batch) add(d *actions.Decision, s shape) {
 		if s.target != 0 {
 			command.Target = b.tree.Path(s.target)
 		}
-		i, b.commands, b.owners = len(b.commands), append(b.commands, command), append(b.owners, nil)
+		i = len(b.commands)
+		b.commands = append(b.commands, command)
+		b.owners = append(b.owners, nil)
 		if b.open == nil {
 			b.open = map[shape]int{}
 		}
@@ -48,7 +51,8 @@ func (b *batch) add(d *actions.Decision, s shape) {
 			b.open[s] = i
 		}
 	}
-	b.commands[i].UIDs, b.owners[i] = append(b.commands[i].UIDs, b.uid(d)), append(b.owners[i], d)
+	b.commands[i].UIDs = append(b.commands[i].UIDs, b.uid(d))
+	b.owners[i] = append(b.owners[i], d)
 }
 
 // gather orders the commands so that flags travel with the messages that leave. Without MOVE a move starts
@@ -77,30 +81,35 @@ func (b *batch) gather(steps []*actions.Decision) {
 // send sends the commands gathered so far, and records the replies.
 func (b *batch) send(ctx context.Context) error {
 	commands, owners := b.commands, b.owners
-	if b.commands, b.owners, b.open = nil, nil, nil; len(commands) == 0 {
+	b.commands, b.owners, b.open = nil, nil, nil
+	if len(commands) == 0 {
 		return nil
 	}
 	var doubt mirror.Doubt
 	for _, command := range commands {
-		if command.Verb == upstream.Move || command.Verb == upstream.Expunge {
+		switch command.Verb {
+		case upstream.Move, upstream.Expunge:
 			doubt.Removed = append(doubt.Removed, command.UIDs...)
+		case upstream.AddFlags, upstream.RemoveFlags:
+			doubt.Stored = append(doubt.Stored, command.UIDs...)
 		}
 	}
 	b.Doubt(b.folder.Key, doubt)
 	replies, broken := b.conn.Write(ctx, commands)
 	var answered []rmfstore.Promise
 	var expunged []upstream.UID
-	errs, blamed := []error{}, false
+	var errs []error
+	blamed := false
 	for i, steps := range owners {
 		if i >= len(replies) || !replies[i].Answered {
 			if !blamed || mirror.Refusal(broken) != nil {
-				errs, blamed = append(errs, b.judge(broken, steps...)), true
+				errs = append(errs, b.judge(broken, steps...))
+				blamed = true
 			}
 			continue
 		}
 		for _, d := range steps {
 			if p, ok := b.promises[d]; ok {
-				p.Answered = true
 				p.Accepted = replies[i].Err == nil
 				p.Hint = rmfstore.ServerUID(replies[i].NewUIDs[b.uid(d)])
 				answered = append(answered, p)
@@ -108,27 +117,24 @@ func (b *batch) send(ctx context.Context) error {
 				expunged = append(expunged, b.uid(d))
 			}
 		}
-		if steps = slices.DeleteFunc(steps, func(d *actions.Decision) bool { return b.failed[d] }); replies[i].Err != nil {
-			for _, d := range steps {
-				b.failed[d] = true
-			}
+		steps = slices.DeleteFunc(steps, func(d *actions.Decision) bool { return b.failed[d] })
+		for _, d := range steps {
+			b.failed[d] = replies[i].Err != nil
 		}
 		errs = append(errs, b.judge(replies[i].Err, steps...))
 	}
-	if b.Doubt(b.folder.Key, mirror.Doubt{Expunged: expunged}); !blamed {
+	b.Doubt(b.folder.Key, mirror.Doubt{Expunged: expunged})
+	if !blamed {
 		errs = append(errs, b.judge(broken))
 	}
 	if len(answered) > 0 {
 		errs = append(errs, b.flush(func(tx *rmfstore.Tx) {
 			for _, p := range answered {
-				tx.Promise(p)
+				tx.Answer(p.Message, p.Accepted, p.Hint)
 			}
 		}))
 	}
-	if i := slices.IndexFunc(errs, func(err error) bool { return err != nil }); i >= 0 {
-		return errs[i]
-	}
-	return nil
+	return cmp.Or(errs...)
 }
 
 // expunge removes our messages, and no others.
@@ -164,7 +170,8 @@ func (b *batch) expungeAround(ctx context.Context, steps []*actions.Decision) er
 	}
 	var remark []upstream.UID
 	if len(others) > 0 {
-		if remark, ok, err = b.logMarks(others); !ok {
+		remark, ok, err = b.logMarks(others)
+		if !ok {
 			return err
 		}
 		replies, err := b.conn.Write(ctx, []upstream.Command{{Verb: upstream.RemoveFlags, UIDs: others, Flags: actions.Deleted.List()}})
@@ -173,15 +180,18 @@ func (b *batch) expungeAround(ctx context.Context, steps []*actions.Decision) er
 		} else if replies[0].Err != nil {
 			return b.judge(replies[0].Err, steps...)
 		}
-		if others, ok, err = b.othersMarked(ctx, ours, steps); !ok {
+		others, ok, err = b.othersMarked(ctx, ours, steps)
+		if !ok {
 			return err
-		} else if len(others) > 0 {
+		}
+		if len(others) > 0 {
 			return b.judge(&upstream.Refusal{Passing: true, Text: "another client keeps marking messages as deleted in the folder"}, steps...)
 		}
 	}
 	b.commands, b.owners = []upstream.Command{{Verb: upstream.ExpungeAll}}, [][]*actions.Decision{steps}
 	if len(remark) > 0 {
-		b.commands, b.owners = append(b.commands, upstream.Command{Verb: upstream.AddFlags, UIDs: remark, Flags: actions.Deleted.List()}), append(b.owners, nil)
+		b.commands = append(b.commands, upstream.Command{Verb: upstream.AddFlags, UIDs: remark, Flags: actions.Deleted.List()})
+		b.owners = append(b.owners, nil)
 	}
 	return b.send(ctx)
 }

@@ -1,12 +1,11 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
 	"strings"
-
-	"golang.org/x/text/unicode/norm"
 
 	"rmf/actions"
 	"rmf/internal/upstream"
@@ -16,86 +15,97 @@ import (
 
 // folders carries out the steps on folders whose name is free. It stops at the first surprise.
 func (r *Replayer) folders(ctx context.Context, steps []*actions.Decision) (Effect, error) {
-	effect := Nothing
+	var creates, subscriptions, others []*actions.Decision
 	for _, d := range steps {
-		if d.Step.Message != 0 {
-			continue
+		switch d.Step.Kind {
+		case actions.CreateFolder:
+			creates = append(creates, d)
+		case actions.Subscribe, actions.Unsubscribe:
+			subscriptions = append(subscriptions, d)
+		case actions.RenameFolder, actions.DeleteFolder:
+			others = append(others, d)
 		}
-		tree := r.Tree()
-		if blocker(tree, d.Step) != 0 || d.Step.Kind == actions.RenameFolder && slices.Contains(tree.Below(d.Step.Folder), d.Step.Parent) {
-			continue // Another step has to make room first.
-		}
-		did, err := r.folder(ctx, tree, d)
+	}
+	effect := Nothing
+	for _, d := range others {
+		did, err := r.reshape(ctx, d)
 		effect = max(effect, did)
 		if err != nil || did == Unknown {
 			return effect, err
 		}
 	}
-	return effect, nil
+	did, err := r.create(ctx, creates)
+	effect = max(effect, did)
+	if err != nil || did == Unknown {
+		return effect, err
+	}
+	did, err = r.pipeline(ctx, subscriptions)
+	return max(effect, did), err
 }
 
-func (r *Replayer) folder(ctx context.Context, tree mirror.Tree, d *actions.Decision) (Effect, error) {
-	step := d.Step
-	if tree.Delimiter != "" && strings.Contains(step.Name, tree.Delimiter) {
-		r.strike(d, actions.MaxStrikes, fmt.Sprintf("a folder's name cannot hold %q on this server", tree.Delimiter))
+// reshape renames or deletes a folder. Each of those looks at the folder first, so they go one by one.
+func (r *Replayer) reshape(ctx context.Context, d *actions.Decision) (Effect, error) {
+	tree := r.Tree()
+	switch {
+	case d.Step.Kind == actions.DeleteFolder:
+		return r.delete(ctx, tree, d)
+	case blocker(tree, d.Step) != 0, slices.Contains(tree.Below(d.Step.Folder), d.Step.Parent):
+		return Nothing, nil // Another step has to make room first.
+	case r.refuseName(tree, d):
 		return Local, nil
 	}
-	switch step.Kind {
-	case actions.CreateFolder:
-		return r.create(ctx, tree, d)
-	case actions.RenameFolder:
-		return r.rename(ctx, tree, d)
-	case actions.DeleteFolder:
-		return r.delete(ctx, tree, d)
-	}
-	return r.send(d, nil, func() error { return r.conn.Subscribe(ctx, tree.Path(step.Folder), step.Kind == actions.Subscribe) })
+	return r.rename(ctx, tree, d)
 }
 
-func (r *Replayer) create(ctx context.Context, tree mirror.Tree, d *actions.Decision) (Effect, error) {
-	step := d.Step
-	same, err := r.sameName(ctx, tree, step)
-	switch {
-	case err != nil:
+// refuseName gives up a step whose name the server cannot have, and reports whether it did.
+func (r *Replayer) refuseName(tree mirror.Tree, d *actions.Decision) bool {
+	if tree.Delimiter == "" || !strings.Contains(d.Step.Name, tree.Delimiter) {
+		return false
+	}
+	r.strike(d, actions.MaxStrikes, fmt.Sprintf("a folder's name cannot hold %q on this server", tree.Delimiter))
+	return true
+}
+
+// pipeline journals and sends steps that create folders or change subscriptions, and assumes the effect of those
+// that the server accepts.
+func (r *Replayer) pipeline(ctx context.Context, steps []*actions.Decision) (Effect, error) {
+	if len(steps) == 0 {
+		return Nothing, nil
+	}
+	tree := r.Tree()
+	commands := make([]upstream.FolderCommand, len(steps))
+	err := r.flush(func(tx *rmfstore.Tx) {
+		r.announce(tx, steps...)
+		for i, d := range steps {
+			switch step := d.Step; step.Kind {
+			case actions.CreateFolder:
+				commands[i] = upstream.FolderCommand{Verb: upstream.CreateFolder, Mailbox: tree.Join(step.Parent, step.Name)}
+				journalName(tx, step.Folder, commands[i].Mailbox)
+			case actions.Subscribe:
+				commands[i] = upstream.FolderCommand{Verb: upstream.Subscribe, Mailbox: tree.Path(step.Folder)}
+			default:
+				commands[i] = upstream.FolderCommand{Verb: upstream.Unsubscribe, Mailbox: tree.Path(step.Folder)}
+			}
+		}
+	})
+	if err != nil {
 		return Unknown, err
-	case same != 0:
-		return Unknown, r.flush(func(tx *rmfstore.Tx) { tx.Join(actions.Join{Folder: step.Folder, Other: same, Merge: true}) })
-	case step.Placeholder: // The server makes it along with its first child.
-		return Local, r.assume(d, nil)
 	}
-	path := tree.Join(step.Parent, step.Name)
-	return r.send(d, func(tx *rmfstore.Tx) { journalName(tx, step.Folder, path) }, func() error { return r.conn.Create(ctx, path) })
-}
-
-// sameName returns the folder that the server takes a new name for, or 0. Some servers ignore case, or how a
-// letter is composed. The evidence is that both names open the same mailbox.
-func (r *Replayer) sameName(ctx context.Context, tree mirror.Tree, step *actions.Action) (actions.FolderKey, error) {
-	if tree.Folders[step.Folder].Exists {
-		return 0, nil
-	}
-	name := norm.NFC.String(step.Name)
-	for key, f := range tree.Folders {
-		if !f.Exists || f.Parent != step.Parent || !strings.EqualFold(norm.NFC.String(f.Name), name) {
-			continue
+	replies, broken := r.conn.Manage(ctx, commands)
+	var accepted []*actions.Decision
+	for i, d := range steps {
+		if !replies[i].Answered { // The first without a reply takes the blame.
+			return Unknown, cmp.Or(err, r.judge(broken, d))
 		}
-		if shown, ok := r.Store.Lookup(tree.Path(key)); !ok || shown.Key != key {
-			continue // It is about to give the name up.
-		}
-		below := tree.Below(key)
-		i := slices.IndexFunc(below, func(key actions.FolderKey) bool { return tree.Folders[key].Selectable })
-		if i < 0 {
-			continue
-		}
-		theirs := tree.Path(below[i])
-		ours := tree.Join(step.Parent, step.Name) + strings.TrimPrefix(theirs, tree.Path(key))
-		answers, err := r.conn.Read(ctx, []upstream.Query{{Mailbox: ours}, {Mailbox: theirs}})
-		if err != nil {
-			return 0, err
-		}
-		if answers[0].Err == nil && answers[1].Err == nil && answers[0].Status == answers[1].Status {
-			return key, nil
+		err = cmp.Or(err, r.judge(replies[i].Err, d))
+		if replies[i].Err == nil {
+			accepted = append(accepted, d)
 		}
 	}
-	return 0, nil
+	if err != nil || len(accepted) < len(steps) {
+		return Unknown, err
+	}
+	return Assumed, r.assume(accepted...)
 }
 
 // blocker returns the other folder that has the name which a step wants, or 0.
@@ -119,7 +129,8 @@ func journalName(tx *rmfstore.Tx, key actions.FolderKey, path string) {
 // send journals a step, sends its command, and assumes its effect if the server accepts it.
 func (r *Replayer) send(d *actions.Decision, journal func(*rmfstore.Tx), command func() error) (Effect, error) {
 	err := r.flush(func(tx *rmfstore.Tx) {
-		if r.announce(tx, d); journal != nil {
+		r.announce(tx, d)
+		if journal != nil {
 			journal(tx)
 		}
 	})
@@ -129,35 +140,47 @@ func (r *Replayer) send(d *actions.Decision, journal func(*rmfstore.Tx), command
 	return r.accept(d, command())
 }
 
-func (r *Replayer) accept(d *actions.Decision, refused error) (_ Effect, err error) {
+func (r *Replayer) accept(d *actions.Decision, refused error) (Effect, error) {
 	if err := r.judge(refused, d); err != nil || refused != nil {
 		return Unknown, err
 	}
-	var emptied []rmfstore.ServerMessage
-	if d.Step.Kind == actions.DeleteFolder {
-		if emptied, err = r.Store.ServerMessagesIn(d.Step.Folder, -1); err != nil {
-			return Unknown, err
-		}
-	}
-	return Assumed, r.assume(d, emptied)
+	return Assumed, r.assume(d)
 }
 
-func (r *Replayer) assume(d *actions.Decision, emptied []rmfstore.ServerMessage) error {
-	hasChildren := d.Step.Kind == actions.DeleteFolder && len(r.Tree().Below(d.Step.Folder)) > 1
+// assume gives the committed view the effect of some steps on folders.
+func (r *Replayer) assume(steps ...*actions.Decision) error {
+	var emptied []rmfstore.ServerMessage
+	staysAsLevel := map[actions.FolderKey]bool{}
+	for _, d := range steps {
+		if d.Step.Kind != actions.DeleteFolder {
+			continue
+		}
+		held, err := r.Store.ServerMessagesIn(d.Step.Folder, -1)
+		if err != nil {
+			return err
+		}
+		emptied = append(emptied, held...)
+		staysAsLevel[d.Step.Folder] = len(r.Tree().Below(d.Step.Folder)) > 1
+	}
 	return r.flush(func(tx *rmfstore.Tx) {
 		for _, m := range emptied {
 			m.Folder = 0
 			tx.PutMessage(m)
 		}
-		f := tx.ServerFolder(d.Step.Folder)
-		if d.Step.Kind == actions.CreateFolder || d.Step.Kind == actions.DeleteFolder {
-			mirror.Rewind(&f)
-			tx.PutAside(rmfstore.Aside{Folder: f.Key})
-			f.Subscribed = f.Subscribed && f.Exists
+		for _, d := range steps {
+			f := tx.ServerFolder(d.Step.Folder)
+			if d.Step.Kind == actions.CreateFolder || d.Step.Kind == actions.DeleteFolder {
+				mirror.Rewind(&f)
+				f.Subscribed = f.Subscribed && f.Exists
+			}
+			if d.Step.Kind == actions.DeleteFolder {
+				tx.PutAside(rmfstore.Aside{Folder: f.Key})
+			}
+			f.Folder = d.Step.OnFolder(f.Folder)
+			f.RenamingTo = ""
+			f.Exists = f.Exists || staysAsLevel[f.Key]
+			tx.PutFolder(f)
 		}
-		f.Folder, f.RenamingTo = d.Step.OnFolder(f.Folder), ""
-		f.Exists = f.Exists || hasChildren
-		tx.PutFolder(f)
 	})
 }
 

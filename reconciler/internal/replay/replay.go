@@ -33,7 +33,9 @@ type Replayer struct {
 	postponed map[actions.Seq]*upstream.Refusal
 	// Unreadable holds the folders in which an arrival cannot be looked for.
 	Unreadable map[actions.FolderKey]*upstream.Refusal
-	turn       int64 // of the last promise
+	// HandOff, if set, takes over the transfers that are large. It has each sent, and then recorded.
+	HandOff func(*Transfer)
+	turn    int64 // of the last promise
 	// accepted holds the steps that the server has answered OK. If one is planned again, it had no effect.
 	accepted map[attempt]bool
 	// surprised holds the messages that were not as a pull had just left them.
@@ -90,7 +92,9 @@ const (
 // Run carries out those steps of a plan that wait for no other. Messages is the committed view that the plan
 // was made from. Steps that have failed before go alone, and last, so that they cannot hold others up.
 func (r *Replayer) Run(ctx context.Context, plan []*actions.Decision, messages map[actions.MessageKey]rmfstore.ServerMessage) (effect Effect, err error) {
-	r.messages, r.unnoted, r.parcels = messages, nil, map[actions.FolderKey][]*actions.Decision{}
+	r.messages = messages
+	r.unnoted = nil
+	r.parcels = map[actions.FolderKey][]*actions.Decision{}
 	defer func() { err = errors.Join(err, r.flush(nil)) }()
 	var fresh, struck []*actions.Decision
 	for _, d := range plan {
@@ -119,11 +123,13 @@ func (r *Replayer) Run(ctx context.Context, plan []*actions.Decision, messages m
 	}
 	slices.SortStableFunc(struck, func(a, b *actions.Decision) int { return a.Intent.Progress.Strikes - b.Intent.Progress.Strikes })
 	for _, steps := range [][]*actions.Decision{fresh, struck} {
-		if effect, err = r.folders(ctx, steps); effect != Nothing || err != nil {
+		effect, err = r.folders(ctx, steps)
+		if effect != Nothing || err != nil {
 			return effect, err
 		}
-		if steps = slices.DeleteFunc(slices.Clone(steps), func(d *actions.Decision) bool { return d.Step.Message == 0 }); len(steps) > 0 {
-			return Unknown, r.mail(ctx, steps)
+		onMail := slices.DeleteFunc(slices.Clone(steps), func(d *actions.Decision) bool { return d.Step.Message == 0 })
+		if len(onMail) > 0 {
+			return Unknown, r.mail(ctx, onMail)
 		}
 	}
 	if r.Postponed != nil {
@@ -157,11 +163,7 @@ func (r *Replayer) judge(err error, steps ...*actions.Decision) error {
 		case errors.Is(err, upstream.ErrGarbled):
 			r.strike(d, strikeGarbled, err.Error())
 		case refusal == nil:
-			if cut := errors.Is(err, upstream.ErrUnreachable) && d.Step.Kind == actions.Append; cut && d.Intent.Progress.Strikes >= mostCuts {
-				r.postponed[d.Intent.Seq] = &upstream.Refusal{Passing: true, Text: "the connection ends whenever one message is uploaded"}
-			} else if cut {
-				r.strike(d, strikeCut, err.Error())
-			}
+			r.judgeCut(err, d)
 		case refusal.Fallback:
 		case refusal.Passing:
 			r.Postponed = refusal
@@ -179,6 +181,17 @@ func (r *Replayer) judge(err error, steps ...*actions.Decision) error {
 		return nil
 	}
 	return err
+}
+
+// judgeCut keeps an upload over which the link breaks from holding the others up.
+func (r *Replayer) judgeCut(err error, d *actions.Decision) {
+	switch {
+	case !errors.Is(err, upstream.ErrUnreachable) || d.Step.Kind != actions.Append:
+	case d.Intent.Progress.Strikes >= mostCuts:
+		r.postponed[d.Intent.Seq] = &upstream.Refusal{Passing: true, Text: "the connection ends whenever one message is uploaded"}
+	default:
+		r.strike(d, strikeCut, err.Error())
+	}
 }
 
 // timing is what Dovecot appends to its replies. It would keep equal refusals apart.

@@ -26,6 +26,7 @@ CREATE TABLE absences (
 	noticed     INTEGER NOT NULL, -- Unix milliseconds
 	syncs       INTEGER NOT NULL,
 	concluded   INTEGER NOT NULL,
+	filed_in    INTEGER NOT NULL, -- a folder that is left out, or 0
 	unread      TEXT NOT NULL,    -- a JSON list of folder keys
 	seqs        TEXT NOT NULL     -- a JSON list of the entries of the log that were pending on it
 );
