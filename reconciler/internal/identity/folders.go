@@ -16,7 +16,8 @@ type Likeness struct {
 	Mailbox string
 	// SameName and SameValidity compare the two. Rewound says that the mailbox has a lower UIDNEXT.
 	SameName, SameValidity, Rewound bool
-	// Unique says that no other folder or mailbox has that UIDVALIDITY, and Unrivalled that all which do are paired.
+	// Unique says that no other folder or mailbox has that UIDVALIDITY.
+	// Unrivalled says that all which do are paired, and that no mailbox has the folder's name.
 	Unique, Unrivalled bool
 	// Doomed says that the folder is to be deleted.
 	Doomed bool

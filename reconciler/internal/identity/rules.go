@@ -57,7 +57,8 @@ var stages = []stage{
 		{"promised, under another header", promised, []clues{byBody}, promisedText, Same},
 		{"an accepted upload, encoded anew", answeredUpload, []clues{byMessageID}, encodedAnew, Same},
 		{"promised, with its header, where bodies cannot be compared", promised, []clues{byContent | anySize}, inTarget, Same},
-		{"like an upload", upload, []clues{byMessageID, byBody}, resembles, Resembles},
+		{"an accepted upload with its fields, where bodies cannot be compared", answeredUpload, []clues{byDate}, fieldsAlone, Same},
+		{"like an upload", upload, []clues{byMessageID, byBody, byDate}, resembles, Resembles},
 		{"under another header or date", named, []clues{byBody | byDate, byBody}, rewritten, Rewritten},
 		{"with its header and date, where bodies cannot be compared", wanted, []clues{byContent | byDate | anySize}, anywhere, Rewritten},
 		{"to be expunged, where bodies cannot be compared", named, []clues{byContent | byDate | anySize}, anywhere, Edited},
@@ -150,12 +151,16 @@ func promisedText(s *Sought, r *Arrival) bool {
 
 func encodedAnew(s *Sought, r *Arrival) bool { return hasItsFields(s, r) && s.Header != r.Header }
 
+func fieldsAlone(s *Sought, r *Arrival) bool {
+	return surelyNew(s, r) && s.Fields.changes(r.Fields) == 0 && !differ(s.Body, r.Body)
+}
+
 // resembles leaves out an arrival with the very same header and another text, which no server makes of an upload.
 func resembles(s *Sought, r *Arrival) bool {
-	if !inTarget(s, r) || s.Header == r.Header && s.Body != r.Body {
+	if !inTarget(s, r) || s.Header == r.Header && differ(s.Body, r.Body) {
 		return false
 	}
-	return s.Fields.name(r.Fields) || s.Body == r.Body && s.Fields.changes(r.Fields) <= 1
+	return s.Fields.name(r.Fields) || fieldsAlone(s, r) || agree(s.Body, r.Body) && s.Fields.changes(r.Fields) <= 1
 }
 
 // The same bytes at another date may be another delivery, which is no reason to expunge.

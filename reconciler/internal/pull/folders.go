@@ -12,11 +12,13 @@ import (
 	"rmf/rmfstore"
 )
 
-// findFolders lists the server's folders, and decides which known one each is.
+// findFolders lists the server's folders, and decides which known one each is, from strong evidence to weak.
 func (l *look) findFolders(ctx context.Context) error {
-	if err := l.recognise(ctx); err != nil {
+	listed, err := l.list(ctx)
+	if err != nil {
 		return err
 	}
+	l.recogniseSurely(listed)
 	var missed []string
 	for _, key := range l.tree.Keys() {
 		if b := l.boxOf[key]; l.tree.Folders[key].UIDValidity != 0 && (b == nil || b.NoSelect) {
@@ -24,21 +26,25 @@ func (l *look) findFolders(ctx context.Context) error {
 		}
 	}
 	unlisted, err := l.open(ctx, missed, l.rows())
-	if err != nil || len(unlisted) == 0 {
+	if err != nil {
 		return err
 	}
 	for _, row := range unlisted {
 		l.unlisted = append(l.unlisted, row.Name)
 	}
-	return l.recognise(ctx)
-}
-
-// recognise goes from strong evidence to weak.
-func (l *look) recognise(ctx context.Context) (err error) {
-	l.listing, err = l.list(ctx)
-	if err != nil {
+	if len(unlisted) > 0 {
+		l.recogniseSurely(l.arrange(append(l.rows(), unlisted...)))
+	}
+	if err := l.recogniseByContent(ctx); err != nil {
 		return err
 	}
+	l.recogniseByPlace()
+	return nil
+}
+
+// recogniseSurely starts on a listing, with what needs no look at any message.
+func (l *look) recogniseSurely(listed *listing) {
+	l.listing = listed
 	l.boxOf = map[actions.FolderKey]*box{}
 	l.paths = l.expectedPaths()
 	l.sharers = map[uint32][]rmfstore.ServerFolder{}
@@ -50,11 +56,6 @@ func (l *look) recognise(ctx context.Context) (err error) {
 	l.recogniseByID()
 	l.recogniseByName()
 	l.recogniseReturned()
-	if err := l.recogniseByContent(ctx); err != nil {
-		return err
-	}
-	l.recogniseByPlace()
-	return nil
 }
 
 func (l *look) recogniseByID() {
@@ -174,7 +175,7 @@ func (l *look) recogniseByContent(ctx context.Context) error {
 				SameValidity: f.UIDValidity == b.Status.UIDValidity && !otherID,
 				Rewound:      rewound(f, b.Status),
 				Unique:       len(l.sharers[f.UIDValidity]) == 1 && len(l.sharing[f.UIDValidity]) == 1,
-				Unrivalled:   unpaired[f.UIDValidity] == 2,
+				Unrivalled:   unpaired[f.UIDValidity] == 2 && l.byName[l.paths[key]] == nil,
 			}
 			likeness.Weigh(folder, rows)
 			evidence = append(evidence, likeness)
