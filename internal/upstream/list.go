@@ -2,6 +2,7 @@ package upstream
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"regexp"
@@ -87,6 +88,9 @@ func (c *conn) listNames(ctx context.Context) (*listing, error) {
 	if c.uses(quota) {
 		commands = append(commands, l.askQuota())
 	}
+	if c.uses(listStatus) && c.uses(objectID) {
+		commands = append(commands, &command{text: plainList + " RETURN (STATUS " + idItems + ")", done: c.judgeIDs})
+	}
 	options := c.listOptions()
 	var lists []*command
 	if options != nil {
@@ -133,8 +137,7 @@ func (l *listing) run(ctx context.Context, first []*command, lists ...*command) 
 func (l *listing) mayBeFiltered(options []string) bool {
 	all := func(selected func(Mailbox) bool) bool {
 		return !slices.ContainsFunc(l.rows, func(row Mailbox) bool {
-			_, summarised := l.summaries[row.Name]
-			extended := summarised || !l.c.doubtsListing // and not just from the plain LIST
+			extended := l.summaries[row.Name].counted || !l.c.doubtsListing // and not just from the plain LIST
 			return extended && row.Name != inbox && !row.NoSelect && !selected(row)
 		})
 	}
@@ -208,9 +211,12 @@ func (l *listing) add(row Mailbox) {
 		return
 	}
 	if first := l.rows[i]; first.NoSelect || first.Err != nil { // a server may list a mailbox as a parent too
-		row.Subscribed = row.Subscribed || first.Subscribed
 		l.rows[i] = row
+		row = first
 	}
+	// Another LIST may have asked for other attributes.
+	l.rows[i].Subscribed = l.rows[i].Subscribed || row.Subscribed
+	l.rows[i].SpecialUse = cmp.Or(l.rows[i].SpecialUse, row.SpecialUse)
 }
 
 // extendedData is what follows the name in a LIST response.

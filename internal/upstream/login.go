@@ -92,7 +92,7 @@ func (s *session) waysIn(opts *Options) ([]*command, error) {
 		return []*command{loginCommand(opts), s.authenticate(mechanism)}, nil
 	case !disabled:
 		return []*command{loginCommand(opts)}, nil
-	case opts.Security == Insecure:
+	case opts.Security == Insecure && (s.caps.has("STARTTLS") || s.caps.values("AUTH") == nil):
 		return nil, s.needsTLS()
 	case offered("OAUTHBEARER") || offered("XOAUTH2") || s.caps.values("AUTH") == nil:
 		return nil, fmt.Errorf("%w: %s takes no passwords; add the account with --oauth", ErrLogin, s.addr)

@@ -5,6 +5,7 @@ import (
 	"hash/crc32"
 	"math"
 	"time"
+	"unicode"
 )
 
 type tokenKind int
@@ -81,7 +82,10 @@ func (t token) objectID() []byte {
 	if inner := t.items(); inner != nil {
 		t = inner.next()
 	}
-	if t.is("NIL") || t.is("0") || len(t.text) > 255 { // RFC 8474 §7
+	invalid := func(r rune) bool { // RFC 8474 §7
+		return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '_' && r != '-'
+	}
+	if t.is("NIL") || t.is("0") || len(t.text) > 255 || bytes.ContainsFunc(t.text, invalid) {
 		return nil
 	}
 	return t.text

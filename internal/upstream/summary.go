@@ -46,8 +46,15 @@ func parseSummary(args scanner) (wireName []byte, sum summary) {
 func (s *session) collectSummary(resp *response, summaries map[string]summary) {
 	wire, sum := parseSummary(resp.args)
 	name, ok := s.decodeName(wire)
-	if ok && sum.counted { // a status without a count would pass for an empty mailbox
+	earlier := summaries[name]
+	switch {
+	case !ok:
+	case sum.counted: // a status without a count would pass for an empty mailbox
+		sum.id = earlier.id
 		summaries[name] = sum
+	case sum.id != "":
+		earlier.id = sum.id
+		summaries[name] = earlier
 	}
 }
 
@@ -58,11 +65,11 @@ func (c *conn) statusItems() string {
 	} else {
 		items = append(items, "UNSEEN")
 	}
-	if c.uses(objectID) {
-		items = append(items, "MAILBOXID")
-	}
 	return parenthesise(items)
 }
+
+// idItems goes in a command of its own: asked together with the counts, Cyrus 3.6 answers with freed memory.
+const idItems = "(MAILBOXID)"
 
 func (c *conn) Status(ctx context.Context, names []string) ([]Mailbox, error) {
 	rows := make([]Mailbox, len(names))
@@ -116,9 +123,15 @@ func isOdd(err error) bool {
 // askStatus sends a STATUS for each row, and returns those that got no reply.
 func (c *conn) askStatus(ctx context.Context, rows []*Mailbox, summaries map[string]summary) (unanswered []*Mailbox, err error) {
 	items := c.statusItems()
-	commands := make([]*command, len(rows))
+	commands := c.leave()
+	counts := make([]*command, len(rows))
 	for i, row := range rows {
-		commands[i] = &command{text: "STATUS " + c.encodeName(row.Name) + " " + items, done: func(st status) { row.Err = st.refusal() }}
+		start := "STATUS " + c.encodeName(row.Name) + " "
+		if c.uses(objectID) {
+			commands = append(commands, &command{text: start + idItems, done: c.judgeIDs})
+		}
+		counts[i] = &command{text: start + items, done: func(st status) { row.Err = st.refusal() }}
+		commands = append(commands, counts[i])
 	}
 	err = c.run(ctx, func(resp *response) error {
 		err := c.s.complete(resp)
@@ -126,13 +139,20 @@ func (c *conn) askStatus(ctx context.Context, rows []*Mailbox, summaries map[str
 			c.s.collectSummary(resp, summaries)
 		}
 		return err
-	}, append(c.leave(), commands...)...)
-	for i, cmd := range commands {
+	}, commands...)
+	for i, cmd := range counts {
 		if !cmd.answered {
 			unanswered = append(unanswered, rows[i])
 		}
 	}
 	return unanswered, err
+}
+
+// judgeIDs takes the reply to a command for IDs, which a listing can do without.
+func (c *conn) judgeIDs(st status) {
+	if !st.ok && st.refused().odd {
+		c.abandon(objectID)
+	}
 }
 
 func (c *conn) askStatusPastFailures(ctx context.Context, rows []*Mailbox, summaries map[string]summary) error {
