@@ -100,6 +100,9 @@ func (w *watcher) watch(ctx context.Context, conn upstream.Conn, folder actions.
 			return err
 		}
 		w.notifies.Store(notifies)
+		if notifies {
+			r.notified("") // Something may have changed since the last round.
+		}
 	}
 	w.live.Store(true)
 	for {

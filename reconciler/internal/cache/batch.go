@@ -54,7 +54,7 @@ func (f *Filler) nextBatch(p *pass, most int64) (batch, error) {
 	first := p.queue[0]
 	b := batch{level: f.window.level(first)}
 	left := f.budget.leftFor(first.Date)
-	large := f.cost(first) > min(most, alwaysLarge)
+	large := f.comesInParts(first, most)
 	b.overBudget = left < f.cost(first) && (!large || left < shortestPart)
 	f.budget.noteHeldBack(b.overBudget)
 	if b.overBudget {
@@ -69,12 +69,21 @@ func (f *Filler) nextBatch(p *pass, most int64) (batch, error) {
 	for room := min(most, left); n < len(p.queue); n++ {
 		m := p.queue[n]
 		room -= f.cost(m)
-		if room < 0 || m.Folder != first.Folder || f.window.level(m) != b.level || f.cost(m) > alwaysLarge {
+		if room < 0 || m.Folder != first.Folder || f.window.level(m) != b.level || f.comesInParts(m, most) {
 			break
 		}
 	}
 	b.messages = p.queue[:n]
 	return b, nil
+}
+
+// comesInParts reports whether a message is too large for a step of most bytes, or has begun to arrive in parts.
+func (f *Filler) comesInParts(m rmfstore.ServerMessage, most int64) bool {
+	if f.cost(m) <= shortestStep {
+		return false
+	}
+	_, begun := f.partials.find(m)
+	return begun > 0 || f.cost(m) > min(most, alwaysLarge)
 }
 
 // reread brings a queue up to date: a pull may have moved its messages, or a client fetched them.

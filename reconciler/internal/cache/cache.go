@@ -318,8 +318,8 @@ func (f *Filler) lacks(tree mirror.Tree, m rmfstore.ServerMessage) bool {
 // order puts together the messages that one command can ask for, and the large ones last.
 func (f *Filler) order(messages []rmfstore.ServerMessage) []rmfstore.ServerMessage {
 	weight := func(m rmfstore.ServerMessage) int64 {
-		if cost := f.cost(m); cost > shortestStep && cost > min(f.pace.bytes, alwaysLarge) {
-			return cost
+		if f.cost(m) > min(f.pace.bytes, alwaysLarge) {
+			return m.Size
 		}
 		return 0
 	}
