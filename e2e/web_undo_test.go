@@ -6,12 +6,15 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/go-rod/rod/lib/proto"
+
 	"rmf/fixtures/imaptalk"
 )
 
 // shoot saves a picture of the page in the folder RMF_SCREENSHOTS, if that is set.
 func (b *tab) shoot(name string) {
 	if dir := os.Getenv("RMF_SCREENSHOTS"); dir != "" {
+		check(b.t, b.SetViewport(&proto.EmulationSetDeviceMetricsOverride{Width: 900, Height: 1100}))
 		picture, err := b.Screenshot(false, nil)
 		check(b.t, err)
 		writeFile(b.t, filepath.Join(dir, name+".png"), string(picture))
