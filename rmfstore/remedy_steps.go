@@ -80,20 +80,9 @@ func (r *remedier) putAt(in *Intent, path string) error {
 		copied := r.tx.copy(*m, target)
 		m = &copied
 	default:
-		err = r.move(m, target)
+		err = r.tx.move(m, target)
 	}
 	r.reflag(m, in)
-	return err
-}
-
-func (r *remedier) move(m *messageRow, target actions.FolderKey) error {
-	if m.folder == target {
-		return nil
-	}
-	err := r.tx.removable(m.folder)
-	if err == nil {
-		r.tx.act(m, actions.Action{Kind: actions.Move, Folder: target})
-	}
 	return err
 }
 
@@ -103,7 +92,7 @@ func (r *remedier) relocate(in *Intent, path string) error {
 	if err != nil {
 		return err
 	}
-	if err := r.move(r.message(in.Message), target); err != nil {
+	if err := r.tx.move(r.message(in.Message), target); err != nil {
 		return err
 	}
 	t := r.tx.tree

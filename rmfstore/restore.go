@@ -128,13 +128,14 @@ func (r *restorer) reflag(m *messageRow, add, remove actions.Flags) error {
 	return err
 }
 
-func (r *restorer) move(m *messageRow, target actions.FolderKey) error {
+// move logs a move, unless the message is there already.
+func (tx *Tx) move(m *messageRow, target actions.FolderKey) error {
 	if m.folder == target {
 		return nil
 	}
-	err := r.removable(m.folder)
+	err := tx.removable(m.folder)
 	if err == nil {
-		r.act(m, actions.Action{Kind: actions.Move, Folder: target})
+		tx.act(m, actions.Action{Kind: actions.Move, Folder: target})
 	}
 	return err
 }

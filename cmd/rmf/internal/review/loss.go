@@ -16,7 +16,7 @@ import (
 func (a Account) describeLoss(item Item, c rmfstore.Case, limit int) Item {
 	found, _ := strconv.Atoi(c.Detail) // The store wrote it.
 	item.Title = Count(found, "message") + " vanished from the server"
-	item.Did = "This was not done through rmf."
+	item.Did = "This was not done on this device."
 	item.Elsewhere = "A sync on " + c.Opened.Local().Format("Monday 2 January at 15:04") + " found " + Count(found, "message") + " gone from the server."
 	item.Result = "rmf removed them here too."
 	lost, err := a.Store.Lost(c.ID)

@@ -54,14 +54,21 @@ func newServer(t *testing.T) *dovecot.Server {
 
 // newRig returns a synced account whose INBOX holds the messages a and b, beside the empty folders A, B and Trash.
 func newRig(t *testing.T, server *dovecot.Server, opts reconciler.Options, setup string) *rig {
+	r := newRigAt(t, server.Addr, server.NewUser(), dovecot.Password, opts, "CREATE A; CREATE B; CREATE Trash; save INBOX a; save INBOX b; "+setup)
+	r.server = server
+	return r
+}
+
+// newRigAt returns a synced account on any server, after playing setup there.
+func newRigAt(t *testing.T, addr, user, password string, opts reconciler.Options, setup string) *rig {
 	store, err := rmfstore.Open(t.TempDir())
 	check(t, err)
-	r := &rig{Account: review.Account{Name: "work", Store: store}, t: t, server: server, user: server.NewUser()}
-	r.link = link.New(t, server.Addr)
+	r := &rig{Account: review.Account{Name: "work", Store: store}, t: t, user: user}
+	r.link = link.New(t, addr)
 	endpoint, err := upstream.ParseURL("imap+insecure://" + r.user + "@" + r.link.Addr())
 	check(t, err)
 	opts.Dial = func(ctx context.Context) (upstream.Conn, error) {
-		return upstream.Dial(ctx, upstream.Options{Endpoint: endpoint, Password: dovecot.Password})
+		return upstream.Dial(ctx, upstream.Options{Endpoint: endpoint, Password: password})
 	}
 	r.reconciler = reconciler.New(store, opts)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
@@ -74,8 +81,8 @@ func newRig(t *testing.T, server *dovecot.Server, opts reconciler.Options, setup
 		check(t, store.Check())
 		check(t, store.Close())
 	})
-	r.there = imaptalk.Open(t, server.Addr, r.user, dovecot.Password)
-	r.play(r.there, "CREATE A; CREATE B; CREATE Trash; save INBOX a; save INBOX b; "+setup)
+	r.there = imaptalk.Open(t, addr, r.user, password)
+	r.play(r.there, setup)
 	r.sync()
 	r.here = imaptalk.Open(t, listener.Addr().String(), "work", "any")
 	return r

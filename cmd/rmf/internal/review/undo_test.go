@@ -4,7 +4,9 @@ import (
 	"strings"
 	"testing"
 
+	"rmf/actions"
 	"rmf/cmd/rmf/internal/review"
+	"rmf/fixtures/provider"
 	"rmf/reconciler"
 )
 
@@ -119,5 +121,42 @@ func TestAMoveInTwoChangesIsUndoneInTwoSteps(t *testing.T) {
 		check(t, err)
 		r.sync()
 		r.holds(r.there, want)
+	}
+}
+
+func TestALostLabelIsNotDeletedMail(t *testing.T) {
+	t.Parallel()
+	gmail, err := provider.Start(provider.Gmail)
+	check(t, err)
+	t.Cleanup(gmail.Close)
+	r := newRigAt(t, gmail.Addr, "someone", provider.Password, reconciler.Options{}, "CREATE A; save INBOX a; save INBOX b; UID COPY 1:2 A")
+	start := r.outline(r.there)
+	deleted := func(want int) (keys []actions.MessageKey) {
+		t.Helper()
+		r.sync()
+		kept, err := r.Store.Deleted()
+		if err != nil || len(kept) != want {
+			t.Fatalf("deleted mail: %+v, %v", kept, err)
+		}
+		for _, m := range kept {
+			keys = append(keys, m.Key)
+		}
+		return keys
+	}
+	for _, script := range []string{"expunge 1", "DELETE A"} {
+		r.play(r.here, script)
+		deleted(0)
+		_, err = r.Undo("", false)
+		check(t, err)
+		deleted(0)
+		r.holds(r.there, start)
+	}
+	r.play(r.there, `UID MOVE 2 [Gmail]/Trash; SELECT [Gmail]/Trash; STORE 1 +FLAGS (\Deleted); EXPUNGE`)
+	_, err = r.Store.RestoreDeleted(deleted(3), "")
+	check(t, err)
+	deleted(0)
+	r.holds(r.there, start)
+	if items := r.items(); len(items) > 0 {
+		t.Error(items[0].Story())
 	}
 }

@@ -67,6 +67,8 @@ func deed(a *actions.Action, object string, past bool) string {
 			return either(past, "moved ", "move ") + object + place("from", from)
 		}
 		return either(past, "deleted ", "delete ") + object + place("from", from)
+	case actions.Send:
+		return either(past, "sent ", "send ") + object
 	case actions.CreateFolder:
 		return either(past, "created", "create") + place("the folder", to)
 	case actions.RenameFolder:
@@ -174,6 +176,8 @@ func (c conflict) elsewhere() string {
 		return "The server refused" + either(c.detail == "", ".", ": "+quote(strings.TrimSuffix(c.detail, "."))+".")
 	case actions.Uncopied:
 		return "An earlier copy of " + c.it() + " was not made, so this may be the only one."
+	case actions.InDoubt:
+		return "It is in doubt whether the server took the message."
 	case actions.Declined:
 		return "You chose to leave this out."
 	case actions.KeptLocal:
