@@ -1,6 +1,7 @@
 package reconciler
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"testing"
@@ -55,7 +56,7 @@ func TestTraffic(t *testing.T) {
 	expect("one flag", 3, 500, 7000)
 
 	other.Must(t, "MOVE 3900 F0")
-	expect("one move", 9, 2000, 14000)
+	expect("one move", 5, 1000, 9000)
 
 	for n := range rmfstore.UID(5) {
 		var moved, flagged []rmfstore.UID
@@ -66,7 +67,18 @@ func TestTraffic(t *testing.T) {
 		must(store.Move(rmfstore.Inbox, moved, target.Key))
 		must(store.ChangeFlags(rmfstore.Inbox, flagged, rmfstore.FlagChange{Add: actions.Flagged}))
 	}
-	expect("1,000 moves and 1,000 flag changes", 8, 30000, 600000)
+	expect("1,000 moves and 1,000 flag changes", 5, 30000, 600000)
+
+	for n := range 200 {
+		body := letter(n, 3000)
+		must(store.Append(rmfstore.Inbox, "", time.Unix(2e9+int64(n), 0), bytes.NewReader(body), int64(len(body))))
+	}
+	expect("200 uploads", 5, 700000, 60000)
+
+	for n := range 200 {
+		ok(t, store.CreateFolder(fmt.Sprint("New", n)))
+	}
+	expect("200 new folders", 5, 25000, 150000)
 	if got := other.Must(t, "STATUS F4 (MESSAGES)").Lines(); got[0] != "* STATUS F4 (MESSAGES 200)" {
 		t.Errorf("the server says %q", got[0])
 	}

@@ -34,7 +34,7 @@ var stages = []stage{
 		{"a copy at the UID that its reply named", unrivalledCopy, []clues{byHint | byDate | bySize}, surelyNew, Same},
 	}},
 	{(*matcher).readLikely, []rule{
-		{"back under its own UID", missedBefore, []clues{byUID | byContent | byDate, byUID | byDate | bySize}, uncontradicted, Same},
+		{"back under its own UID", missedBefore, []clues{byUID | byContent | byDate, byUID | byDate | bySize}, cameBack, Same},
 		{"promised, at the UID that its reply named", promised, []clues{byHint | byContent}, surelyNew, Same},
 		{"promised, and new in its target", promised, content, surelyNew, Same},
 		{"renumbered in its folder", vanished, inItsFolder, stayed, Same},
@@ -96,7 +96,10 @@ func anywhere(*Sought, *Arrival) bool { return true }
 
 func inTrash(s *Sought, r *Arrival) bool { return r.Mailbox.Trash && r.Folder != s.Folder }
 
-func uncontradicted(s *Sought, r *Arrival) bool { return !s.Contradicts(&r.Message) }
+// A UID at or beyond the cursor has been given out again, by a server that went back to a snapshot.
+func cameBack(s *Sought, r *Arrival) bool {
+	return !s.Contradicts(&r.Message) && (r.UID < r.Mailbox.Cursor || r.Mailbox.Cursor == 0)
+}
 
 // inTarget holds for a UID of the promise's folder that had not been given out before the command.
 func inTarget(s *Sought, r *Arrival) bool {
