@@ -215,6 +215,10 @@ func (tx *Tx) actOnFolder(a actions.Action, to string) {
 	a.Expect = actions.Expectation{Folder: f.Parent, Name: f.Name, Horizon: tx.lastMessage + 1}
 	a.Ref = actions.Ref{From: tx.tree.paths[a.Folder], To: to}
 	tx.log(&a)
-	tx.treeStale = true
+	if edited := tx.tree.after(&a, tx.server.Delimiter); edited != nil {
+		tx.tree = edited
+	} else {
+		tx.treeStale = true
+	}
 	tx.refresh()
 }
