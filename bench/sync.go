@@ -46,7 +46,7 @@ func firstSync(w *world) error {
 	for n := range 18000 {
 		total += int64(len(everyday.message(n).Body))
 	}
-	race(fmt.Sprintf("First sync: 18,000 messages, %s, on loopback", size(total).text), times, 0.5)
+	race(fmt.Sprintf("First sync: 18,000 messages, %s, on loopback", size(total).text), times, 0.25)
 	return nil
 }
 
@@ -99,7 +99,7 @@ func idleSync(w *world) error {
 
 func reconnect(w *world) error {
 	mail, changes := spread(9000, 6), edits(1000)
-	want, times, sent := mail.state(changes), map[string][]time.Duration{}, map[string]int64{}
+	want, times, sent := mail.state(changes), map[string][]time.Duration{}, map[string]link.Stats{}
 	for run := range w.runs {
 		for _, c := range contenders {
 			if run > 0 && c.name == "mbsync" {
@@ -114,7 +114,7 @@ func reconnect(w *world) error {
 					return err
 				}
 				took, err := s.sync()
-				times[c.name], sent[c.name] = append(times[c.name], took.wall), wire.Stats().Up
+				times[c.name], sent[c.name] = append(times[c.name], took.wall), wire.Stats()
 				return errors.Join(err, want.expect(c.name, s.state),
 					want.expect(c.name+"'s server", func() (state, error) { return stateAt(w.server.Addr, user) }))
 			})
@@ -123,7 +123,8 @@ func reconnect(w *world) error {
 			}
 		}
 	}
-	race("Reconnect after 1,000 moves into 5 folders and 1,000 flag changes, 50 ms round trip", times, 0.5)
-	bound(fmt.Sprintf("Its upload (interimap: %s)", size(sent["interimap"]).text), size(sent["rmf"]), size(50e3))
+	race("Reconnect after 1,000 moves into 5 folders and 1,000 flag changes, 50 ms round trip", times, 0.25)
+	bound(fmt.Sprintf("Its upload (interimap: %s)", size(sent["interimap"].Up).text), size(sent["rmf"].Up), size(50e3))
+	bound("Its round trips, after the greeting", number(sent["rmf"].RoundTrips, "round trips"), number(10, "round trips"))
 	return nil
 }

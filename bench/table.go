@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"log"
 	"slices"
 	"time"
 )
@@ -32,29 +33,27 @@ func size(n int64) figure {
 	return figure{float64(n), fmt.Sprintf("%.1f MB", float64(n)/1e6)}
 }
 
-func verdict(met bool) string {
-	if met {
-		return "yes"
-	}
-	return "**no**"
-}
+func number(n int, unit string) figure { return figure{float64(n), fmt.Sprint(n, " ", unit)} }
 
-// compare prints a ratio. A target of 0 is none.
+// compare prints a ratio, and warns if it is beyond its target. A target of 0 is none.
 func compare(job string, ours figure, peer string, theirs figure, target float64) {
-	ratio, goal, met := ours.value/theirs.value, "", ""
-	if target > 0 {
-		goal, met = fmt.Sprintf("≤ %g", target), verdict(ratio <= target)
-	}
+	ratio := ours.value / theirs.value
 	digits := 2
 	if ratio < 0.02 {
 		digits = 3
 	}
-	fmt.Printf("| %s | %s | %s: %s | %.*f | %s | %s |\n", job, ours.text, peer, theirs.text, digits, ratio, goal, met)
+	fmt.Printf("| %s | %s | %s: %s | %.*f |\n", job, ours.text, peer, theirs.text, digits, ratio)
+	if target > 0 && ratio > target {
+		log.Printf("that ratio is beyond its target of %g", target)
+	}
 }
 
-// bound prints a figure that has a limit of its own.
+// bound prints a figure, and warns if it is beyond its limit.
 func bound(job string, ours, limit figure) {
-	fmt.Printf("| %s | %s | | | ≤ %s | %s |\n", job, ours.text, limit.text, verdict(ours.value <= limit.value))
+	fmt.Printf("| %s | %s | | |\n", job, ours.text)
+	if ours.value > limit.value {
+		log.Printf("that is beyond its target of %s", limit.text)
+	}
 }
 
 func median[T time.Duration | int64](values []T) T {

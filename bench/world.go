@@ -22,6 +22,8 @@ const (
 // world is what the jobs share.
 type world struct {
 	runs int
+	// idle is how long an idle daemon is watched.
+	idle time.Duration
 	dir  string
 	rmf  string // the program
 	// server is the remote one. local is where interimap keeps its copy.
