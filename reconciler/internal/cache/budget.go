@@ -13,7 +13,7 @@ import (
 
 const (
 	// gmailBudget leaves a fifth of Gmail's 2,500 MB a day for listings and for other programs.
-	gmailBudget   = 2000 << 20
+	gmailBudget   = 2000e6
 	budgetSetting = "downloaded"
 	day           = 24 * time.Hour
 )
@@ -109,5 +109,5 @@ func (b *budget) problems() []string {
 		return nil
 	}
 	return []string{fmt.Sprintf("the download budget of %.4g MB a day (sync.max_download) is spent; older mail follows as it renews, or when a client reads it",
-		float64(b.limit())/(1<<20))}
+		float64(b.limit())/1e6)}
 }
