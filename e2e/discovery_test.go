@@ -132,7 +132,7 @@ func TestAddAsksForWhatIsMissing(t *testing.T) {
 		d.answer("Your mail address:", "me@exmaple.org")
 		d.answer("to type the address again", "")
 		d.answer("Your mail address:", "me@example.org")
-		d.answer("Send your password to thief.example? [y/N]", "")
+		d.answer("Sign in to thief.example? [y/N]", "")
 		d.answer("IMAP server", "localhost:port")
 		d.answer("IMAP server", byName(w.server.Addr))
 		d.answer("SMTP server", "")

@@ -3,6 +3,8 @@ package e2e
 import (
 	"crypto/sha256"
 	"crypto/tls"
+	"database/sql"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -17,6 +19,7 @@ import (
 	"rmf/fixtures/dovecot"
 	"rmf/fixtures/imaptalk"
 	"rmf/fixtures/link"
+	"rmf/fixtures/smtpserver"
 )
 
 // warnings returns the text of the messages in the review folder.
@@ -104,6 +107,47 @@ func TestFullDiskIsTold(t *testing.T) {
 		awaitNoWarning(t, c)
 		w.agree(c)
 	})
+}
+
+func TestMailThatIsNotSentIsTold(t *testing.T) {
+	t.Parallel()
+	w := newServer(t, dovecot.Options{})
+	relay := smtpserver.New(t)
+	refusing := func(command, reply string) {
+		relay.OnStep(func(step smtpserver.Step) string {
+			if strings.HasPrefix(step.Command, command) {
+				return reply
+			}
+			return ""
+		})
+	}
+	refusing("AUTH", "535 5.7.139 SMTP is turned off")
+	added := w.typing("", "add", account, "--server", w.url(), "--smtp", "smtp+insecure://"+w.user+"@"+relay.Addr, "--password-command", w.passwordCommand())
+	contains(t, added.stderr, "Sending will not work yet", "5.7.139")
+	w.prependConfig("smtp_listen = 'off'\n")
+	d := w.serve()
+	send := func(subject string) { w.typing(string(mail(subject).Body), "sendmail", "you@example.net") }
+	send("first")
+	awaitWarning(t, d.client(), "cannot log in to send", "5.7.139")
+	relay.OnStep(nil)
+	w.ok("login", account)
+	awaitNoWarning(t, d.client())
+
+	refusing("MAIL", "451 later")
+	send("second")
+	d.stop()
+	db, err := sql.Open("sqlite3", w.database(account))
+	check(t, err)
+	_, err = db.Exec("UPDATE outbox SET queued = queued - 25*3600")
+	check(t, errors.Join(err, db.Close()))
+	c := w.serve().client()
+	awaitWarning(t, c, "has not been sent for a day", "rmf outbox work")
+	relay.OnStep(nil)
+	w.ok("sync")
+	awaitNoWarning(t, c)
+	if n := len(relay.Messages()); n != 2 {
+		t.Errorf("%d messages were sent", n)
+	}
 }
 
 func TestDaemonWaitsForTheClientThatThenSeesItsFolders(t *testing.T) {

@@ -95,8 +95,8 @@ func (d *draft) findWithUser(ctx context.Context, address discover.Address) erro
 	given := *d
 	d.adopt(found)
 	if found.FromDNS {
-		note("Anyone on your network can forge an answer from DNS, so check that these servers are your provider's.")
-		trusted, err := confirm(ctx, "Send your password to "+hosts(found)+"?", false)
+		note("Anyone on your network can forge an answer from DNS, so check that these servers are your provider's before they get your secret.")
+		trusted, err := confirm(ctx, "Sign in to "+hosts(found)+"?", false)
 		if err != nil {
 			return err
 		}

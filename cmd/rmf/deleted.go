@@ -94,7 +94,7 @@ func (s *selector) choose(ctx context.Context, a *app) (account string, keys []a
 }
 
 func (a *app) deletedRestore() *cobra.Command {
-	cmd := &cobra.Command{Use: "restore [ID...]", Short: "Put deleted mail back, with its folder, flags and date"}
+	cmd := &cobra.Command{Use: "restore [ID...]", Short: "Put deleted mail back, with its folder, flags and date", Example: "  rmf deleted restore --folder Work"}
 	chosen := newSelector(cmd)
 	into := cmd.Flags().String("into", "", "put it in the folder `PATH` instead, which is created if need be")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -120,7 +120,7 @@ func (a *app) deletedRestore() *cobra.Command {
 }
 
 func (a *app) deletedErase() *cobra.Command {
-	cmd := &cobra.Command{Use: "erase [ID...]", Short: "Remove deleted mail from the disk now"}
+	cmd := &cobra.Command{Use: "erase [ID...]", Short: "Remove deleted mail from the disk now", Example: "  rmf deleted erase --all"}
 	chosen := newSelector(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		account, keys, err := chosen.choose(cmd.Context(), a)

@@ -20,6 +20,7 @@ func (a *app) exportMail() *cobra.Command {
 		Short: "Write the account's mail as Maildirs or mbox files",
 		Long: "Write the mail that clients see, with flags and dates. It comes from the cache, so this works offline, and\n" +
 			"says what the cache lacks.",
+		Example: "  rmf export --maildir backup",
 	}
 	maildir := cmd.Flags().String("maildir", "", "write each folder as a Maildir below `DIR`")
 	mbox := cmd.Flags().String("mbox", "", "write each folder as an mbox file below `DIR`")

@@ -6,6 +6,7 @@ import (
 	"io"
 	"io/fs"
 	"net"
+	"os"
 	"path/filepath"
 
 	"github.com/Microsoft/go-winio"
@@ -28,6 +29,11 @@ func listen(dir string) (net.Listener, error) {
 	listener, err := winio.ListenPipe(name, &winio.PipeConfig{SecurityDescriptor: access, InputBufferSize: 64 << 10, OutputBufferSize: 64 << 10})
 	if err != nil {
 		return nil, err
+	}
+	// winio reserves the name with an instance that nobody reads. Windows turns callers away from that one; Wine hands
+	// it to the first, who would wait for ever.
+	if first, err := os.OpenFile(name, os.O_RDWR, 0); err == nil {
+		_ = first.Close()
 	}
 	if err := atomicfile.Write(filepath.Join(dir, addressName), []byte(name)); err != nil {
 		return nil, errors.Join(err, listener.Close())

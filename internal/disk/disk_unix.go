@@ -38,3 +38,6 @@ func MakePrivate(dir string) error {
 	}
 	return nil
 }
+
+// RemoveAll removes a folder and all that is in it.
+func RemoveAll(dir string) error { return os.RemoveAll(dir) }

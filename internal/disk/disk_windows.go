@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -98,4 +99,21 @@ func MakePrivate(dir string) error {
 func entries(descriptor *windows.SECURITY_DESCRIPTOR) string {
 	_, list, _ := strings.Cut(descriptor.String(), "(")
 	return list
+}
+
+// RemoveAll removes a folder and all that is in it. Where the call that os.RemoveAll makes is not implemented, as in
+// Wine, it removes each file by name.
+func RemoveAll(dir string) error {
+	if err := os.RemoveAll(dir); !errors.Is(err, windows.ERROR_INVALID_FUNCTION) {
+		return err
+	}
+	var paths []string
+	err := filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
+		paths = append(paths, path)
+		return err
+	})
+	for _, path := range slices.Backward(paths) {
+		err = errors.Join(err, os.Remove(path))
+	}
+	return err
 }

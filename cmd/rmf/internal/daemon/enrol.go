@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 
 	"rmf/actions"
 	"rmf/cmd/rmf/internal/config"
 	"rmf/cmd/rmf/internal/credentials"
+	"rmf/internal/disk"
 	"rmf/rmfstore"
 )
 
@@ -146,7 +146,7 @@ func (h *Host) remove(ctx context.Context, r Removal) (None, error) {
 				a.log.Warn("cannot remove the account's secret from the keyring", "error", err)
 			}
 		}
-		return os.RemoveAll(a.dir())
+		return disk.RemoveAll(a.dir())
 	})
 }
 

@@ -40,6 +40,10 @@ var (
 		"Free some space, and rmf goes on with %s by itself. " + stalled}
 	otherFailure = trouble{"sync", "rmf cannot sync %s",
 		"To find out more, run this in a terminal:\n\n    rmf doctor %s\n\n" + stalled}
+	refusedSending = trouble{"smtp", "rmf cannot log in to send the mail of %s",
+		"Your mail is safe, and waits in rmf's outbox. To find out more, run this in a terminal:\n\n    rmf doctor %s"}
+	unsentMail = trouble{"outbox", "Mail from %s has not been sent for a day",
+		"Your mail is safe, and rmf goes on trying. To see what waits and why, run this in a terminal:\n\n    rmf outbox %s"}
 )
 
 // syncTroubles are the reasons why a round fails. At most one has a warning at a time.
@@ -70,6 +74,7 @@ func (a *Account) troubleOf(cause error) trouble {
 // warner keeps the warnings in an account's review folder in step with its troubles.
 type warner struct {
 	*Account
+	outbox   rmfstore.Outbox
 	warnings *review.Warnings
 	// failed is when a round was last seen to have failed, or the daemon started. failingSince is zero unless it still does.
 	failed, failingSince time.Time
@@ -77,7 +82,7 @@ type warner struct {
 }
 
 func keepWarnings(ctx context.Context, a *Account, store *rmfstore.Store) {
-	w := &warner{Account: a, warnings: review.NewWarnings(store), failed: time.Now()}
+	w := &warner{Account: a, outbox: store.Outbox(), warnings: review.NewWarnings(store), failed: time.Now()}
 	ticker := time.NewTicker(time.Second)
 	defer ticker.Stop()
 	for {
@@ -86,7 +91,8 @@ func keepWarnings(ctx context.Context, a *Account, store *rmfstore.Store) {
 			return
 		case <-ticker.C:
 		}
-		if err := w.lookAtSync(ctx); err != nil && ctx.Err() == nil && err.Error() != w.lastError {
+		err := errors.Join(w.lookAtSync(ctx), w.lookAtOutbox(ctx))
+		if err != nil && ctx.Err() == nil && err.Error() != w.lastError {
 			w.lastError = err.Error()
 			a.log.Error("cannot keep the warnings in the review folder", "error", err)
 		}
@@ -138,6 +144,33 @@ func (w *warner) warn(s reconciler.Status) error {
 		}
 	}
 	return err
+}
+
+// lookAtOutbox ends its warnings when the mail has gone, or been taken back.
+func (w *warner) lookAtOutbox(ctx context.Context) error {
+	waiting, err := w.outbox.Waiting()
+	if err != nil {
+		return err
+	}
+	if len(waiting) == 0 {
+		return w.withdraw(refusedSending, unsentMail)
+	}
+	cause := w.sendTrouble(ctx)
+	var untrusted *upstream.UntrustedError
+	// A login that the IMAP server refuses too has its warning already.
+	if (errors.Is(cause, upstream.ErrLogin) || errors.As(cause, &untrusted)) && w.failingSince.IsZero() {
+		if err := w.post(refusedSending, cause.Error()); err != nil {
+			return err
+		}
+	}
+	if time.Since(waiting[0].Queued) < 24*time.Hour+w.Settings().SendDelay {
+		return w.withdraw(unsentMail)
+	}
+	detail := "the oldest message has waited since " + waiting[0].Queued.Format("2 Jan 15:04")
+	if cause != nil {
+		detail += "; " + cause.Error()
+	}
+	return w.post(unsentMail, detail)
 }
 
 func (w *warner) post(t trouble, detail string) error {

@@ -16,6 +16,7 @@ import (
 	"rmf/fixtures/imaptalk"
 	"rmf/fixtures/memserver"
 	"rmf/fixtures/smtpserver"
+	"rmf/internal/disk"
 	"rmf/internal/smtpclient"
 	"rmf/internal/upstream"
 )
@@ -86,7 +87,7 @@ func (d *Demo) Close() error {
 	if d.server != nil {
 		errs = append(errs, d.server.Close())
 	}
-	return errors.Join(append(errs, os.RemoveAll(d.Dir))...)
+	return errors.Join(append(errs, disk.RemoveAll(d.Dir))...)
 }
 
 // Play goes offline, makes changes on both sides, reconnects, and tells what the server then holds.
