@@ -7,7 +7,7 @@ NFPM_VERSION := v2.48.0
 MD2MAN_VERSION := v2.0.7
 APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
 TYPESCRIPT_VERSION := 7.0.2
-TEST_PACKAGES := gcc libc6-dev dovecot-imapd dovecot-submissiond git-email thunderbird iproute2 mutt aerc alpine isync interimap systemd chromium dbus-daemon gnome-keyring
+TEST_PACKAGES := gcc libc6-dev dovecot-imapd dovecot-submissiond git-email libmailtools-perl thunderbird iproute2 mutt aerc alpine isync interimap systemd chromium dbus-daemon gnome-keyring
 # Cyrus and Courier conflict with Dovecot, so they are only unpacked, where the fixtures look for them.
 RMF_TEST_SERVERS ?= /opt/rmf-test-servers
 CYRUS_PACKAGES := cyrus-imapd cyrus-common libsasl2-modules libical3 libjansson4 libpcre3 libpq5 libwrap0 libxapian30

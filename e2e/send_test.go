@@ -8,8 +8,10 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -124,6 +126,29 @@ func TestSendingOffline(t *testing.T) {
 	}
 }
 
+func TestDaemonSendsAndFollowsUpByItself(t *testing.T) {
+	t.Parallel()
+	w := newDirectWorld(t)
+	w.ok("sync")
+	followedUp := make(chan struct{})
+	release := sync.OnceFunc(func() { close(followedUp) })
+	defer release()
+	w.sink.OnStep(func(smtpserver.Step) string {
+		<-followedUp
+		return ""
+	})
+	d := w.serve()
+	local := d.client()
+	d.submit(mail("slow").Body, "you@example.org")
+	fill(t, local, "Sent", mail("slow"))
+	fill(t, local, "Drafts", mail("unrelated"))
+	onServer := func() []string { return strings.Split(outline(t, w.remote), "\n") }
+	settles(t, "the server", onServer, "Drafts: unrelated", "INBOX:", "Sent:")
+	release()
+	settles(t, "the server", onServer, "Drafts: unrelated", "INBOX:", "Sent: slow")
+	settles(t, "the SMTP server", w.received, "slow [you@example.org]")
+}
+
 func TestRefusedRecipientIsReviewed(t *testing.T) {
 	t.Parallel()
 	w := newDirectWorld(t)
@@ -223,7 +248,7 @@ func TestLargeMessageIsStreamed(t *testing.T) {
 	}
 	check(t, os.WriteFile(fmt.Sprintf("/proc/%d/clear_refs", d.cmd.Process.Pid), []byte("5"), 0)) // The password's hash has set the peak.
 	before := peak()
-	large := append(mail("large").Body, bytes.Repeat([]byte(strings.Repeat("x", 98)+"\r\n"), 1_000_000)...)
+	large := slices.Concat(mail("large").Body, bytes.Repeat([]byte(strings.Repeat("x", 98)+"\r\n"), 1_000_000))
 	d.submit(large, "you@example.org")
 	eventually(t, "the large message", func() bool { return len(w.sink.Messages()) == 2 })
 	added := peak() - before

@@ -157,7 +157,8 @@ func (o Outbox) Listed(id ItemID) (*Outgoing, error) {
 // again gets the place of the first.
 func (o Outbox) Queue(from string, to []string, r io.Reader) (seq actions.Seq, err error) {
 	m := Outgoing{From: from}
-	if m.Recipients, err = envelope(from, to); err != nil {
+	m.Recipients, err = envelope(from, to)
+	if err != nil {
 		return 0, err
 	}
 	var body *staged

@@ -42,7 +42,8 @@ func (o Outbox) DoubtRestored() error {
 func (o Outbox) Offer(seq actions.Seq, addresses []string) error {
 	var m *Outgoing
 	err := o.store.Update(func(tx *Tx) (err error) {
-		if m, err = tx.waiting(seq); err != nil {
+		m, err = tx.waiting(seq)
+		if err != nil {
 			return err
 		}
 		if m.Declined {

@@ -52,8 +52,8 @@ func (tx *Tx) dropSuccessors(m *Outgoing) {
 	tx.treeStale = true // The item has grown, and gets a new notice.
 }
 
-// tier looks for the sends that new entries follow.
-type tier struct {
+// matcher looks for the sends that new entries follow.
+type matcher struct {
 	*Tx
 	// sends holds those that can gain successors, newest first.
 	sends   []Outgoing
@@ -62,7 +62,7 @@ type tier struct {
 }
 
 func (tx *Tx) tieNewEntries() {
-	t := tier{Tx: tx, drafts: tx.store.foldersFor(&tx.snapshot, actions.Drafts), headers: map[actions.Seq][]byte{}}
+	t := matcher{Tx: tx, drafts: tx.store.foldersFor(&tx.snapshot, actions.Drafts), headers: map[actions.Seq][]byte{}}
 	entries, err := readActions(tx.db, `seq > ? AND device = '' AND NOT sent AND +outcome = 'pending' AND message <> 0 AND (message > ?
 		OR expect_folder`+inList+`OR add_flags LIKE '%answered%' OR add_flags LIKE '%forwarded%' OR +message IN (SELECT message`+heldEntries+`))
 		ORDER BY seq`, tx.before.lastSeq, tx.before.lastMessage, jsonList(t.drafts))
@@ -80,7 +80,7 @@ func (tx *Tx) tieNewEntries() {
 }
 
 // tieToHeld handles an entry on a message of which an earlier one waits for a send, so that they keep their order.
-func (t *tier) tieToHeld(a *actions.Action) (handled bool) {
+func (t *matcher) tieToHeld(a *actions.Action) (handled bool) {
 	earlier, err := readActions(t.db, `seq IN (SELECT min(seq)`+heldEntries+`AND message = ?)`, a.Message)
 	t.fail(err)
 	if len(earlier) == 0 {
@@ -99,12 +99,12 @@ func (t *tier) tieToHeld(a *actions.Action) (handled bool) {
 	return true
 }
 
-func (t *tier) removesDraft(a *actions.Action) bool {
+func (t *matcher) removesDraft(a *actions.Action) bool {
 	leaves := a.Kind == actions.Move || a.Kind == actions.Copy || a.Kind == actions.Expunge && !a.WithFolder || a.Add.Has(actions.Deleted)
 	return leaves && slices.Contains(t.drafts, a.Expect.Folder) && !slices.Contains(t.drafts, a.Folder)
 }
 
-func (t *tier) tieByHeader(a *actions.Action) {
+func (t *matcher) tieByHeader(a *actions.Action) {
 	marks := a.Add.Without(replyMarks) != a.Add
 	if len(t.sends) == 0 || a.Kind != actions.Append && !t.removesDraft(a) && !marks {
 		return
@@ -134,7 +134,7 @@ func (m *Outgoing) isCopy(content ContentKey, messageID string) bool {
 }
 
 // adopt makes an entry a successor of a send, unless that has gone out already.
-func (t *tier) adopt(send *Outgoing, a *actions.Action) {
+func (t *matcher) adopt(send *Outgoing, a *actions.Action) {
 	t.noteSaved(send, a)
 	switch {
 	case send.Has(Delivered):
@@ -173,7 +173,7 @@ func (tx *Tx) tieMarks(a *actions.Action, send actions.Seq) {
 // isDraftOf reports whether the entry removes the draft that a send was written from. Thunderbird gives each
 // version a new Message-ID, so it may also be known by what it answers, or by its subject and recipients.
 // A send has one draft, so once that has come back the person can delete it.
-func (t *tier) isDraftOf(send *Outgoing, a *actions.Action, draft []byte) bool {
+func (t *matcher) isDraftOf(send *Outgoing, a *actions.Action, draft []byte) bool {
 	draftKey := a.Message
 	if a.Kind == actions.Copy {
 		draftKey = a.Source
@@ -185,7 +185,7 @@ func (t *tier) isDraftOf(send *Outgoing, a *actions.Action, draft []byte) bool {
 		AND (+outcome <> 'pending' OR iif(kind = 'copy', source, message) <> ?)`, send.Seq, jsonList(t.drafts), draftKey)) == 0
 }
 
-func (t *tier) resembles(send *Outgoing, draft []byte) bool {
+func (t *matcher) resembles(send *Outgoing, draft []byte) bool {
 	if send.isCopy(0, firstMessageID(draft)) {
 		return true
 	}
@@ -229,7 +229,7 @@ func (tx *Tx) tieEarlierCopy(send *Outgoing) {
 	}
 }
 
-func (t *tier) headerOf(send *Outgoing) []byte {
+func (t *matcher) headerOf(send *Outgoing) []byte {
 	if _, read := t.headers[send.Seq]; !read {
 		t.headers[send.Seq] = t.peekHeader(send.Content.Key)
 	}

@@ -19,7 +19,7 @@ func (a *app) sendmail() *cobra.Command {
 		Short: "Put the message on standard input in the outbox, as sendmail would",
 		Long: "Put the message on standard input in the outbox. The daemon sends it, or else the next `rmf sync`.\n" +
 			"Bcc fields are not sent. sendmail's -o, -B, -F, -N, -R, -V and -v are accepted, and ignored.",
-		Example:               `  set sendmail = "rmf sendmail --account work"    # in .muttrc`,
+		Example:               "  rmf sendmail you@example.org",
 		DisableFlagsInUseLine: true,
 		Args: func(_ *cobra.Command, args []string) error {
 			if mode != "m" {

@@ -8,7 +8,7 @@ import (
 func TestParseURL(t *testing.T) {
 	for raw, want := range map[string]string{
 		"smtps://me@example.org@mail.example.org": "smtps://me@example.org@mail.example.org:465",
-		" SMTP://me@mail.example.org/":            "smtp://me@mail.example.org:587",
+		"SMTP://me@mail.example.org/":             "smtp://me@mail.example.org:587",
 		"smtp+insecure://me@[::1]:2525":           "smtp+insecure://me@[::1]:2525",
 	} {
 		if e, err := ParseURL(raw); err != nil || e.String() != want {

@@ -34,10 +34,12 @@ func (r Request) Read(c *config.Config, input io.Reader) (e daemon.Envelope, mes
 	if err != nil {
 		return e, nil, err
 	}
-	if e.To, err = r.recipients(header); err != nil {
+	e.To, err = r.recipients(header)
+	if err != nil {
 		return e, nil, err
 	}
-	if e.From, err = r.sender(header); err != nil {
+	e.From, err = r.sender(header)
+	if err != nil {
 		return e, nil, err
 	}
 	authors, _ := mime.Addresses(header, "From")
