@@ -203,6 +203,7 @@ func (s *simulation) changeOnServer() {
 	case n == 1:
 		s.tell("%s is renumbered", from.Name)
 		ok(s.server.Renumber(from.Name))
+		s.renumbered[from.ID] = true
 	case n < 4 || len(from.Messages) == 0:
 		subject := s.name("n")
 		s.tell("%s arrives in %s", subject, to.Name)

@@ -39,9 +39,9 @@ type oracle struct {
 	paths   map[string]bool
 	renamed map[string]string
 	// folderIDs holds the server's ID of each folder that an actor has had in step with it, and standing the IDs of
-	// the folders in the end.
-	folderIDs map[actorsFolder]int
-	standing  map[int]bool
+	// the folders in the end that could be followed all along.
+	folderIDs            map[actorsFolder]int
+	standing, renumbered map[int]bool
 	// untagged holds the keywords that an undo has taken off.
 	untagged map[string]bool
 	// ended holds the actors whose data has been lost, or replaced by a backup.
@@ -68,7 +68,7 @@ type actorsFolder struct {
 func newOracle(met map[string]int, caught catches) oracle {
 	return oracle{
 		met: met, catches: caught, paths: map[string]bool{}, renamed: map[string]string{}, untagged: map[string]bool{},
-		folderIDs: map[actorsFolder]int{}, standing: map[int]bool{},
+		folderIDs: map[actorsFolder]int{}, standing: map[int]bool{}, renumbered: map[int]bool{},
 		ended: map[string]bool{}, untold: map[deed]int{}, owed: map[deed]string{}, outcomes: map[deed]rmfstore.Record{},
 		sender: map[deed]*device{}, restores: map[*device]int{}, unaware: map[*device]bool{},
 	}
@@ -173,7 +173,7 @@ func (s *simulation) judge() {
 	end := map[string][]copyOnServer{}
 	folders := slices.DeleteFunc(s.server.Folders(), func(f modelserver.Folder) bool { return f.ID == 0 })
 	for _, f := range folders {
-		s.standing[f.ID] = true
+		s.standing[f.ID] = !s.renumbered[f.ID]
 		for _, m := range f.Messages {
 			end[subjectOf(m.Raw)] = append(end[subjectOf(m.Raw)], copyOnServer{subjectOf(m.Raw), f.Name, f.ID, m.Flags})
 		}
