@@ -90,7 +90,13 @@ func TestScenariosOnCyrusAndCourier(t *testing.T) {
 		if !slices.Contains(s.Servers, "embedded") || s.Has(scenario.Anytime) || !thorough && family(s) != "conflicts" {
 			return nil
 		}
-		return []string{"cyrus", "courier", "cyrus+" + asDaemon, "courier+" + asDaemon}
+		var servers []string
+		for _, server := range []string{"cyrus", "courier"} {
+			if !slices.Contains(s.Except, server) {
+				servers = append(servers, server, server+"+"+asDaemon)
+			}
+		}
+		return servers
 	}
 	eachScenario(t, on, func(t *testing.T, s *scenario.Scenario, server string) { play(t, s, server, nil) })
 }

@@ -24,6 +24,9 @@ var passingMisbehaviours = []string{
 	"unlist Work", "vanish Work", "subscribed-only", "omit-on-select UIDVALIDITY", "omit-in-status UIDVALIDITY",
 }
 
+// rewriting names those after which the proxy rightly shows another header or date.
+var rewriting = []string{"redate", "stamp-uploads", "redate-uploads"}
+
 // TestMisbehaviourSweep has the server misbehave on one command of an ordinary day's sync. Once it behaves, both sides
 // must end as if it always had, with nothing to review. A thorough run tries each misbehaviour on each command that
 // it concerns; any other, on three that are spread over the sync.
@@ -46,6 +49,10 @@ func sweepMisbehaviours(t *testing.T, day *scenario.Scenario, server string) {
 	defer tests.Wait()
 	for i, misbehaviour := range passingMisbehaviours {
 		words := strings.Fields(misbehaviour)
+		day := *day
+		if slices.Contains(rewriting, words[0]) {
+			day.Mail = day.Mail.KnownByText()
+		}
 		var concerned []int
 		for n, command := range commands {
 			if relay.Concerns(words[0], command) {
@@ -62,7 +69,7 @@ func sweepMisbehaviours(t *testing.T, day *scenario.Scenario, server string) {
 			}
 			tests.Run(fmt.Sprintf("%.16s@%d", misbehaviour, n), func(t *testing.T) {
 				t.Logf("%s, at %s", misbehaviour, commands[n])
-				play(t, day, server, misbehaveAt(n, words))
+				play(t, &day, server, misbehaveAt(n, words))
 			})
 		}
 	}
