@@ -16,6 +16,7 @@ import (
 	"rmf/fixtures/ramdisk"
 	"rmf/fixtures/scenario"
 	"rmf/fixtures/sidebyside"
+	"rmf/internal/upstream"
 	"rmf/rmfstore"
 )
 
@@ -23,21 +24,37 @@ import (
 // it. Of those two, one hits `rmf sync` and the other the daemon. With RMF_THOROUGH set, both hit both.
 func TestKillOnCyrusAndCourier(t *testing.T) {
 	t.Parallel()
-	t.Run("cyrus", func(t *testing.T) {
-		s := cyrus.New(t, cyrus.Options{})
-		killAtEachWrite(t, brink{addr: s.Addr}, s.NewUser)
-	})
+	for name, disabled := range extensionsToDisable() {
+		t.Run(name, func(t *testing.T) {
+			s := cyrus.New(t, cyrus.Options{})
+			killAtEachWrite(t, brink{addr: s.Addr}, s.NewUser, disabled...)
+		})
+	}
 	t.Run("courier", func(t *testing.T) {
 		s := courier.New(t, courier.Options{})
 		killAtEachWrite(t, brink{addr: s.Addr, courier: true}, s.NewUser)
 	})
 }
 
-func killAtEachWrite(t *testing.T, model brink, newUser func() string) {
+// extensionsToDisable has Cyrus run with all its extensions and with none. A thorough run also turns each off alone.
+func extensionsToDisable() map[string][]string {
+	variants := map[string][]string{"cyrus": nil, "cyrus+no-extensions": upstream.Extensions()}
+	for _, name := range upstream.Extensions() {
+		if os.Getenv("RMF_THOROUGH") != "" {
+			variants["cyrus+no-"+name] = []string{name}
+		}
+	}
+	return variants
+}
+
+func killAtEachWrite(t *testing.T, model brink, newUser func() string, disabled ...string) {
 	model.story = mixedStory(t)
 	model.world = &world{home: newHome(t), link: link.New(t, model.addr), user: newUser(), passwordFile: filepath.Join(t.TempDir(), "password")}
 	writeFile(t, model.passwordFile, cyrus.Password+"\n")
 	model.add(account)
+	if len(disabled) > 0 {
+		model.appendConfig("[sync]\ndisable_extensions = ['" + strings.Join(disabled, "', '") + "']")
+	}
 
 	undisturbed := model.relive(t, newUser())
 	undisturbed.finish()

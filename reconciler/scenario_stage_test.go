@@ -62,6 +62,7 @@ type stage struct {
 const (
 	asDaemon     = "daemon" // each sync is left to Run
 	throughRelay = "relay"
+	without      = "no-" // followed by an extension's name, or "extensions" for all
 )
 
 // disturbance runs a sync ahead of the first Expect, and reports whether it met its fault.
@@ -133,6 +134,7 @@ func (st *stage) start() {
 		Dial: st.dial, Preferences: st.Preferences, Cache: reconciler.Cache{MaxMessageSize: limit},
 		Grace: -1, Logger: slog.New(commitHook{slog.DiscardHandler, st}),
 	}
+	options.DisabledExtensions = st.disabledExtensions()
 	if st.Settings["grace"] == "default" {
 		options.Grace = 0
 	}
@@ -149,6 +151,17 @@ func (st *stage) start() {
 	succeed(st.t, err)
 	go func() { _ = server.Serve(listener) }() // a failure shows as a client that cannot log in
 	st.proxy, st.here = server, st.player(listener.Addr().String())
+}
+
+func (st *stage) disabledExtensions() []string {
+	name, some := strings.CutPrefix(st.manner, without)
+	switch {
+	case !some:
+		return nil
+	case name == "extensions":
+		return upstream.Extensions()
+	}
+	return []string{name}
 }
 
 func (st *stage) stop() {

@@ -10,15 +10,31 @@ import (
 	"rmf/fixtures/link"
 	"rmf/fixtures/scenario"
 	"rmf/fixtures/sidebyside"
+	"rmf/internal/upstream"
 	"rmf/reconciler"
 )
 
 // swept returns the servers on which a scenario is repeated with faults.
 func swept(s *scenario.Scenario) []string {
+	if family(s) == "sweeps" {
+		return append(withoutEmbedded(s), extensionVariants()...)
+	}
 	if !s.Sweep && (!thorough || !repeatable(s)) {
 		return nil
 	}
 	return withoutEmbedded(s)
+}
+
+// extensionVariants adds Cyrus, which has the extensions that Dovecot lacks, and turns all extensions off. A thorough
+// run also turns each off alone.
+func extensionVariants() []string {
+	variants := []string{"cyrus", "dovecot+" + without + "extensions"}
+	for _, name := range upstream.Extensions() {
+		if thorough {
+			variants = append(variants, "dovecot+"+without+name, "cyrus+"+without+name)
+		}
+	}
+	return variants
 }
 
 // repeatable reports whether a scenario has no faults of its own.
@@ -45,21 +61,22 @@ func rehearse(t *testing.T, s *scenario.Scenario, server string) (commands []str
 	return commands, commits
 }
 
-// repeat plays a scenario beside others. A fault that is not met would test nothing.
+// repeat plays a scenario beside others. A fault that is not met would test nothing; but on Cyrus, what rmf must read
+// depends on the second in which each folder was made.
 func repeat(tests *sidebyside.Group, name string, s *scenario.Scenario, server string, disturb disturbance) {
 	tests.Run(name, func(t *testing.T) {
-		if !play(t, s, server, disturb) && s.Sweep {
+		if !play(t, s, server, disturb) && s.Sweep && !strings.HasPrefix(server, "cyrus") {
 			t.Error("the sync ended before the fault")
 		}
 	})
 }
 
-// TestSweep loses each command, and each reply, of the mixed replay; in the shorter scenarios, only those that
-// write. It also goes on from the files as they were just before each commit, as after a power cut.
+// TestSweep loses each command, and each reply, of the mixed replay; in the shorter scenarios and the variants, only
+// those that write. It also goes on from the files as they were just before each commit, as after a power cut.
 func TestSweep(t *testing.T) {
 	eachScenario(t, swept, func(t *testing.T, s *scenario.Scenario, server string) {
 		commands, commits := rehearse(t, s, server)
-		mixed := family(s) == "sweeps"
+		mixed := family(s) == "sweeps" && (thorough || slices.Contains(s.Servers, server))
 		tests := sidebyside.New(t)
 		defer tests.Wait()
 		for n := range 4 * len(commands) {
@@ -113,7 +130,7 @@ func crashAt(n int) disturbance {
 func TestADeadSocketHoldsUpNoClient(t *testing.T) {
 	on := func(s *scenario.Scenario) []string {
 		if family(s) == "sweeps" {
-			return swept(s)
+			return withoutEmbedded(s)
 		}
 		return nil
 	}

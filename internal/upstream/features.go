@@ -84,6 +84,18 @@ func CheckExtensions(names []string) error {
 	return nil
 }
 
+// Extensions returns the names of the features that a server has to offer, and of pipelining. With all of them
+// turned off, what remains is the plainest IMAP.
+func Extensions() []string {
+	names := []string{string(pipelining)}
+	for _, f := range slices.Sorted(maps.Keys(features)) {
+		if features[f].offeredBy != nil {
+			names = append(names, string(f))
+		}
+	}
+	return names
+}
+
 // uses reports whether the server has a feature, and nothing speaks against it.
 func (c *conn) uses(f feature) bool {
 	entry := features[f]
