@@ -35,6 +35,7 @@ type stage struct {
 	manner string
 	link   *link.Link
 	relay  *relay.Relay // behind the link, if the server is to misbehave
+	narrow *link.Narrow // behind the link, if it is to drop at any byte
 	faults faults
 	root   string
 
@@ -60,9 +61,10 @@ type stage struct {
 
 // A server's name may be followed by "+" and a manner of running the scenario.
 const (
-	asDaemon     = "daemon" // each sync is left to Run
-	throughRelay = "relay"
-	without      = "no-" // followed by an extension's name, or "extensions" for all
+	asDaemon          = "daemon" // each sync is left to Run
+	throughRelay      = "relay"
+	throughNarrowLink = "narrow"
+	without           = "no-" // followed by an extension's name, or "extensions" for all
 )
 
 // disturbance runs a sync ahead of the first Expect, and reports whether it met its fault.
@@ -98,6 +100,10 @@ func newStage(t *testing.T, s *scenario.Scenario, server string) *stage {
 		succeed(t, err)
 		t.Cleanup(st.relay.Close)
 		target = st.relay.Addr()
+	}
+	if st.manner == throughNarrowLink {
+		st.narrow = link.NewNarrow(t, target, link.Shape{})
+		target = st.narrow.Addr()
 	}
 	st.link = link.New(t, target)
 	st.there = st.otherClient()
