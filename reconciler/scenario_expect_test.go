@@ -172,6 +172,9 @@ func (st *stage) checkReview(want scenario.Expectation) {
 		kept = append(kept, st.keptBy(item.ID)...)
 		succeed(st.t, st.store.Dismiss(item.ID, 0))
 	}
+	if st.thinned {
+		want.Review = append(slices.Clone(want.Review), scenario.Item{Outcome: scenario.Maybe, Cause: rmfstore.MassLoss})
+	}
 	for _, w := range want.Review {
 		i := slices.IndexFunc(items, func(item rmfstore.Item) bool { return w.Fits(item.Outcome, item.Cause, item.Detail) })
 		if i >= 0 {

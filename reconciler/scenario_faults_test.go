@@ -106,6 +106,7 @@ func (st *stage) steerProvider(verb string, args []string) error {
 		st.provider.Throttle(n)
 	case "crowd":
 		st.provider.Crowd(args[0], n)
+		st.thinned = st.thinned || n == 0
 	case "window":
 		st.provider.SetWindow(n)
 	default:

@@ -51,6 +51,8 @@ type stage struct {
 	onCommit           atomic.Pointer[func()]
 	// arrivals counts the messages that the other client has added since the last Expect.
 	arrivals int
+	// thinned says that a crowd has been removed since the last Expect, which leaves out the item about that too.
+	thinned bool
 	// interrupted says that a sync was cut short since the last Expect.
 	interrupted bool
 	// racing is the Before or Anytime block that waits for the next sync.
@@ -251,7 +253,9 @@ func (st *stage) resetCounts() {
 	st.link.Reset()
 	st.uploads.Store(0)
 	st.downloads.Store(0)
-	st.arrivals, st.interrupted = 0, false
+	st.arrivals = 0
+	st.thinned = false
+	st.interrupted = false
 }
 
 func (st *stage) dial(ctx context.Context) (upstream.Conn, error) {
