@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 )
 
 // job is one group of measurements.
@@ -22,6 +23,10 @@ var jobs = []job{
 	{"first", firstSync},
 	{"idle", idleSync},
 	{"reconnect", reconnect},
+	{"add", additions},
+	{"plain", withoutCondstore},
+	{"folders", manyFolders},
+	{"create", offlineCreates},
 	{"read", reading},
 	{"search", searching},
 	{"notmuch", besideNotmuch},
@@ -44,15 +49,16 @@ func main() {
 	}
 	only := flag.String("only", "", "a regular expression for the jobs to run, of: "+strings.Join(names, ", "))
 	runs := flag.Int("runs", 3, "how often to repeat a timing; the median counts")
+	idle := flag.Duration("idle", 2*time.Minute, "for how many whole minutes to watch an idle daemon")
 	flag.Parse()
 	log.SetFlags(log.Ltime)
-	if err := run(*only, *runs); err != nil {
+	if err := run(*only, *runs, *idle); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
 }
 
-func run(only string, runs int) error {
+func run(only string, runs int, idle time.Duration) error {
 	wanted, err := regexp.Compile(only)
 	if err != nil {
 		return fmt.Errorf("-only: %w", err)
@@ -66,7 +72,8 @@ func run(only string, runs int) error {
 		return err
 	}
 	defer w.close()
-	fmt.Println("| job | rmf | compared with | ratio | target | met |\n| --- | --- | --- | --- | --- | --- |")
+	w.idle = max(idle.Truncate(time.Minute), time.Minute)
+	fmt.Println("| job | rmf | compared with | ratio |\n| --- | --- | --- | --- |")
 	for _, j := range chosen {
 		log.Println("running", j.name)
 		if err := j.run(w); err != nil {
