@@ -95,6 +95,8 @@ type Promise struct {
 	Upload, Answered bool
 	// MayHaveLeft says that the message can have arrived, and been taken out of the folder since.
 	MayHaveLeft bool
+	// Move says that the command was a MOVE, and Took that its original has gone.
+	Move, Took bool
 }
 
 // Absence is what came of missing a message.
@@ -138,7 +140,7 @@ const (
 	Rewritten
 	// Edited is a later version, with another text.
 	Edited
-	// Resembles is too like an upload to send that again, and not enough to be taken for it.
+	// Resembles is too like an upload or copy to send that again, and not enough to be taken for it.
 	Resembles
 	// Discarded is the copy that the server has put in Trash of what we expunged, as Courier may.
 	Discarded

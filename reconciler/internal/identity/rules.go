@@ -43,7 +43,8 @@ var stages = []stage{
 		{"moved by someone else", vanished, contentAndFlags, escaped, Same},
 		{"expunged, and copied to Trash", expunged, content, inTrash, Discarded},
 		{"promised, and moved on since", mayHaveLeft, content, anywhere, Same},
-		{"promised, and given another date", promised, []clues{byContent}, inTarget, Same},
+		{"promised, and given another date", likelyMade, []clues{byContent}, inTarget, Same},
+		{"like a copy whose reply was lost, at another date", unansweredCopy, []clues{byContent}, surelyNew, Resembles},
 		{"given another date under its UID", vanished, []clues{byUID | byContent}, anywhere, Same},
 		{"taken for gone, but only out of sight", takenForGone, content, wasOutOfSight, Same},
 		{"never read, but alone with its date and size", unrivalledUnread, []clues{byDate | bySize}, anywhere, Same},
@@ -54,9 +55,9 @@ var stages = []stage{
 	}},
 	{(*matcher).readSimilar, []rule{
 		{"an upload with its text, at the UID that its reply named", upload, []clues{byHint | byBody}, surelyNew, Same},
-		{"promised, under another header", promised, []clues{byBody}, promisedText, Same},
+		{"promised, under another header", likelyMade, []clues{byBody}, promisedText, Same},
 		{"an accepted upload, encoded anew", answeredUpload, []clues{byMessageID}, encodedAnew, Same},
-		{"promised, with its header, where bodies cannot be compared", promised, []clues{byContent | anySize}, inTarget, Same},
+		{"promised, with its header, where bodies cannot be compared", likelyMade, []clues{byContent | anySize}, inTarget, Same},
 		{"an accepted upload with its fields, where bodies cannot be compared", answeredUpload, []clues{byDate}, fieldsAlone, Same},
 		{"like an upload", upload, []clues{byMessageID, byBody, byDate}, resembles, Resembles},
 		{"under another header or date", named, []clues{byBody | byDate, byBody}, rewritten, Rewritten},
@@ -77,6 +78,13 @@ func unread(s *Sought) bool         { return vanished(s) && s.Header == actions.
 // Servers and libraries mix up the pairs in COPYUID, so a rival with the same date and size calls for headers.
 func unrivalledCopy(s *Sought) bool   { return promised(s) && !s.Promise.Upload && s.unrivalled }
 func unrivalledUnread(s *Sought) bool { return unread(s) && s.unrivalled }
+
+// likelyMade allows weaker evidence. An upload has its body compared, and a MOVE shows in its original.
+func likelyMade(s *Sought) bool {
+	return promised(s) && (s.Promise.Upload || s.Promise.Answered || s.Promise.Took)
+}
+
+func unansweredCopy(s *Sought) bool { return promised(s) && !likelyMade(s) && !s.Promise.Move }
 
 func missedBefore(s *Sought) bool { return s.Absence != nil }
 

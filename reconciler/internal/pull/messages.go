@@ -220,12 +220,14 @@ func (l *look) linkMoves() {
 	moves := map[actions.MessageKey]*identity.Sought{}
 	for _, s := range l.sought {
 		if s.promise != nil && !s.promise.Keep && l.conn.Traits().Move {
+			s.Promise.Move = true
 			moves[s.promise.Replaces] = &s.Sought
 		}
 	}
 	for _, s := range l.sought {
-		if s.promise == nil {
-			s.TakenBy = moves[s.known.Key]
+		if move := moves[s.known.Key]; move != nil && s.promise == nil {
+			s.TakenBy = move
+			move.Promise.Took = true
 		}
 	}
 }

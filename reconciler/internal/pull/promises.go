@@ -88,11 +88,11 @@ func (l *look) fateOf(s *sought, steady, originalGone bool) fate {
 		return awaitedBriefly
 	case !p.Answered && waited < l.patience.lag:
 		return awaitedBriefly
-	case !p.Answered, l.targetChanged(p):
+	case !p.Answered:
 		return void
 	case waited < l.patience.accepted:
 		return awaitedBriefly
-	case !numbered: // A command on a missing UID is answered OK too.
+	case !numbered, l.targetChanged(p): // A command on a missing UID is answered OK too.
 		return void
 	case !l.gaveOutUID(p) && waited < l.patience.numbered:
 		return awaited
