@@ -124,6 +124,7 @@ func TestSendingOffline(t *testing.T) {
 	if out := w.ok("outbox", "--json"); strings.TrimSpace(out) != "[]" {
 		t.Errorf("the outbox has %s", out)
 	}
+	contains(t, w.ok("log"), "Send “kept”")
 }
 
 func TestDaemonSendsAndFollowsUpByItself(t *testing.T) {
