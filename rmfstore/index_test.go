@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -149,8 +150,6 @@ func TestIndexFollowsTheCache(t *testing.T) {
 	}
 }
 
-// FuzzIndexAgainstScan looks for a text, and for the pieces of a message, raw and decoded, both with the index and
-// by reading. What reading finds must not be ruled out.
 func FuzzIndexAgainstScan(f *testing.F) {
 	for _, sample := range mimetest.Untidy() {
 		f.Add(sample.Raw[:min(len(sample.Raw), 2000)], "Jane Doe <jane@example.org>")
@@ -159,24 +158,49 @@ func FuzzIndexAgainstScan(f *testing.F) {
 	f.Add("\r\n"+strings.Repeat("x", 32<<10-3)+"abcédef", "ABCÉDEF") // across two reads
 	s := must(Open(f.TempDir()))
 	defer s.Close()
-	f.Fuzz(func(t *testing.T, raw, text string) {
-		raw += strings.Repeat("\r\n", 5000) // which makes room for a filter that is not full
-		add(s, raw)
-		ok(t, s.UpdateIndex(t.Context()))
-		index := must(s.Index([]actions.MessageKey{s.current.Load().lastMessage}))
-		message := must(mime.Parse(strings.NewReader(raw), int64(len(raw))))
-		header := must(mime.ReadHeader(strings.NewReader(raw), int64(len(raw))))
-		names := []string{"From", "To", "Subject", strings.TrimSpace(strings.SplitN(raw, ":", 2)[0])}
+	f.Fuzz(func(t *testing.T, raw, text string) { compareWithScan(t, s, raw, text) })
+}
 
-		summary := mime.Summarize(header)
-		texts := append(strings.Fields(raw+" "+summary.From+" "+summary.Subject), text, summary.From, summary.Subject)
-		for _, text := range texts[max(0, len(texts)-60):] {
-			needle := mime.NewNeedle(text)
-			inField := slices.ContainsFunc(names, func(name string) bool { return needle.InField(header, name) })
-			inText, _ := needle.InText(message)
-			if (inField || inText) && index.RuleOut(text, Whole)[0] {
-				t.Fatalf("%q is ruled out, and is in %.300q", text, raw)
-			}
+func TestIndexAgainstScanOnMutatedMail(t *testing.T) {
+	rounds := 100
+	if os.Getenv("RMF_THOROUGH") != "" {
+		rounds = 3000
+	}
+	samples := mimetest.Untidy()
+	pieces := []string{"=?", "?=", "=?utf-8?q?", "=?x?b?", "\r\n", "\r\n ", "\r", ":", "(", ")", `"`, "<", "@", "=", "\xc3", "ß", "ǆ", "\u00a0", "\x00"}
+	random := rand.New(rand.NewPCG(1, 1))
+	s := open(t, t.TempDir())
+	for range rounds {
+		raw := samples[random.IntN(len(samples))].Raw
+		raw = raw[:min(len(raw), 2000)]
+		for range 1 + random.IntN(4) {
+			at := random.IntN(len(raw))
+			raw = raw[:at] + pieces[random.IntN(len(pieces))] + raw[at+random.IntN(2):]
 		}
-	})
+		at := random.IntN(len(raw))
+		compareWithScan(t, s, raw, raw[at:min(at+4+random.IntN(12), len(raw))])
+	}
+}
+
+// compareWithScan stores a message, and looks for a text and for the message's own words, both with the index and
+// by reading. What reading finds must not be ruled out.
+func compareWithScan(t *testing.T, s *Store, raw, text string) {
+	raw += strings.Repeat("\r\n", 5000) // which makes room for a filter that is not full
+	add(s, raw)
+	ok(t, s.UpdateIndex(t.Context()))
+	index := must(s.Index([]actions.MessageKey{s.current.Load().lastMessage}))
+	message := must(mime.Parse(strings.NewReader(raw), int64(len(raw))))
+	header := must(mime.ReadHeader(strings.NewReader(raw), int64(len(raw))))
+	names := []string{"From", "To", "Subject", strings.TrimSpace(strings.SplitN(raw, ":", 2)[0])}
+
+	summary := mime.Summarize(header)
+	texts := append(strings.Fields(raw+" "+summary.From+" "+summary.Subject), text, summary.From, summary.Subject)
+	for _, text := range texts[max(0, len(texts)-60):] {
+		needle := mime.NewNeedle(text)
+		inField := slices.ContainsFunc(names, func(name string) bool { return needle.InField(header, name) })
+		inText, _ := needle.InText(message)
+		if (inField || inText) && index.RuleOut(text, Whole)[0] {
+			t.Fatalf("%q is ruled out, and is in %.300q", text, raw)
+		}
+	}
 }

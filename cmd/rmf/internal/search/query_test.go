@@ -11,8 +11,8 @@ import (
 
 var now = time.Date(2026, 3, 31, 15, 0, 0, 0, time.UTC)
 
-func day(year int, month time.Month, day int) time.Time {
-	return time.Date(year, month, day, 0, 0, 0, 0, time.UTC)
+func day(month time.Month, day int) time.Time {
+	return time.Date(2026, month, day, 0, 0, 0, 0, time.UTC)
 }
 
 func TestParse(t *testing.T) {
@@ -21,8 +21,8 @@ func TestParse(t *testing.T) {
 		`subject:"two words" "in:quotes"`: {Terms: []Term{{"subject", "two words"}, {"", "in:quotes"}}},
 		`in:Sent Items|a phrase`:          {Terms: []Term{{"", "a phrase"}}, Folders: []string{"Sent Items"}},
 		`3:30 from https://example.org`:   {Terms: []Term{{"", "3:30"}, {"", "from"}, {"", "https://example.org"}}},
-		`since:2026-02-01 before:2026-3`:  {Since: day(2026, 2, 1), Before: day(2026, 3, 1)},
-		`since:2w before:yesterday`:       {Since: day(2026, 3, 17), Before: day(2026, 3, 30)},
+		`since:2026-02-01 before:2026-3`:  {Since: day(2, 1), Before: day(3, 1)},
+		`since:2w before:yesterday`:       {Since: day(3, 17), Before: day(3, 30)},
 	} {
 		if got, err := Parse(strings.Split(args, "|"), now); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s gives %+v, %v", args, got, err)
