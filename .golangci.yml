@@ -29,6 +29,8 @@ linters:
             - {pkg: net, desc: actions and planning do no I/O}
             - {pkg: database/sql, desc: actions and planning do no I/O}
             - {pkg: rmf/rmfstore, desc: actions and planning do no I/O}
+            - {pkg: rmf/reconciler, desc: imports run one way}
+            - {pkg: rmf/proxy, desc: imports run one way}
         libraries-know-no-store:
           list-mode: lax
           files: ["${base-path}/internal/**"]
@@ -42,6 +44,8 @@ linters:
           deny:
             - {pkg: github.com/emersion/go-imap, desc: the store does not speak IMAP}
             - {pkg: rmf/internal/upstream, desc: the store does not speak IMAP}
+            - {pkg: rmf/reconciler, desc: imports run one way}
+            - {pkg: rmf/proxy, desc: imports run one way}
         proxy-serves-from-the-store:
           list-mode: lax
           files: ["**/proxy/**", "!$test"]
