@@ -30,8 +30,10 @@ func TestDamageIsRepairedOrListed(t *testing.T) {
 	contains(t, w.ok("check", "--repair"), "fetched 1 damaged message again", "only rmf had 1 damaged message", "“found early” in A")
 	w.ok("check")
 
+	w.spoil("sound")
+	contains(t, w.ok("export", "--maildir", t.TempDir(), "--folder", "INBOX"), "1 message in INBOX not cached")
 	w.spoil("found late")
-	w.ok("sync")
+	contains(t, w.ok("sync"), "1 message downloaded")
 	holds(t, w.remote, "A: upload", "B:", "INBOX: cached; sound")
 	for _, subject := range []string{"found early", "found late"} {
 		id := w.itemAbout(subject)

@@ -84,7 +84,7 @@ func (r *restorer) restorable(key actions.MessageKey) (deletedRow, error) {
 	switch {
 	case len(rows) == 0 || rows[0].Content.Damaged():
 		return deletedRow{}, errNotKept
-	case rows[0].Content.Level != Whole && !(r.server.Labels && len(r.originals(rows[0])) > 0):
+	case rows[0].Content.Level != Whole && (!r.server.Labels || len(r.originals(rows[0])) == 0):
 		return deletedRow{}, errNeverCached
 	}
 	return rows[0], nil

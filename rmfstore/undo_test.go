@@ -62,9 +62,9 @@ func numbered(name string, n int) []string {
 	return texts
 }
 
-func expunge(t *testing.T, s *Store, folder actions.FolderKey, uids ...UID) {
-	must(s.ChangeFlags(folder, uids, FlagChange{Add: actions.Deleted}))
-	ok(t, s.Expunge(folder, uids))
+func expunge(t *testing.T, s *Store, uids ...UID) {
+	must(s.ChangeFlags(Inbox, uids, FlagChange{Add: actions.Deleted}))
+	ok(t, s.Expunge(Inbox, uids))
 }
 
 func TestCommandsAreGroupedIntoChanges(t *testing.T) {
@@ -75,9 +75,9 @@ func TestCommandsAreGroupedIntoChanges(t *testing.T) {
 	pulled(t, s, Inbox, numbered("a", 4)...)
 	must(s.ChangeFlags(Inbox, []UID{1, 2}, FlagChange{Add: actions.Seen}))
 	must(s.Copy(Inbox, []UID{1, 2}, work))
-	expunge(t, s, Inbox, 1, 2)
+	expunge(t, s, 1, 2)
 	must(s.Move(Inbox, []UID{3}, work))
-	expunge(t, s, Inbox, 4)
+	expunge(t, s, 4)
 	ok(t, s.DeleteFolder("Work"))
 	const want = "[[expunge:3 delete:1] [flags:1 expunge:1] [move:1] [copy:2 flags:2 expunge:2] [flags:2]]"
 	outline := func() string {
@@ -105,7 +105,7 @@ func TestCommandsAreGroupedIntoChanges(t *testing.T) {
 func TestAPlanCannotSendWhatWasUndoneMeanwhile(t *testing.T) {
 	s := open(t, t.TempDir())
 	pulled(t, s, Inbox, note)
-	expunge(t, s, Inbox, 1)
+	expunge(t, s, 1)
 	planned := must(s.Pending())
 	if undone := must(s.Undo(must(s.LastChange()).ID, false)); !undone.Cancelled || must(s.CountPending()) != 0 {
 		t.Fatalf("undone = %+v", undone)
@@ -136,7 +136,7 @@ func TestWhatCountsAsDeletedMail(t *testing.T) {
 	}))
 	vanish(t, s, keys[0], keys[1], keys[2], leftOut[0])
 	pulled(t, s, work, numbered("a", 2)[1]) // The second had only moved.
-	expunge(t, s, Inbox, 4)
+	expunge(t, s, 4)
 	deleted := must(s.Deleted())
 	if len(deleted) != 2 || deleted[0].Key != keys[3] || deleted[0].ByServer || deleted[1].Key != keys[2] || !deleted[1].ByServer {
 		t.Fatalf("deleted = %+v", deleted)
@@ -210,7 +210,7 @@ func TestErasedMailLeavesNoBytes(t *testing.T) {
 	const secret = "Subject: xylophone\r\n\r\nThe xylophone is under the bed.\r\n"
 	for name, erase := range map[string]func(s *Store, key actions.MessageKey){
 		"on request, while its expunge is pending": func(s *Store, key actions.MessageKey) {
-			expunge(t, s, Inbox, 1)
+			expunge(t, s, 1)
 			must(s.EraseDeleted([]actions.MessageKey{key}))
 		},
 		"when none is to be kept": func(s *Store, key actions.MessageKey) {
