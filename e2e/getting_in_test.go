@@ -138,7 +138,7 @@ func TestMailThatIsNotSentIsTold(t *testing.T) {
 	d.stop()
 	db, err := sql.Open("sqlite3", w.database(account))
 	check(t, err)
-	_, err = db.Exec("UPDATE outbox SET queued = queued - 25*3600")
+	_, err = db.Exec("UPDATE log SET clock = clock - (25*3600*1000 << 16)")
 	check(t, errors.Join(err, db.Close()))
 	c := w.serve().client()
 	awaitWarning(t, c, "has not been sent for a day", "rmf outbox work")

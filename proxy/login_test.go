@@ -71,7 +71,8 @@ func TestBrokenStoreIsNotAWrongPassword(t *testing.T) {
 		o.Login = func(string, string) (*proxy.Account, error) { return nil, fmt.Errorf("ann:\n%w", rmfstore.ErrNewer) }
 	}).dial()
 	for range 2 * throttle.Burst {
-		c.do("LOGIN ann "+password, "NO [UNAVAILABLE] ann: the store was written by a newer rmf")
+		c.do("LOGIN ann "+password, "OK [ALERT] rmf cannot open this account: ann: the store was written by a newer rmf",
+			"NO [UNAVAILABLE] ann: the store was written by a newer rmf")
 	}
 }
 

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -169,8 +168,11 @@ func (d *draft) chooseName(c *config.Config) error {
 
 // noteMovedListeners says which listeners have left their ports to a server on this machine.
 func (a *app) noteMovedListeners() {
-	c, _ := config.Load(a.opts.Paths.File)
-	for _, moved := range cmp.Or(c, &config.Config{}).Moved {
+	c, err := config.Load(a.opts.Paths.File)
+	if err != nil { // It has just loaded, and the next command reports a change.
+		return
+	}
+	for _, moved := range c.Moved {
 		say("%s", moved)
 	}
 }

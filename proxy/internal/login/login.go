@@ -44,6 +44,8 @@ type Refusal struct {
 	Text string
 	// Wrong says that the name or password was. Clients then forget the password, so nothing else may claim it.
 	Wrong bool
+	// NeedsUser says that the store will not open until someone acts. It can hold no notice, so the client is alerted.
+	NeedsUser bool
 }
 
 // ShuttingDown is what clients are told when the server stops.
@@ -66,7 +68,7 @@ func (g *Gate) Enter(ctx context.Context, from net.Addr, name, password string) 
 	}
 	account, err := g.check(name, password)
 	if slices.ContainsFunc(storeFaults, func(fault error) bool { return errors.Is(err, fault) }) {
-		return nil, &Refusal{Text: err.Error()}
+		return nil, &Refusal{Text: err.Error(), NeedsUser: !errors.Is(err, rmfstore.ErrClosed)}
 	}
 	if err != nil || account == nil {
 		g.failures.Fail(key, time.Now())

@@ -13,8 +13,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/emersion/go-imap/v2"
-
 	"rmf/actions"
 	"rmf/proxy/internal/login"
 	"rmf/rmfstore"
@@ -43,13 +41,10 @@ func NewHost(config Config) *Host {
 	return &Host{Config: config, accounts: map[*rmfstore.Store]*shared{}}
 }
 
-func (h *Host) login(ctx context.Context, from net.Addr, name, password string) (*Account, *shared, error) {
+func (h *Host) login(ctx context.Context, from net.Addr, name, password string) (*Account, *shared, *login.Refusal) {
 	account, refusal := h.Gate.Enter(ctx, from, name, password)
-	if refusal != nil && refusal.Wrong {
-		return nil, nil, no(imap.ResponseCodeAuthenticationFailed, refusal.Text)
-	}
 	if refusal != nil {
-		return nil, nil, no(imap.ResponseCodeUnavailable, refusal.Text)
+		return nil, nil, refusal
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()

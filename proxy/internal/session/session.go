@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/emersion/go-imap/v2"
 	"github.com/emersion/go-imap/v2/imapserver"
 
 	"rmf/proxy/internal/login"
@@ -52,11 +53,13 @@ func (h *Host) NewSession(ctx context.Context, conn *shim.Conn) imapserver.Sessi
 	return s
 }
 
-func (s *session) Login(name, password string) (err error) {
-	s.account, s.shared, err = s.host.login(s.ctx, s.conn.RemoteAddr(), name, password)
-	if err != nil {
-		return err
+func (s *session) Login(name, password string) error {
+	account, shared, refusal := s.host.login(s.ctx, s.conn.RemoteAddr(), name, password)
+	if refusal != nil {
+		return s.refuseLogin(refusal)
 	}
+	s.account = account
+	s.shared = shared
 	s.store = s.account.Store
 	s.listed = s.shared.listing()
 	s.conn.LoggedIn(s)
@@ -73,6 +76,17 @@ func (s *session) Login(name, password string) (err error) {
 	}
 	s.send()
 	return nil
+}
+
+func (s *session) refuseLogin(refusal *login.Refusal) error {
+	if refusal.Wrong {
+		return no(imap.ResponseCodeAuthenticationFailed, refusal.Text)
+	}
+	if refusal.NeedsUser {
+		s.out = append(s.out, "* OK [ALERT] "+responseText("rmf cannot open this account: "+refusal.Text)+"\r\n"...)
+		s.send()
+	}
+	return no(imap.ResponseCodeUnavailable, refusal.Text)
 }
 
 func (s *session) Close() error {

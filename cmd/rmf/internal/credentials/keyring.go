@@ -107,10 +107,12 @@ var prompted atomic.Bool
 
 // askKeyring bounds a call, which lasts as long as a locked keyring waits for the user.
 func askKeyring(ctx context.Context, call func() (string, error)) (string, error) {
-	switch state := probeKeyring(); {
-	case state == absent:
+	state := probeKeyring()
+	if state == absent {
 		return "", ErrNoKeyring
-	case prompted.Swap(state == locked) && state == locked:
+	}
+	promptedBefore := prompted.Swap(state == locked) // Once it is unlocked, the next lock gets a prompt again.
+	if state == locked && promptedBefore {
 		return "", ErrKeyringLocked
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)

@@ -33,6 +33,8 @@ type Account struct {
 
 	// loggedIn tells the task that keeps the warnings that the user has just logged in to the server.
 	loggedIn atomic.Bool
+	// firstLogin is the one login of a mail client that may wait for the first sync. Logins take turns.
+	firstLogin sync.Once
 
 	mu       sync.Mutex // is held only briefly; writers hold turn as well
 	settings config.Account

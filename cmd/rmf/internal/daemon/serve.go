@@ -158,7 +158,7 @@ func (d *Daemon) admit(user, password string) (*proxy.Account, error) {
 	if err != nil {
 		return nil, err
 	}
-	a.awaitFolders(d.ctx, store)
+	a.firstLogin.Do(func() { a.awaitFolders(d.ctx, store) })
 	return &proxy.Account{Store: store, Fetch: a.fetch, Sends: !a.Settings().SMTP.IsZero()}, nil
 }
 

@@ -26,7 +26,7 @@ const stalled = "Until then no new mail arrives, and your changes wait on this d
 
 var (
 	refusedPassword = trouble{"password", "The server refuses the password of %s",
-		"If the password has changed, run this in a terminal:\n\n    rmf login %s\n\n" + stalled + " Afterwards your mail client asks for the new password too."}
+		"If the password has changed, first correct what any password command prints. Then run this in a terminal:\n\n    rmf login %s\n\n" + stalled + " Afterwards your mail client asks for the new password too."}
 	endedSignIn = trouble{"sign-in", "The sign-in of %s has ended",
 		"To sign in again, run this in a terminal:\n\n    rmf login %s\n\n" + stalled}
 	untrustedServer = trouble{"certificate", "The server of %s has a certificate that rmf does not trust",
