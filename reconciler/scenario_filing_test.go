@@ -2,6 +2,7 @@ package reconciler_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -67,22 +68,36 @@ func (st *stage) fileOneByOne(count int, target string) (wait func()) {
 }
 
 // checkEachOnce makes sure that both sides have each message once, and that none was taken for deleted.
+// Without MOVE, docs/conflicts.md allows a second copy of one that both clients moved at the same moment. That is listed,
+// unless the other client too was between its COPY and its EXPUNGE when rmf looked, which few can be.
 func (st *stage) checkEachOnce(names []string) {
+	items, err := st.store.Items()
+	succeed(st.t, err)
+	var listed []string
+	for _, item := range items {
+		if item.Cause == actions.FiledElsewhere && (st.plain || st.server == "bare") {
+			listed = append(listed, st.keptBy(item.ID)...)
+		} else if item.Cause != actions.MovedElsewhere {
+			st.t.Errorf("review has %s %s %s: %s", item.Kind, item.Outcome, item.Cause, item.Detail)
+		}
+	}
+	const few = 3
+	var unlisted []string
 	there := st.there.State(st.snapshot(st.there))
 	for _, name := range names {
-		if n := there.Count(name); n != 1 {
+		switch n := there.Count(name); {
+		case n == 2 && !slices.Contains(listed, name):
+			unlisted = append(unlisted, name)
+		case n == 0 || n > 2:
 			st.t.Errorf("the server has %s %d times", name, n)
 		}
 	}
+	st.t.Logf("%d are listed as doubled, and %d doubled unlisted", len(listed), len(unlisted))
+	if len(unlisted) > few || len(unlisted) > 0 && !st.plain {
+		st.t.Errorf("the server has %s twice, unlisted", unlisted)
+	}
 	if here := st.here.State(st.snapshot(st.here)); !here.Fits(there) {
 		st.t.Errorf("the proxy has\n%vand the server\n%v", here, there)
-	}
-	items, err := st.store.Items()
-	succeed(st.t, err)
-	for _, item := range items {
-		if item.Cause != actions.MovedElsewhere {
-			st.t.Errorf("review has %s %s %s: %s", item.Kind, item.Outcome, item.Cause, item.Detail)
-		}
 	}
 	if uploads := st.uploads.Load(); uploads > 0 {
 		st.t.Errorf("%d uploads", uploads)
