@@ -51,16 +51,32 @@ func (st *stage) runDaemon() (reconciler.Report, error) {
 	return report, nil
 }
 
-// awaitRest waits until a round has failed, or one that ended after since has left nothing pending.
+// awaitRest waits until a round has failed, or one that ended after since has left nothing pending
+// and the bodies have followed.
 func (st *stage) awaitRest(since time.Time) (status reconciler.Status) {
 	st.await("the daemon is at rest", func() bool {
 		pending, err := st.store.CountPending()
 		succeed(st.t, err)
+		counts, err := st.store.Counts()
+		succeed(st.t, err)
 		status = st.reconciler.Status()
-		return status.Error != "" && status.State != reconciler.Syncing ||
-			status.State == reconciler.Online && status.LastSync.After(since) && pending == 0
+		if status.Error != "" {
+			return status.State != reconciler.Syncing
+		}
+		cached := counts.Uncached == 0 || len(status.Problems) > 0 || st.Settings["max_message_size"] != ""
+		return status.State == reconciler.Online && status.LastSync.After(since) && pending == 0 && cached
 	})
 	return status
+}
+
+// awaitView gives the daemon time to show a state. Without CONDSTORE its first round sees only the common changes of
+// flags, and the rest follow once it watches the folder.
+func (st *stage) awaitView(want scenario.State) {
+	for deadline := time.Now().Add(30 * time.Second); time.Now().Before(deadline); time.Sleep(100 * time.Millisecond) {
+		if st.fits(st.here.State(st.snapshot(st.here)), want) {
+			return
+		}
+	}
 }
 
 func (st *stage) await(what string, holds func() bool) {

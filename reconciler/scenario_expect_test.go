@@ -135,6 +135,9 @@ func (st *stage) checkViews(want scenario.Expectation) {
 	if want.ServerOnly {
 		return
 	}
+	if st.manner == asDaemon {
+		st.awaitView(want.Proxy)
+	}
 	shown := st.snapshot(st.here)
 	if got := st.here.State(shown); !st.fits(got.Without(want.OnceOrListed...), want.Proxy) {
 		st.t.Errorf("the proxy has\n%vwant\n%v", got, want.Proxy)
