@@ -48,8 +48,8 @@ func (in *intent) contest(c conflict) { in.conflicts = append(in.conflicts, c) }
 
 // block makes the precondition of the step as asked false. The first reason stands.
 func (in *intent) block(c conflict) {
-	if in.obstacle == "" {
-		in.obstacle = c.rule.cause
+	if in.obstacle == nil {
+		in.obstacle = &c
 	}
 }
 
@@ -137,7 +137,7 @@ func (in *intent) cannotFail() bool {
 
 // Precondition is the step's, on the branch's copy of the server's state.
 func (a *alternative) Precondition() bool {
-	if a.isAsked() && a.of.obstacle != "" {
+	if a.isAsked() && a.of.obstacle != nil {
 		return false
 	}
 	a.failure = a.of.branch.now.Check(a.step)

@@ -103,7 +103,9 @@ func (s solution) explain(in *intent) {
 	case in.fate != undecided || !in.open():
 	case in.Join != nil:
 		in.fate = joined
-		in.void()
+		if in.Outcome != Adjusted || len(in.Seqs) == 0 { // What an earlier plan adjusted is still listed.
+			in.void()
+		}
 	case in.chosen == nil:
 		s.explainDrop(in, s.drops[in.asked.id])
 	case in.chosen.step != nil:
@@ -156,8 +158,8 @@ func (s solution) explainDrop(in *intent, why *icecube.Drop) {
 		in.leaveUnmade()
 	case why.Reason == icecube.ReasonExclusive && len(why.Because) > 0 && s.alternatives[why.Because[0]] != nil:
 		in.dropFor(s.alternatives[why.Because[0]].of)
-	case in.obstacle != "":
-		in.drop(Impossible, in.obstacle, Expectation{})
+	case in.obstacle != nil:
+		in.drop(Impossible, in.obstacle.rule.cause, in.obstacle.theirs)
 	case why.Reason == icecube.ReasonPrecondition:
 		in.drop(Impossible, causeOf(in.asked.failure), Expectation{})
 	case why.Reason == icecube.ReasonMustHave:

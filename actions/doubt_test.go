@@ -7,7 +7,7 @@ import (
 
 func TestWhatIsInDoubtWaitsAndTheRestGoesOn(t *testing.T) {
 	const flagged = "[1] done [] flags 0 waits=false"
-	flag := Action{Kind: ChangeFlags, Message: 9, Add: Flagged, Expect: Expectation{Folder: inbox}}
+	unrelated := Action{Kind: ChangeFlags, Message: 9, Add: Flagged, Expect: Expectation{Folder: inbox}}
 	doubtMessage := func(m Message) func(Situation) {
 		return func(s Situation) {
 			s.Messages[1] = MessageFact{Message: m, Existed: true, Cached: true, InDoubt: true}
@@ -51,7 +51,7 @@ func TestWhatIsInDoubtWaitsAndTheRestGoesOn(t *testing.T) {
 			editWork(s, func(f *FolderFact) { f.Holds, f.Opaque, f.Unread = []MessageKey{1}, true, true })
 		}},
 	} {
-		s := situation(append([]Action{flag}, c.log...)...)
+		s := situation(append([]Action{unrelated}, c.log...)...)
 		c.doubt(s)
 		if got := outline(t, s); !slices.Equal(got, []string{flagged}) {
 			t.Errorf("%s: %q", name, got)

@@ -20,8 +20,8 @@ type intent struct {
 	// asked is the alternative that carries Step out. Its conflicts are those of the intent.
 	asked     alternative
 	conflicts []conflict
-	// obstacle is a conflict that makes the precondition of Step false.
-	obstacle Cause
+	// obstacle is a conflict that makes the precondition of Step false, or nil.
+	obstacle *conflict
 	// others holds the alternatives besides asked and dropping it, the better ones first.
 	others []*alternative
 	// contests holds the rules that set it against an intent of another branch, from either side.

@@ -141,7 +141,11 @@ func (b *branch) move(in *intent, m, source *messageLog) {
 
 func (b *branch) moveGone(in *intent, m, source *messageLog) {
 	target := m.target()
-	switch {
+	switch away := source.now.FiledAway; {
+	case away != 0 && b.discards(away) && b.discards(target):
+		in.void()
+	case away != 0:
+		in.Step = &Action{Kind: Move, Message: m.key, Source: source.key, Folder: target}
 	case b.joinLabel(in, source, target), b.joinSuccessor(in, source):
 	case b.discards(target) && b.Trashed[in.Intent.Seq] == "":
 		in.void() // Both sides wanted it gone.
@@ -169,12 +173,14 @@ func (b *branch) readExpunge(m *messageLog) {
 	e, now := m.expunge, m.now.Folder
 	in := b.messageIntent(m, e, m.all)
 	m.place = in
-	if now == 0 {
+	if now == 0 && !b.expungesFiledAway(m) {
 		return
 	}
+	m.givenElsewhere = b.flagsGivenElsewhere(m)
 	in.Step = &Action{Kind: Expunge, Message: m.key}
 	in.onDrop = func() { in.Seqs = b.undoExpunge(in, m) }
 	switch {
+	case now == 0:
 	case e.Source != 0:
 		b.finishMove(in, m)
 	case e.WithFolder && !m.expects(now), b.lostLabel(m):
@@ -182,6 +188,11 @@ func (b *branch) readExpunge(m *messageLog) {
 	case e.WithFolder && now == e.Expect.Folder && b.deletes(now):
 		in.Step.WithFolder = true
 	}
+}
+
+// expungesFiledAway reports whether a message that is to be expunged lies in an ordinary folder that is left out.
+func (b *branch) expungesFiledAway(m *messageLog) bool {
+	return m.now.FiledAway != 0 && !b.discards(m.now.FiledAway) && m.expunge.Source == 0 && !m.expunge.WithFolder
 }
 
 // finishMove handles the original of a move that was carried out as a copy. It goes only while the copy exists,
@@ -249,6 +260,8 @@ func (b *branch) readFlags(m *messageLog) {
 		in.follows(m.place)
 	case m.place != nil && m.place.Outcome == Cleaned && !m.returned(), in.Intent.Implied:
 		in.void()
+	case m.now.FiledAway != 0 && (remove != "" || add.Without(Seen).Without(Deleted) != ""):
+		in.Step = &Action{Kind: ChangeFlags, Message: m.key, Add: add, Remove: remove}
 	case b.joinSuccessor(in, m):
 	case add.With(remove).Without(Seen).Without(Deleted) == "":
 		in.void()

@@ -52,6 +52,20 @@ func (b *branch) labelGiven(m *messageLog) FolderKey {
 	return 0
 }
 
+// flagsGivenElsewhere returns the flags that the log gives a message's twins, which all its labels then show.
+func (b *branch) flagsGivenElsewhere(m *messageLog) (flags Flags) {
+	if !b.Labels {
+		return ""
+	}
+	for _, t := range m.now.Twins {
+		if twin := b.messages[t.Key]; twin != nil {
+			add, _ := twin.netFlags()
+			flags = flags.With(add)
+		}
+	}
+	return flags
+}
+
 // goesToTrashFirst reports whether expunging a message where it lies would only remove a label.
 func (b *branch) goesToTrashFirst(m *messageLog) bool {
 	now, target := m.now.Folder, m.target()

@@ -15,7 +15,7 @@ const (
 	aspectSubscription
 	// aspectCopies is the copies of the message key.
 	aspectCopies
-	// aspectContent is the new messages of one header within the folder key.
+	// aspectContent is the new messages of one header.
 	aspectContent
 	// aspectName is a name within the folder key.
 	aspectName
@@ -39,7 +39,7 @@ func touchesMessage(a *Action) (changed, used []object) {
 		used = append(used, object{aspect: aspectMessage, key: int64(a.Source)})
 	}
 	if a.Kind == Append || a.Kind == Copy {
-		changed = append(changed, object{aspectContent, int64(a.Folder), string(a.Ref.Digest[:])})
+		changed = append(changed, object{aspect: aspectContent, name: string(a.Ref.Digest[:])})
 	}
 	return changed, used
 }

@@ -159,9 +159,10 @@ func relate(x, y *Action, ofX, ofY *node) *edge {
 func dependsOn(y, x *Action) bool {
 	switch {
 	case kindOf(x).operands.Makes && kindOf(y).operands.Makes:
-		// Were another device's twin of x made first, x would find it there and count as done.
-		twins := x.Folder == y.Folder && x.Ref.Digest == y.Ref.Digest
-		return x.Message == y.Source || twins && x.Standing.Author != y.Standing.Author
+		// Were a twin of x made first, by another hand, x would find it there and count as done.
+		twins := x.Ref.Digest == y.Ref.Digest && (x.Kind == Append || x.Folder == y.Folder)
+		apart := x.Standing.Author != y.Standing.Author || x.Standing.Master != y.Standing.Master
+		return x.Message == y.Source || twins && apart
 	case (x.Message == 0) == (y.Message == 0):
 		return true
 	case x.Message == 0:

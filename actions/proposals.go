@@ -47,7 +47,7 @@ func Proposals(ctx context.Context, s Situation) iter.Seq2[Proposal, error] {
 func (p *planner) releases() map[Seq]Force {
 	rulings := map[Seq]Force{}
 	for _, in := range p.intents {
-		inConflict := in.contested() || in.obstacle != "" || len(in.contests) > 0
+		inConflict := in.contested() || in.obstacle != nil || len(in.contests) > 0
 		if inConflict && in.Intent.Progress.Force != Unforced {
 			rulings[in.Intent.Seq] = Unforced
 		}
@@ -109,7 +109,7 @@ func (pr *problem) excludeUnlisted(first []*Decision) {
 		}
 	}
 	for _, in := range pr.open {
-		if in.obstacle != "" {
+		if in.obstacle != nil {
 			pr.options.Exclude = append(pr.options.Exclude, in.asked.id)
 		}
 		varies := in.helper || listed[in.Intent.Seq] || len(in.contests) > 0 || in.deletion != nil && listed[in.deletion.Intent.Seq]

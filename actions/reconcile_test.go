@@ -26,12 +26,16 @@ func move(from, to FolderKey) Action {
 	return Action{Kind: Move, Message: 1, Folder: to, Expect: Expectation{Folder: from}}
 }
 
-func outline(t *testing.T, s Situation) (lines []string) {
+func decide(t *testing.T, s Situation) []*Decision {
 	decisions, err := Reconcile(t.Context(), s)
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, d := range decisions {
+	return decisions
+}
+
+func outline(t *testing.T, s Situation) (lines []string) {
+	for _, d := range decide(t, s) {
 		line := fmt.Sprint(d.Seqs, " ", d.Outcome, " ", d.Causes)
 		if d.Step != nil {
 			line += fmt.Sprint(" ", d.Step.Kind, " ", d.Step.Folder, " waits=", d.Waits)

@@ -22,6 +22,8 @@ type rule struct {
 	between func(in, rival *intent) bool
 	// offer gives the intent its alternatives. If it is nil, they are the step and dropping it.
 	offer func(in *intent, c conflict)
+	// final says that it leaves nothing for the later rules.
+	final bool
 }
 
 const keepBoth = "both"
@@ -33,8 +35,12 @@ var (
 
 // rules are applied in this order. Of several that are against a step, the first is given as the cause.
 var rules = []*rule{{
+	you: "moved, flagged or expunged it", meanwhile: "it was filed in a folder that is left out",
+	cause: FiledElsewhere,
+	on:    []Kind{Move, ChangeFlags, Expunge}, applies: filedAway, offer: (*intent).block, final: true,
+}, {
 	you: "put mail or a folder in a folder", meanwhile: "that folder was moved below Trash",
-	on: slices.Concat(placingKinds, namingKinds), applies: targetTrashed, offer: retarget,
+	on: slices.Concat(placingKinds, namingKinds), applies: targetTrashed, offer: retarget, final: true,
 }, {
 	you: "moved it", meanwhile: "a paired device moved it later",
 	cause: MovedElsewhere, question: prefMoveMoved, adjusts: true,
@@ -177,7 +183,7 @@ func (in *intent) applyRules() {
 			continue
 		}
 		r.offer(in, c)
-		if in.Join != nil {
+		if r.final {
 			return
 		}
 	}

@@ -138,7 +138,7 @@ func gainedSubfolder(in *intent) (Expectation, bool) {
 			return stays && (b.Folders[child].Made > in.Intent.Seq || gained(child))
 		})
 	}
-	return Expectation{}, in.obstacle == "" && b.Folders[in.Step.Folder].Selectable && gained(in.Step.Folder)
+	return Expectation{}, in.obstacle == nil && b.Folders[in.Step.Folder].Selectable && gained(in.Step.Folder)
 }
 
 // blockOrKeepNew keeps the folder, and offers to expunge on their own the messages that have not changed.

@@ -7,6 +7,13 @@ import "slices"
 // uploads reports whether the step takes its message from the cache.
 func (in *intent) uploads() bool { return in.Step.Kind == Append }
 
+// filedAway applies because rmf changes nothing in a folder that is left out. Flags share the fate of a move.
+func filedAway(in *intent) (Expectation, bool) {
+	m := in.message
+	followsMove := in == m.flagging && m.place.open()
+	return Expectation{Folder: m.now.FiledAway}, m.now.FiledAway != 0 && m.now.Folder == 0 && !followsMove
+}
+
 func movedLater(in *intent) (Expectation, bool) {
 	now := in.message.now
 	if in.uploads() || !in.precedes(now.PlacedBy) || now.PlacedBy.Folder != now.Folder {

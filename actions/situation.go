@@ -67,6 +67,8 @@ type MessageFact struct {
 	MessageID string
 	// Twins may be shared by identical messages, and then holds the message itself too.
 	Twins []Twin
+	// FiledAway is the folder that it lies in, if the settings leave that out. It then counts as gone.
+	FiledAway FolderKey
 	// Uncopied says that a copy of it was dropped, and no expunge of it since.
 	Uncopied bool
 	// PlacedBy is its latest move that a paired device has carried out, if the log moves it too.

@@ -93,7 +93,7 @@ func (a *alternative) objection() (conflict, bool) {
 // allowedBy reports whether the conflict's choice is the preferred one, given a ruling on its ruler.
 func (c conflict) allowedBy(force Force) bool {
 	if c.choice == "" {
-		return force.in()
+		return force == ForceIn
 	}
 	return c.ruler.branch.Preferences.choice(c.rule.question, force) == c.choice
 }

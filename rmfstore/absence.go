@@ -130,8 +130,3 @@ func (tx *Tx) StrikeMessage(key actions.MessageKey, strikes int, words string, k
 	}
 }
 
-// GiveUpCopies has the next plan drop the pending copies of a message.
-func (tx *Tx) GiveUpCopies(source actions.MessageKey, words string) {
-	tx.exec(`UPDATE log SET strikes = ?, refusal = ? WHERE outcome = 'pending' AND kind = 'copy' AND source = ?`,
-		actions.MaxStrikes, words, int64(source))
-}

@@ -90,11 +90,11 @@ func readActions(db *database, where string, args ...any) ([]actions.Action, err
 	return collect(db, scan, `SELECT `+actionColumns+` FROM log WHERE `+where, args...)
 }
 
-// Pending returns the actions that are to be planned now, in log order. With one device, those are all that
-// are not settled. With several, they are the ones that this device masters and that wait for no other.
+// Pending returns the actions that this device is to settle, in log order. With one device, those are all that
+// are not settled. Planning needs the others too: see Unsettled.
 func (s *Store) Pending() ([]actions.Action, error) {
 	if s.current.Load().replica != "" {
-		return s.ready()
+		return s.mastered()
 	}
 	return readPending(&s.reader)
 }

@@ -42,8 +42,8 @@ func (s *Store) Unsettled() (log []actions.Action, err error) {
 	return log, err
 }
 
-// ready is Pending for a paired device.
-func (s *Store) ready() ([]actions.Action, error) {
+// mastered is Pending for a paired device.
+func (s *Store) mastered() ([]actions.Action, error) {
 	log, err := s.Unsettled()
 	return slices.DeleteFunc(log, func(a actions.Action) bool { return a.Custody() != actions.Here }), err
 }

@@ -2,10 +2,8 @@ package pull
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
-	"rmf/actions"
 	"rmf/internal/upstream"
 	"rmf/reconciler/internal/identity"
 	"rmf/rmfstore"
@@ -57,7 +55,7 @@ func (l *look) findLeftOut(ctx context.Context) error {
 	return nil
 }
 
-// leaveAlone drops the actions on a message that lies in a left-out folder, since rmf changes nothing there.
+// leaveAlone records that a message lies in a left-out folder, where rmf changes nothing.
 func (l *look) leaveAlone(tx *rmfstore.Tx, s *sought) {
 	key := s.known.Key
 	tx.Elsewhere(key)
@@ -67,11 +65,6 @@ func (l *look) leaveAlone(tx *rmfstore.Tx, s *sought) {
 	absence := l.absenceOf(s)
 	absence.Concluded, absence.FiledIn = true, s.leftOutIn.key
 	tx.PutAbsences([]rmfstore.Absence{absence})
-	words := fmt.Sprintf("the message was filed in %q, which the settings leave out", s.leftOutIn.Name)
-	tx.StrikeMessage(key, actions.MaxStrikes, words, actions.Move, actions.ChangeFlags)
-	if l.Busy.Expunged[key] { // With a copy, that is a move.
-		tx.GiveUpCopies(key, words)
-	}
 }
 
 // putLeftOut notes where the newer mail of each folder that is left out starts. That stays put for as long as

@@ -55,7 +55,7 @@ func (l Loader) Load(log []actions.Action) (actions.Situation, map[actions.Messa
 			Message: actions.Message{Folder: m.Folder, Flags: m.Flags}, Existed: m.UID != 0, Cached: m.Cached == rmfstore.Whole,
 		}
 	}
-	for _, add := range []func(actions.Situation) error{l.addHolds, l.addMessageIDs, l.addUncopied, l.addPlacings, l.addDoubts} {
+	for _, add := range []func(actions.Situation) error{l.addHolds, l.addMessageIDs, l.addUncopied, l.addFiledAway, l.addPlacings, l.addDoubts} {
 		if err := add(s); err != nil {
 			return s, nil, err
 		}
@@ -115,6 +115,14 @@ func (l Loader) addUncopied(s actions.Situation) error {
 	uncopied, err := l.Store.Uncopied()
 	for _, key := range uncopied {
 		amend(s.Messages, key, func(m *actions.MessageFact) { m.Uncopied = true })
+	}
+	return err
+}
+
+func (l Loader) addFiledAway(s actions.Situation) error {
+	absences, err := l.Store.FiledAway()
+	for _, a := range absences {
+		amend(s.Messages, a.Key, func(m *actions.MessageFact) { m.FiledAway = a.FiledIn })
 	}
 	return err
 }

@@ -56,6 +56,20 @@ func TestAnUploadThatHasSeenAnotherIsMadeToo(t *testing.T) {
 	}, "INBOX: m m")
 }
 
+func TestAnInheritedUploadIsNotTakenForItsCopy(t *testing.T) {
+	w := newWorld(t, modern, "X:")
+	family := w.pair("a", "b")
+	a, b := family[0], family[1]
+	a.upload("INBOX/u")
+	meet(a, b)
+	b.copy("INBOX/u", "X")
+	b.sync()
+	ok(a.Recover())
+	meet(a, b)
+	w.settle()
+	w.holds("INBOX: u", "X: u")
+}
+
 func TestAnUploadThatItsAuthorHasDeletedIsNeverShown(t *testing.T) {
 	for name, meanwhile := range map[string]func(*device){
 		"at once":         func(*device) {},

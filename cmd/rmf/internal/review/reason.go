@@ -34,6 +34,8 @@ func (c conflict) precondition() string {
 		return "only mail that is in the cache can be restored"
 	case actions.FolderChanged:
 		return "a folder is only deleted while it holds nothing that you have not seen"
+	case actions.FiledElsewhere:
+		return "rmf changes nothing in a folder that the settings leave out"
 	case actions.NameTaken:
 		return "two folders cannot have the same name"
 	case actions.Cycle:
