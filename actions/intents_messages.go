@@ -96,7 +96,8 @@ func (b *branch) readMoveByCopy(in *intent, m, original *messageLog) {
 	b.move(in, m, original)
 }
 
-// readKeptBoth finishes a move by copy and expunge that was carried out as a copy alone: the original stays.
+// readKeptBoth finishes a move by copy and expunge that was carried out as a copy alone. The original stays
+// where it is, since the copy has made its moves too.
 func (b *branch) readKeptBoth(m *messageLog) {
 	original := b.messages[m.made.Source]
 	keptBoth := func(a *Action) bool { return slices.Contains(a.Progress.Causes, KeptBoth) }
@@ -105,7 +106,9 @@ func (b *branch) readKeptBoth(m *messageLog) {
 	}
 	b.readMove(m)
 	m.place.Intent.Kind = Move
-	m.place.Seqs = append(m.place.Seqs, b.undoExpunge(m.place, original)...)
+	m.place.Seqs = slices.Concat(m.place.Seqs, b.undoExpunge(m.place, original), seqsOf(original.moves))
+	slices.Sort(m.place.Seqs)
+	m.place.Seqs = slices.Compact(m.place.Seqs)
 	original.place = m.place
 }
 
@@ -183,7 +186,7 @@ func (b *branch) readExpunge(m *messageLog) {
 	case now == 0:
 	case e.Source != 0:
 		b.finishMove(in, m)
-	case e.WithFolder && !m.expects(now), b.lostLabel(m):
+	case e.WithFolder && (!m.expects(now) || b.inAllMail(m) && now != e.Expect.Folder), b.lostLabel(m):
 		in.void() // It has left the folder, which is all that was asked.
 	case e.WithFolder && now == e.Expect.Folder && b.deletes(now):
 		in.Step.WithFolder = true
@@ -205,6 +208,7 @@ func (b *branch) finishMove(in *intent, m *messageLog) {
 	replacement := b.messages[e.Source]
 	unwanted := replacement != nil && replacement.expunge != nil && !replacement.expunge.Implied
 	_, uncertain := mayBeACopy(in)
+	in.quiet = uncertain && b.discards(now.Folder) // Some servers put what is expunged in Trash.
 	switch {
 	case b.Messages[e.Source].Folder == 0 && (changed || !unwanted):
 		in.void()
@@ -222,7 +226,8 @@ func (b *branch) finishMove(in *intent, m *messageLog) {
 // moves that were only steps towards it. The rest stay pending.
 func (b *branch) undoExpunge(in *intent, m *messageLog) []Seq {
 	target := m.target()
-	doomed := b.discards(target) || b.folders[target] != nil && b.folders[target].deleted
+	doomed := m.expunge.WithFolder && target == m.expunge.Expect.Folder || b.discards(target) ||
+		b.folders[target] != nil && b.folders[target].deleted
 	var seqs []Seq
 	for _, a := range m.all {
 		if a.Kind == Expunge || a.Kind == Move && doomed || onlyMarksDeleted(a) {

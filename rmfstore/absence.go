@@ -129,4 +129,3 @@ func (tx *Tx) StrikeMessage(key actions.MessageKey, strikes int, words string, k
 			strikes, words, int64(key), string(kind))
 	}
 }
-
