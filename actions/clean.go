@@ -18,8 +18,6 @@ type messageLog struct {
 
 	// place and flagging are the intents about where the message is, and about its flags.
 	place, flagging *intent
-	// givenElsewhere holds the flags that the log gives it under its other labels.
-	givenElsewhere Flags
 	// sentTwin is the copy of a sent message that the server has filed itself, or 0.
 	sentTwin MessageKey
 }
@@ -191,7 +189,7 @@ func (m *messageLog) restoresFlags() bool {
 // gained returns the flags that someone else gave the message before its expunge, other than those that
 // reading or deleting it sets.
 func (m *messageLog) gained() Flags {
-	now := m.now.Flags.Without(m.expunge.Expect.Flags).Without(Seen).Without(Deleted).Without(m.givenElsewhere)
+	now := m.now.Flags.Without(m.expunge.Expect.Flags).Without(Seen).Without(Deleted)
 	for _, a := range m.flags {
 		now = now.Without(a.Add).Without(a.Remove)
 	}

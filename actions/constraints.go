@@ -13,6 +13,7 @@ func (b *branch) constrain() {
 		b.constrainTarget(m.flagging)
 		b.constrainCopies(m)
 		b.constrainReplacement(m)
+		b.constrainLabels(m)
 	}
 	b.constrainDrafts()
 	b.constrainDeletes()

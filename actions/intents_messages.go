@@ -179,7 +179,6 @@ func (b *branch) readExpunge(m *messageLog) {
 	if now == 0 && !b.expungesFiledAway(m) {
 		return
 	}
-	m.givenElsewhere = b.flagsGivenElsewhere(m)
 	in.Step = &Action{Kind: Expunge, Message: m.key}
 	in.onDrop = func() { in.Seqs = b.undoExpunge(in, m) }
 	switch {

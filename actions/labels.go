@@ -52,18 +52,17 @@ func (b *branch) labelGiven(m *messageLog) FolderKey {
 	return 0
 }
 
-// flagsGivenElsewhere returns the flags that the log gives a message's twins, which all its labels then show.
-func (b *branch) flagsGivenElsewhere(m *messageLog) (flags Flags) {
-	if !b.Labels {
-		return ""
+// constrainLabels removes a label before the message is flagged under another. All its labels would show that flag,
+// which could then pass for someone else's.
+func (b *branch) constrainLabels(m *messageLog) {
+	if !b.Labels || !m.place.hasStep() || m.place.Step.Kind != Expunge {
+		return
 	}
 	for _, t := range m.now.Twins {
-		if twin := b.messages[t.Key]; twin != nil {
-			add, _ := twin.netFlags()
-			flags = flags.With(add)
+		if twin := b.messages[t.Key]; twin != nil && twin.flagging.hasStep() && !twin.restoresFlags() {
+			twin.flagging.waitsFor(m.place)
 		}
 	}
-	return flags
 }
 
 // goesToTrashFirst reports whether expunging a message where it lies would only remove a label.

@@ -106,18 +106,19 @@ func (l Loader) twinsOfKnown(s actions.Situation, ours []rmfstore.ServerMessage,
 	}
 	type likeness struct {
 		stamp
+		size    int64
 		content rmfstore.ContentKey // 0 unless all of it is cached
 	}
 	shared := map[likeness][]actions.Twin{}
 	for _, m := range ours {
-		like := likeness{stamp: stampOf(m)}
+		like := likeness{stamp: stampOf(m), size: m.Size}
 		if m.Cached == rmfstore.Whole {
 			like.content = m.Content
 		}
 		twins, known := shared[like]
 		if !known {
 			for _, t := range theirs[like.stamp] {
-				if like.content == 0 || t.Cached < rmfstore.Whole || t.Content == like.content {
+				if sameBody(m, t) {
 					twins = append(twins, twinOf(t))
 				}
 			}
@@ -126,6 +127,14 @@ func (l Loader) twinsOfKnown(s actions.Situation, ours []rmfstore.ServerMessage,
 		setTwins(s, m.Key, twins)
 	}
 	return nil
+}
+
+// sameBody compares the contents of two messages. Only where the cache lacks one does the server's size decide.
+func sameBody(a, b rmfstore.ServerMessage) bool {
+	if a.Cached == rmfstore.Whole && b.Cached == rmfstore.Whole {
+		return a.Content == b.Content
+	}
+	return a.Size == b.Size
 }
 
 // stampedAlike returns the server's messages from horizon on that have the stamp of another one among ours, with
