@@ -30,14 +30,6 @@ type upload struct {
 	receipt *Receipt
 }
 
-func (c *conn) Append(ctx context.Context, mailbox string, msg Upload) (UID, error) {
-	receipts, err := c.AppendAll(ctx, mailbox, []Upload{msg})
-	if receipts[0].Answered {
-		return receipts[0].UID, receipts[0].Err
-	}
-	return 0, err
-}
-
 func (c *conn) AppendAll(ctx context.Context, mailbox string, msgs []Upload) ([]Receipt, error) {
 	receipts := make([]Receipt, len(msgs))
 	var uploads []*upload

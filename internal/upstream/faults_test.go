@@ -163,7 +163,7 @@ func TestEveryCutEndsCleanly(t *testing.T) {
 	w := onDovecot(t, s)
 	w.fill(inbox, 3)
 	session := func() error {
-		c, err := Dial(t.Context(), w.opts)
+		c, err := dial(t.Context(), w.opts, defaultTiming)
 		if err != nil {
 			return err
 		}

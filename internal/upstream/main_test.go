@@ -2,6 +2,7 @@ package upstream
 
 import (
 	"bytes"
+	"context"
 	"crypto/md5"
 	"encoding/json"
 	"errors"
@@ -128,6 +129,19 @@ func mustDial(tb testing.TB, opts Options) *conn {
 	must(tb, err)
 	tb.Cleanup(func() { c.Close() })
 	return c
+}
+
+// Append uploads one message.
+func (c *conn) Append(ctx context.Context, mailbox string, msg Upload) (UID, error) {
+	receipts, err := c.AppendAll(ctx, mailbox, []Upload{msg})
+	if receipts[0].Answered {
+		return receipts[0].UID, receipts[0].Err
+	}
+	return 0, err
+}
+
+func (c *conn) Create(ctx context.Context, mailbox string) error {
+	return c.manageOne(ctx, FolderCommand{Verb: CreateFolder, Mailbox: mailbox})
 }
 
 var someDay = time.Date(2021, 3, 4, 5, 6, 7, 0, time.UTC)

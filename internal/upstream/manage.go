@@ -46,10 +46,6 @@ func (c *conn) manageOne(ctx context.Context, change FolderCommand) error {
 	return cmp.Or(err, replies[0].Err)
 }
 
-func (c *conn) Create(ctx context.Context, mailbox string) error {
-	return c.manageOne(ctx, FolderCommand{Verb: CreateFolder, Mailbox: mailbox})
-}
-
 func (c *conn) Rename(ctx context.Context, from, to string) error {
 	return c.manageOne(ctx, FolderCommand{Verb: RenameFolder, Mailbox: from, Target: to})
 }

@@ -38,15 +38,12 @@ type Conn interface {
 	// It takes one round trip, and one more wherever an expunge and a change of \Deleted share a message, a
 	// copy or move names one that was just removed, or another call has left the mailbox.
 	Write(ctx context.Context, commands []Command) ([]Reply, error)
-	// Append uploads a message. The UID is a hint, and 0 where the server gives none.
-	Append(ctx context.Context, mailbox string, msg Upload) (UID, error)
 	// AppendAll uploads messages in order, in one round trip where the server allows. There is a receipt for each,
 	// with an error too.
 	AppendAll(ctx context.Context, mailbox string, msgs []Upload) ([]Receipt, error)
 	// Manage runs commands, pipelined and in order, after leaving the selected mailbox without expunging it.
-	// There is a reply for each, with an error too. Create, Rename, Delete and Subscribe do so for one.
+	// There is a reply for each, with an error too. Rename, Delete and Subscribe do so for one.
 	Manage(ctx context.Context, commands []FolderCommand) ([]Reply, error)
-	Create(ctx context.Context, mailbox string) error
 	Rename(ctx context.Context, from, to string) error
 	Delete(ctx context.Context, mailbox string) error
 	Subscribe(ctx context.Context, mailbox string, on bool) error
