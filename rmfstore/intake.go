@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"strings"
 
 	"rmf/actions"
 )
@@ -35,11 +36,11 @@ func (in *Intake) Add(key actions.MessageKey, want actions.Digest, level Level, 
 }
 
 // Full reports whether it is time to commit.
-func (in *Intake) Full() bool { return len(in.keys) >= 500 || in.size >= 4<<20 }
+func (in *Intake) Full() bool { return len(in.keys) >= 1000 || in.size >= 6<<20 }
 
 // Commit puts the messages in the cache, and empties the Intake.
 func (in *Intake) Commit() error {
-	return in.commit(`cached < ?2`)
+	return in.commit(`cached < column3`)
 }
 
 func (in *Intake) commit(condition string) error {
@@ -49,9 +50,15 @@ func (in *Intake) commit(condition string) error {
 		return nil
 	}
 	return in.store.keep(bodies, func(tx *Tx) error {
+		const batch = 50
+		args := make([]any, 0, 4*batch)
 		for i, body := range bodies {
-			tx.exec(`UPDATE messages SET content = ?1, cached = ?2, digest = coalesce(digest, ?3) WHERE key = ?4 AND `+condition,
-				int64(body.content), int64(body.level), body.digest[:], int64(keys[i]))
+			args = append(args, int64(keys[i]), int64(body.content), int64(body.level), body.digest[:])
+			if len(args) == cap(args) || i == len(bodies)-1 {
+				tx.exec(`UPDATE messages SET content = column2, cached = column3, digest = coalesce(digest, column4)
+					FROM (VALUES `+strings.Repeat(`, (?, ?, ?, ?)`, len(args)/4)[2:]+`) WHERE key = column1 AND `+condition, args...)
+				args = args[:0]
+			}
 		}
 		// A copy that is not on the server yet shares its original's content.
 		tx.exec(`UPDATE messages SET (content, cached, digest) = (copies.content, copies.cached, copies.digest)

@@ -91,7 +91,7 @@ func (l *literalReader) failed(err error) error {
 }
 
 // nextItem is how a FETCH response goes on after a message, where it does not end.
-var nextItem = regexp.MustCompile(`(?i)^ *(\) *\r?$|(UID|FLAGS|MODSEQ|INTERNALDATE|RFC822\.SIZE|EMAILID|THREADID|SAVEDATE|X-[A-Z0-9-]+|BODY\[\S*) )`)
+var nextItem = regexp.MustCompile(`(?i)^ *(\) *\r?$|(UID|FLAGS|MODSEQ|INTERNALDATE|ENVELOPE|EMAILID|THREADID|SAVEDATE|(X-|RFC822|BODY|BINARY)\S*) )`)
 
 // checkFraming looks past the one byte that is left of a literal. Where the announced length was wrong,
 // more of the message follows it, or the middle of a later response.

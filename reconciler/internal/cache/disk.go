@@ -22,7 +22,7 @@ type diskGuard struct {
 }
 
 func (g *diskGuard) noteFull(messageSize int64) {
-	const batchBytes = 8 << 20
+	const batchBytes = 12 << 20
 	if g.needed == 0 && time.Since(g.failed) < g.pause+time.Hour {
 		g.pause = min(max(2*g.pause, time.Minute), time.Hour)
 	} else if g.needed == 0 {
