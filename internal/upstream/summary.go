@@ -183,7 +183,7 @@ func (c *conn) askStatusPastFailures(ctx context.Context, rows []*Mailbox, summa
 			return failure
 		}
 		first.Err = failure
-		if err == nil && failure != nil {
+		if err == nil && first.Err != nil {
 			return nil // no form of STATUS is taken
 		}
 		rows = rest[1:]
