@@ -2,6 +2,7 @@ package upstream
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"io"
 	"regexp"
@@ -12,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"rmf/fixtures/courier"
 	"rmf/fixtures/cyrus"
 	"rmf/fixtures/dovecot"
 	"rmf/fixtures/imaptalk"
@@ -221,6 +223,25 @@ func TestWaitPollsWithoutIdle(t *testing.T) {
 	})
 	must(t, w.Wait(t.Context(), inbox, nil))
 	equal(t, "IDLE", w.sent("IDLE"), 0)
+}
+
+func TestAnIdleThatTellsOnlyAtItsEndIsKeptShort(t *testing.T) {
+	s := courier.New(t, courier.Options{})
+	w := newWorld(t, s.Addr, s.NewUser())
+	w.link.RewriteReplies(func(line string) string {
+		if strings.HasPrefix(line, "+") {
+			w.fill(inbox, 1)
+		}
+		return line
+	})
+	w.s.socket.tick = time.Minute // The watchdog takes its limit from the probe.
+	w.s.timing.poll = time.Millisecond
+	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Second)
+	defer cancel()
+	for _, w.s.timing.probe = range []time.Duration{time.Millisecond, time.Hour} {
+		w.read(Query{Mailbox: inbox})
+		must(t, w.Wait(ctx, inbox, nil))
+	}
 }
 
 func TestUIDOnly(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -16,6 +17,8 @@ const forgetFailure = 30 * 24 * time.Hour
 type Profile struct {
 	disabled map[feature]bool
 	save     func(state, news string)
+	// lateIdle says that the last new mail was only told when an IDLE ended, as Courier does. Each IDLE is then short.
+	lateIdle atomic.Bool
 
 	mu     sync.Mutex
 	failed map[feature]time.Time

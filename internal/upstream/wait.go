@@ -3,6 +3,7 @@ package upstream
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -68,6 +69,11 @@ func (c *conn) idle(ctx context.Context, stop <-chan struct{}) (changed bool, er
 	news := make(chan struct{})
 	tell := sync.OnceFunc(func() { close(news) })
 	accepted := false
+	var timedOut atomic.Bool
+	length := s.timing.probe
+	if c.profile.lateIdle.Load() {
+		length = s.timing.poll
+	}
 	cmd := &command{send: func(e *encoder) error {
 		if err := e.line("IDLE"); err != nil {
 			return err
@@ -82,16 +88,21 @@ func (c *conn) idle(ctx context.Context, stop <-chan struct{}) (changed bool, er
 		case <-stop:
 		case <-news:
 		case <-s.life.Done():
-		case <-time.After(s.timing.probe):
+		case <-time.After(length):
+			timedOut.Store(true)
 		}
 		return e.line("DONE")
 	}}
 	s.socket.patience.Store(int64(s.timing.probing()))
 	err = c.run(ctx, func(resp *response) error {
-		if s.isNews(resp) {
-			changed = true
-			tell()
+		if !s.isNews(resp) {
+			return nil
 		}
+		if !changed && resp.name.is("EXISTS") {
+			c.profile.lateIdle.Store(timedOut.Load())
+		}
+		changed = true
+		tell()
 		return nil
 	}, cmd)
 	if err == nil && (!accepted || !cmd.reply.ok) {
