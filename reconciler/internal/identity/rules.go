@@ -37,10 +37,12 @@ var stages = []stage{
 		{"back under its own UID", missedBefore, []clues{byUID | byContent | byDate, byUID | byDate | bySize}, cameBack, Same},
 		{"promised, at the UID that its reply named", promised, []clues{byHint | byContent}, surelyNew, Same},
 		{"promised, and new in its target", promised, content, surelyNew, Same},
+		{"still under its UID", vanished, []clues{byUID | byContent | byDate}, anywhere, Same},
 		{"renumbered in its folder", vanished, inItsFolder, stayed, Same},
 		{"promised, in a target that was renumbered", promised, content, inTarget, Same},
-		{"promised, in a folder that has taken the target's place", promised, content, inTargetsPlace, Same},
+		{"promised, in a folder that has taken the target's name", promised, content, underTargetsName, Same},
 		{"moved by someone else", vanished, contentAndFlags, escaped, Same},
+		{"promised, in a folder that may be the target", promised, content, withTargetsValidity, Same},
 		{"expunged, and copied to Trash", expunged, content, inTrash, Discarded},
 		{"promised, and moved on since", mayHaveLeft, content, anywhere, Same},
 		{"promised, and given another date", likelyMade, []clues{byContent}, inTarget, Same},
@@ -116,12 +118,15 @@ func inTarget(s *Sought, r *Arrival) bool {
 
 func surelyNew(s *Sought, r *Arrival) bool { return inTarget(s, r) && !r.Mailbox.Reordered }
 
-// Commands name folders, so one that has taken the target's name gets the message. And one that shares the
-// target's UIDVALIDITY may be the target, after a swap of names that nothing shows.
-func inTargetsPlace(s *Sought, r *Arrival) bool {
+// Commands name folders, so one that has taken the target's name gets the message.
+func underTargetsName(s *Sought, r *Arrival) bool {
+	return r.Folder != s.Promise.Folder && r.Mailbox.Name == s.Promise.Path
+}
+
+// A folder that shares the target's UIDVALIDITY may be the target, after a swap of names that nothing shows.
+func withTargetsValidity(s *Sought, r *Arrival) bool {
 	p := s.Promise
-	sharesValidity := r.UIDValidity == p.UIDValidity && r.UID >= p.MinUID
-	return r.Folder != p.Folder && (r.Mailbox.Name == p.Path || sharesValidity)
+	return r.Folder != p.Folder && r.UIDValidity == p.UIDValidity && r.UID >= p.MinUID
 }
 
 func withinReach(s *Sought, r *Arrival) bool {
