@@ -133,7 +133,7 @@ func (l *look) seekPromised() (err error) {
 		s.Promise = &identity.Promise{
 			Folder: p.Folder, Path: l.paths[p.Folder], UIDValidity: l.tree.Folders[p.Folder].UIDValidity,
 			MinUID: uint32(p.MinUID), Hint: uint32(p.Hint), Upload: p.Upload, Answered: likely || sending,
-			MayHaveLeft: likely && named && l.gaveOutUID(p) || l.targetChanged(p) || l.lacksUIDs(p),
+			MayHaveLeft: likely && named && l.gaveOutUID(p) || likely && l.mayHaveSwapped(p) || l.targetChanged(p) || l.lacksUIDs(p),
 		}
 	}
 	return err

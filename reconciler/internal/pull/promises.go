@@ -33,6 +33,11 @@ func (l *look) targetChanged(p *rmfstore.Promise) bool {
 	return b.scan != nil && b.scan.renumbered
 }
 
+// mayHaveSwapped reports whether a promise's folder can have changed names with another, unseen.
+func (l *look) mayHaveSwapped(p *rmfstore.Promise) bool {
+	return len(l.sharers[l.tree.Folders[p.Folder].UIDValidity]) > 1
+}
+
 // gaveOutUID reports whether a promise's folder has come as far as the UID that its message would get.
 func (l *look) gaveOutUID(p *rmfstore.Promise) bool {
 	b := l.boxOf[p.Folder]
