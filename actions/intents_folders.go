@@ -147,7 +147,8 @@ func (b *branch) readSubscriptions() {
 			in.Step = &Action{Kind: final.Kind, Folder: f.key}
 			in.waitsFor(f.place)
 		case f.place.open():
-			in.Step, in.quiet = &Action{Kind: final.Kind, Folder: f.key}, true
+			in.Step = &Action{Kind: final.Kind, Folder: f.key}
+			in.quiet = true
 			in.follows(f.place)
 		default:
 			in.void()

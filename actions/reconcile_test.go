@@ -111,3 +111,22 @@ func TestPreferencesAreValidated(t *testing.T) {
 		t.Error("Validate does not tell good preferences from bad")
 	}
 }
+
+func TestASuccessorWaitsForItsSendAndIsDroppedWithIt(t *testing.T) {
+	s := situation(
+		Action{Kind: Append, Message: 2, Folder: work, Follows: 2}, Action{Kind: Send, Message: 3},
+		Action{Kind: ChangeFlags, Message: 2, Add: Seen}, flag(Flagged), Action{Kind: Expunge, Message: 4, Follows: 99},
+	)
+	want := []string{
+		"[4] done [] flags 0 waits=false", "[2] done [] send 0 waits=false",
+		"[1] done [] append 2 waits=true", "[3] done [] flags 0 waits=true",
+	}
+	if got := outline(t, s); !slices.Equal(got, want) {
+		t.Errorf("pending: %q", got)
+	}
+	s.Log[1].Progress.Force = ForceOut
+	want = []string{"[1] dropped [declined]", "[2] dropped [declined]", "[3] dropped [declined]", want[0]}
+	if got := outline(t, s); !slices.Equal(got, want) {
+		t.Errorf("declined: %q", got)
+	}
+}

@@ -89,10 +89,12 @@ func (e *explainer) give(v int32, reason Reason, because ...int32) {
 			e.ids = append(e.ids, ID(w))
 		}
 	}
-	if d.Reason = reason; len(e.ids) > start {
+	d.Reason = reason
+	if len(e.ids) > start {
 		d.Because = slices.Clip(e.ids[start:])
 	}
-	if e.open--; len(e.m.NeededBy.Of(v)) > 0 {
+	e.open--
+	if len(e.m.NeededBy.Of(v)) > 0 {
 		e.causes = append(e.causes, v)
 	}
 }

@@ -121,8 +121,10 @@ func (r *logRelation) holds(v, w int32) bool {
 		return false
 	}
 	if r.parcel == nil {
-		r.parcel, r.from = model.Strong(m.Len(), &m.Needs), -1
-		r.needs, r.neededBy = make([]bool, m.Len()), make([]bool, m.Len())
+		r.parcel = model.Strong(m.Len(), &m.Needs)
+		r.from = -1
+		r.needs = make([]bool, m.Len())
+		r.neededBy = make([]bool, m.Len())
 	}
 	if r.parcel[v] == r.parcel[w] {
 		return true

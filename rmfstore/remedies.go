@@ -69,9 +69,11 @@ func (s *Store) Resolve(id ItemID, how Resolution) error {
 		if len(steps) == 0 {
 			return ErrNoRemedy
 		}
-		r.tx, r.holdings = tx, map[actions.FolderKey]map[ContentKey]actions.MessageKey{}
+		r.tx = tx
+		r.holdings = map[actions.FolderKey]map[ContentKey]actions.MessageKey{}
 		if how.Remedy == OtherFolder {
-			if r.path = strings.TrimSuffix(how.Path, tx.server.Delimiter); r.path == "" {
+			r.path = strings.TrimSuffix(how.Path, tx.server.Delimiter)
+			if r.path == "" {
 				return fmt.Errorf("%w: it is empty", ErrBadName)
 			}
 		}

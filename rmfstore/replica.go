@@ -58,7 +58,8 @@ func (tx *Tx) exchange(change func(*exchange) error) error {
 		return err
 	}
 	tx.fail(change(&exchange{Tx: tx, Family: family, described: map[actions.FolderKey]*ledger.Folder{}}))
-	tx.replica, tx.retired = family.Self, family.Retired(family.Self)
+	tx.replica = family.Self
+	tx.retired = family.Retired(family.Self)
 	if after := tx.encode(family); !bytes.Equal(before, after) {
 		tx.exec(`UPDATE family SET state = ?`, after)
 	}

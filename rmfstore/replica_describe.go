@@ -57,7 +57,8 @@ func (x *exchange) describeAction(a *actions.Action) *ledger.Action {
 	} else if a.Kind == actions.CreateFolder {
 		folderMaker = id
 	}
-	d.Folder, d.Parent = x.describeFolder(a.Folder, folderMaker), x.describeFolder(a.Parent, "")
+	d.Folder = x.describeFolder(a.Folder, folderMaker)
+	d.Parent = x.describeFolder(a.Parent, "")
 	d.Expect = ledger.Expectation{Folder: x.describeFolder(a.Expect.Folder, ""), Name: a.Expect.Name, Flags: a.Expect.Flags}
 	describe := func(key actions.MessageKey, maker string) *ledger.Message {
 		m, ok := x.message(key)
@@ -81,7 +82,8 @@ func (x *exchange) describeMessage(m *messageRow, horizon actions.MessageKey, ma
 		Date: m.Date.Unix(), Zone: int64(zone), Size: m.Size, Flags: m.Flags}
 	if m.Cached == Whole {
 		contents, err := readContents(x.db, `key = ?`, int64(m.Content))
-		if x.fail(err); len(contents) == 1 {
+		x.fail(err)
+		if len(contents) == 1 {
 			d.Hash, d.Day = contents[0].hash[:], contents[0].day
 		}
 	}

@@ -36,7 +36,8 @@ type outboundBody struct {
 func (l Ledger) Export(known ledger.Vector, master string) (*Outbound, error) {
 	out := &Outbound{store: l.store}
 	err := l.update(func(x *exchange) error {
-		if x.publish(); master != "" && master != x.Self && !x.Retired(master) && !x.Retired(x.Self) {
+		x.publish()
+		if master != "" && master != x.Self && !x.Retired(master) && !x.Retired(x.Self) {
 			out.HandedOver = x.handAllTo(master)
 		}
 		out.Header = x.Header(known)
@@ -118,7 +119,8 @@ func (o *Outbound) yieldBody(b outboundBody, yield func(ledger.Body, error) bool
 
 // tell adds an entry to this replica's log.
 func (x *exchange) tell(e ledger.Entry) {
-	e.Replica, e.Epoch = x.Self, x.Holds[x.Self].Epoch+1
+	e.Replica = x.Self
+	e.Epoch = x.Holds[x.Self].Epoch + 1
 	e.Raw = x.encode(e)
 	x.Holds[x.Self] = x.Holds[x.Self].Next(e.Raw)
 	e.Tag = x.Holds[x.Self].Tag
@@ -157,7 +159,8 @@ func (x *exchange) publishActions(master string) {
 	seen := maps.Clone(x.Seen)
 	for i := range pending {
 		a := x.describeAction(&pending[i])
-		a.Master, a.Seen = master, seen
+		a.Master = master
+		a.Seen = seen
 		x.tell(ledger.Entry{Action: a})
 		x.share(a, pending[i].Seq, 0)
 	}
@@ -177,16 +180,19 @@ func (x *exchange) outcomeOf(s sharedRow) *ledger.Outcome {
 	}
 	a, item := x.logged(s.seq)
 	theirs := a.Progress.Theirs
-	o.Causes, o.Refusal = a.Progress.Causes, a.Progress.Refusal
+	o.Causes = a.Progress.Causes
+	o.Refusal = a.Progress.Refusal
 	o.Theirs = ledger.Expectation{Folder: x.describeFolder(theirs.Folder, ""), Name: theirs.Name, Flags: theirs.Flags}
 	if m, ok := x.message(a.Message); ok && m.Folder != 0 {
-		o.Message, o.Local = x.describeMessage(&m, x.lastMessage+1, ""), a.Add.Without(a.Add.Without(m.localFlags))
+		o.Message = x.describeMessage(&m, x.lastMessage+1, "")
+		o.Local = a.Add.Without(a.Add.Without(m.localFlags))
 	} else if a.Message == 0 && x.records[a.Folder].Exists {
 		o.Folder = x.describeFolder(a.Folder, "")
 	}
 	if item != 0 {
 		query(x.Tx, func(rows *sql.Rows, i *ledger.Item) error {
-			i.Key, o.Item = fmt.Sprint(x.Self, "-", item), i
+			i.Key = fmt.Sprint(x.Self, "-", item)
+			o.Item = i
 			return rows.Scan(&i.Outcome, &i.Kind, &i.Cause, &i.Reason, &i.Detail)
 		}, `SELECT outcome, kind, cause, reason, detail FROM review WHERE id = ?`, item)
 	}

@@ -25,7 +25,8 @@ func (x *exchange) resolveFolder(f *ledger.Folder, creating bool) actions.Folder
 	case found != 0:
 		key = found
 	case !exists || r.Exists && (r.Parent != parent || r.Name != f.Name):
-		key, exact = x.newFolder(parent, f.Name), creating
+		key = x.newFolder(parent, f.Name)
+		exact = creating
 		x.treeStale = true
 	}
 	x.setAlias(f.ID, true, alias{int64(key), exact || x.pulled})

@@ -25,15 +25,18 @@ func (l Ledger) Import(h *ledger.Header, entries []*ledger.Entry, bodies iter.Se
 	var news []*ledger.Entry
 	var refusal error
 	err = l.update(func(x *exchange) error {
-		if done.Recovered = x.Lost(h) || x.differs(h, x.Self); done.Recovered {
+		done.Recovered = x.Lost(h) || x.differs(h, x.Self)
+		if done.Recovered {
 			x.recover()
 		}
-		if news, _, refusal = x.admit(h, entries); errors.Is(refusal, ledger.ErrAhead) {
+		news, _, refusal = x.admit(h, entries)
+		if errors.Is(refusal, ledger.ErrAhead) {
 			x.Claim(h)
 		}
 		return nil
 	})
-	if err = cmp.Or(err, refusal); err != nil {
+	err = cmp.Or(err, refusal)
+	if err != nil {
 		return done, err
 	}
 	arrived, err := l.store.receive(news, bodies)
@@ -67,6 +70,9 @@ func (x *exchange) admit(h *ledger.Header, entries []*ledger.Entry) ([]*ledger.E
 	return x.Admit(h, entries)
 }
 
+// batchBytes is how much of a packet's bodies is written in one transaction.
+const batchBytes = 4 << 20
+
 // receive puts the bodies that new actions may need in the cache, a few at a time. Nothing refers to them yet.
 func (s *Store) receive(news []*ledger.Entry, bodies iter.Seq2[ledger.Body, error]) (map[string]*staged, error) {
 	wanted, arrived := map[string]*ledger.Message{}, map[string]*staged{}
@@ -85,29 +91,37 @@ func (s *Store) receive(news []*ledger.Entry, bodies iter.Seq2[ledger.Body, erro
 		for _, body := range batch {
 			body.Staged = nil // Only its key is needed from here on.
 		}
-		batch, size = nil, 0
+		batch = nil
+		size = 0
 		return err
 	}
 	for b, err := range bodies {
 		if err != nil {
 			return nil, err
 		}
-		level, m := Whole, wanted[b.Message]
+		m := wanted[b.Message]
 		if m == nil {
 			continue
-		} else if !b.Whole {
+		}
+		level := Whole
+		if !b.Whole {
 			var known bool
 			if err := s.reader.row(`SELECT EXISTS (SELECT 1 FROM messages WHERE digest = ? AND server_folder <> 0)`, m.Digest).Scan(&known); err != nil {
 				return nil, explain(err)
-			} else if level = HeaderOnly; known {
+			}
+			if known {
 				continue
 			}
+			level = HeaderOnly
 		}
 		body, err := s.stage(b.Bytes, b.Size, level)
 		if err != nil {
 			return nil, err
 		}
-		if arrived[b.Message], batch, size = body, append(batch, body), size+b.Size; size >= 4<<20 {
+		arrived[b.Message] = body
+		batch = append(batch, body)
+		size += b.Size
+		if size >= batchBytes {
 			if err := flush(); err != nil {
 				return nil, err
 			}
@@ -132,7 +146,8 @@ func (x *exchange) take(h *ledger.Header, entries []*ledger.Entry, done *Importe
 		}
 	}
 	x.Holds = holds
-	if done.Entries = len(news); len(news) > 0 {
+	done.Entries = len(news)
+	if len(news) > 0 {
 		x.publish() // First, so that what was done here is known not to have seen the news.
 		x.nextMark()
 		x.apply(news, done)
@@ -161,7 +176,8 @@ func (x *exchange) apply(news []*ledger.Entry, done *Imported) {
 		x.record(e)
 		switch a := e.Action; {
 		case a != nil:
-			x.Fresh, x.clock = false, max(x.clock, a.Clock)
+			x.Fresh = false
+			x.clock = max(x.clock, a.Clock)
 			if s, known := x.sharedByID(a.ID); known {
 				x.takeAgain(s, a)
 			} else if !history[a.ID] || a.Device == x.Me().Device {
@@ -218,7 +234,7 @@ func (x *exchange) takeHandover(e *ledger.Entry) {
 	}
 	x.setMaster(s, e.Handover.Mastery)
 	if e.Handover.Master == x.Self && x.Retired(e.Replica) {
-		// The heir may have been told that we hold nothing of this kind, so it goes back to the estate.
+		// The heir may have been told that we hold nothing of this kind, so the heir has to inherit it.
 		x.handOver(s, e.Handover.HandTo(e.Replica))
 	}
 }

@@ -43,8 +43,8 @@ func (s *Store) AfterPull(mark Mark, unread map[actions.FolderKey]bool) error {
 	})
 }
 
-// obscure reports whether a message may be on the server without our having recognised it.
-func (x *exchange) obscure(m *ledger.Message, unread map[actions.FolderKey]bool) bool {
+// unrecognised reports whether a message may be on the server without our having recognised it.
+func (x *exchange) unrecognised(m *ledger.Message, unread map[actions.FolderKey]bool) bool {
 	if m == nil {
 		return false
 	}
@@ -67,7 +67,7 @@ func (x *exchange) obscure(m *ledger.Message, unread map[actions.FolderKey]bool)
 // confirm resolves an undecided action again, now for good.
 func (x *exchange) confirm(s sharedRow, unread map[actions.FolderKey]bool) {
 	d := x.actionOf(s)
-	if x.err != nil || x.obscure(d.Message, unread) || x.obscure(d.Source, unread) {
+	if x.err != nil || x.unrecognised(d.Message, unread) || x.unrecognised(d.Source, unread) {
 		return
 	}
 	a := x.resolveAction(d)
@@ -104,7 +104,7 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 	x.decode(s.result, &o)
 	a, item := x.logged(s.seq)
 	if row, ok := x.message(a.Message); ok {
-		if row.Folder == 0 && x.obscure(o.Message, unread) {
+		if row.Folder == 0 && x.unrecognised(o.Message, unread) {
 			return
 		}
 		if o.Message != nil {

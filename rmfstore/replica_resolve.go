@@ -18,7 +18,8 @@ func (x *exchange) resolveAction(d *ledger.Action) actions.Action {
 	if d.Device != x.Me().Device {
 		a.Replica = x.Name(d.Author)
 	}
-	a.Folder, a.Parent = x.resolveFolder(d.Folder, d.Kind == actions.CreateFolder), x.resolveFolder(d.Parent, false)
+	a.Folder = x.resolveFolder(d.Folder, d.Kind == actions.CreateFolder)
+	a.Parent = x.resolveFolder(d.Parent, false)
 	a.Expect = x.resolveExpectation(d.Expect)
 	a.Expect.Horizon = x.lastMessage + 1
 	if d.Source != nil {
@@ -78,7 +79,9 @@ func (x *exchange) resolveMessage(m *ledger.Message, made bool, target actions.F
 	case found == 0 && absent && (was.firm || !made):
 		found = row.Key
 	case found == 0:
-		if found, firm = x.standIn(m, made), firm || made; was.key != 0 && !exists {
+		found = x.standIn(m, made)
+		firm = firm || made
+		if was.key != 0 && !exists {
 			x.Succeed(actions.MessageKey(was.key), found)
 			x.renamed(false, was.key, int64(found))
 		}
@@ -153,7 +156,8 @@ func (m *messageRow) standsIn() bool { return m.Folder == 0 && (m.UID == 0 || m.
 // standIn adds a message that is yet to be made, or else one that counts as gone from the server.
 func (x *exchange) standIn(m *ledger.Message, made bool) actions.MessageKey {
 	row := messageRow{ServerMessage: ServerMessage{Flags: actions.NewFlags(m.Flags.List()...), Date: joinDate(m.Date, m.Zone), Size: m.Size, Ours: made}}
-	if copy(row.Digest[:], m.Digest); !made {
+	copy(row.Digest[:], m.Digest)
+	if !made {
 		row.UID = standInUID
 	}
 	row.flags = row.Flags

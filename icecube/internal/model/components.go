@@ -30,7 +30,8 @@ func Strong(n int32, next *Lists) []int32 {
 					enter(w)
 					continue
 				}
-				if f.edge++; label[w] == 0 {
+				f.edge++
+				if label[w] == 0 {
 					low[v] = min(low[v], low[w])
 				}
 				continue

@@ -64,7 +64,8 @@ func (c *Cycles) search(v int32, set []bool, budget *int) int32 {
 			if w == v {
 				return u
 			}
-			if *budget--; *budget < 0 {
+			*budget--
+			if *budget < 0 {
 				return -1
 			}
 			if set[w] && c.parent[w] == 0 && c.component[w] == c.component[v] {

@@ -25,7 +25,8 @@ func (m *Model) Sort(set []bool) []int32 {
 		for v := next; ; v = passed.pop() {
 			sorted = append(sorted, v)
 			for _, w := range m.After.Of(v) {
-				if waiting[w]--; waiting[w] == 0 && set[w] && w < next {
+				waiting[w]--
+				if waiting[w] == 0 && set[w] && w < next {
 					passed.push(w)
 				}
 			}

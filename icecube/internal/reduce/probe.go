@@ -79,7 +79,8 @@ func (p *prober) hasCycle() bool {
 	}
 	for i := 0; i < len(p.finishable); i++ {
 		for _, w := range p.m.After.Of(p.finishable[i]) {
-			if p.waiting[w]--; p.waiting[w] == 0 && p.node[w] == p.trial {
+			p.waiting[w]--
+			if p.waiting[w] == 0 && p.node[w] == p.trial {
 				p.finishable = append(p.finishable, w)
 			}
 		}

@@ -40,7 +40,8 @@ func (x *Machine) Solve(ctx context.Context, m *model.Model, excluded []int32, l
 	p.static = search.Solve(ctx, m, excluded, limits)
 	best, err := p.attempt(nil, nil)
 	if err == nil && len(best.Failed) > 0 {
-		if err = p.retry(&best); err == nil {
+		err = p.retry(&best)
+		if err == nil {
 			err = x.Goto(best.Schedule)
 		}
 	}
@@ -133,7 +134,8 @@ func (mv move) apply(m *model.Model, schedule []int32, set []bool) []int32 {
 		if moved[v] || !set[v] {
 			continue
 		}
-		if moved[v] = true; mv.late {
+		moved[v] = true
+		if mv.late {
 			queue = append(queue, m.After.Of(v)...)
 		} else {
 			queue = append(append(queue, m.Before.Of(v)...), m.Needs.Of(v)...)

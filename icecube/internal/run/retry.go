@@ -21,7 +21,8 @@ func (p *planner) retry(best *Outcome) error {
 			if err != nil {
 				return err
 			}
-			if improved = o.Value > best.Value; improved {
+			improved = o.Value > best.Value
+			if improved {
 				*best = o
 				break
 			}
@@ -41,7 +42,8 @@ type chance struct {
 func (p *planner) chances(best *Outcome) []chance {
 	var all, ready []int32
 	for _, f := range best.Failed {
-		if all = append(all, f.Node); p.ready(f.Node) {
+		all = append(all, f.Node)
+		if p.ready(f.Node) {
 			ready = append(ready, f.Node)
 		}
 	}

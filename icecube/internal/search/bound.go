@@ -62,7 +62,8 @@ func bound(m *model.Model) (upper int64, work int) {
 		members := m.Groups.Of(g)
 		for i := 1; i < len(members) && p.budget > 0; {
 			loss := p.charge(members[i-1 : i+1])
-			if upper -= loss; loss == 0 {
+			upper -= loss
+			if loss == 0 {
 				i++
 			}
 		}
@@ -80,7 +81,8 @@ func (p *packer) packCycles() (loss int64) {
 		for v := range p.m.Len() {
 			for p.solvent[v] && shortest[v] <= limit && p.budget > 0 {
 				cycle := cycles.Find(v, p.solvent, &p.budget)
-				if shortest[v] = len(cycle); cycle == nil {
+				shortest[v] = len(cycle)
+				if cycle == nil {
 					p.solvent[v] = false
 				} else if len(cycle) <= limit {
 					loss += p.charge(cycle)
@@ -132,7 +134,8 @@ func (p *packer) payer(v int32) int32 {
 	p.queue = append(p.queue[:0], v)
 	for i := 0; i < len(p.queue); i++ {
 		for _, w := range p.m.NeededBy.Of(p.queue[i]) {
-			if p.budget--; p.rest[w] > 0 {
+			p.budget--
+			if p.rest[w] > 0 {
 				return w
 			}
 			if p.seen[w] != p.stamp {

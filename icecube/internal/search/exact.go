@@ -60,7 +60,8 @@ func (e *exact) beatAll(m *model.Model, floor int64) []bool {
 	for i, p := range parts {
 		set := p.Pinned
 		if pivot(p.Model) != none {
-			if set = e.beat(p.Model, uppers[i]-slack, uppers[i]); set == nil {
+			set = e.beat(p.Model, uppers[i]-slack, uppers[i])
+			if set == nil {
 				return nil
 			}
 		}

@@ -96,7 +96,8 @@ func (g *grower) add(v int32) {
 	ok := g.enter(v, &left)
 	for i := 0; ok && i < len(g.batch); i++ {
 		for _, w := range g.m.Needs.Of(g.batch[i]) {
-			if left--; left < 0 || !g.set[w] && !g.enter(w, &left) {
+			left--
+			if left < 0 || !g.set[w] && !g.enter(w, &left) {
 				ok = false
 				break
 			}
@@ -119,7 +120,8 @@ func (g *grower) enter(v int32, left *int) bool {
 	}
 	groups := g.m.GroupsOf.Of(v)
 	if len(g.batch) > 0 {
-		if *left -= len(groups); *left < 0 {
+		*left -= len(groups)
+		if *left < 0 {
 			return false
 		}
 	}

@@ -44,7 +44,8 @@ func hit(ctx context.Context, m *model.Model, start []bool, enough int64, budget
 		m: m, set: slices.Repeat([]bool{true}, int(n)), isDropped: make([]bool, n), causes: make([]int32, n),
 		within: make([][]int32, n), score: make([]int, n), flipped: make([]int, n),
 	}
-	if h.value = m.Sum(h.set); !h.findVictims(min(budget/4, 1<<22)) {
+	h.value = m.Sum(h.set)
+	if !h.findVictims(min(budget/4, 1<<22)) {
 		return start
 	}
 	for v := range n {
@@ -186,14 +187,19 @@ func (h *hitter) learn(cycles *model.Cycles, rng *rand.PCG) bool {
 		if v := (first + i) % n; tangled[v] {
 			budget := h.m.Size()
 			cycle := cycles.Find(v, tangled, &budget)
-			if steps += h.m.Size() - budget; cycle == nil {
+			steps += h.m.Size() - budget
+			if cycle == nil {
 				tangled[v] = false
-			} else if found++; shortest == nil || len(cycle) < len(shortest) {
+				continue
+			}
+			found++
+			if shortest == nil || len(cycle) < len(shortest) {
 				shortest = append(shortest[:0], cycle...)
 			}
 		}
 	}
-	if h.work += steps; shortest != nil {
+	h.work += steps
+	if shortest != nil {
 		h.add(shortest)
 	}
 	return len(h.unhit) > 0

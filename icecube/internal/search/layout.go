@@ -118,7 +118,8 @@ func (l *layout) evict(v int32) bool {
 	}
 	for ; next < len(l.log); next++ {
 		for _, w := range l.m.NeededBy.Of(l.log[next].node) {
-			if l.work++; (l.has(w) || l.entering[w]) && !l.remove(w) {
+			l.work++
+			if (l.has(w) || l.entering[w]) && !l.remove(w) {
 				return false
 			}
 		}
@@ -127,7 +128,8 @@ func (l *layout) evict(v int32) bool {
 }
 
 func (l *layout) remove(v int32) bool {
-	if l.balance -= l.m.Value[v]; l.balance < 0 || l.entering[v] || l.m.IsPinned(v) {
+	l.balance -= l.m.Value[v]
+	if l.balance < 0 || l.entering[v] || l.m.IsPinned(v) {
 		return false
 	}
 	l.work += 2
@@ -141,7 +143,8 @@ func (l *layout) remove(v int32) bool {
 func (l *layout) revert(mark int) {
 	for i := len(l.log) - 1; i >= mark; i-- {
 		c := l.log[i]
-		if l.place[c.node] = c.place; c.evicted {
+		l.place[c.node] = c.place
+		if c.evicted {
 			l.hold(c.node, c.node)
 		}
 	}

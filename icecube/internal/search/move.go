@@ -21,7 +21,8 @@ func (l *layout) insert(v int32, allowance int64) (gain int64, ok bool) {
 	for entered < len(l.inserted) && l.enter(l.inserted[entered]) {
 		entered++
 	}
-	if ok = entered == len(l.inserted); ok {
+	ok = entered == len(l.inserted)
+	if ok {
 		ok = l.admitFollowers()
 		entered = len(l.inserted)
 	}
@@ -32,7 +33,8 @@ func (l *layout) insert(v int32, allowance int64) (gain int64, ok bool) {
 		l.revert(0)
 	}
 	for _, u := range l.inserted {
-		if l.entering[u] = false; !ok {
+		l.entering[u] = false
+		if !ok {
 			l.place[u] = absent
 		}
 	}
@@ -47,7 +49,8 @@ func (l *layout) findNeeds(v int32) (value int64) {
 		u := l.inserted[i]
 		value += l.m.Value[u]
 		for _, w := range l.m.Needs.Of(u) {
-			if l.work++; !l.has(w) && !l.entering[w] {
+			l.work++
+			if !l.has(w) && !l.entering[w] {
 				l.entering[w] = true
 				l.inserted = append(l.inserted, w)
 			}
@@ -98,7 +101,8 @@ func (l *layout) admitFollowers() bool {
 			l.revert(mark)
 			l.balance, l.entering[w] = 0, false
 		}
-		if l.balance += rest; l.balance < 0 {
+		l.balance += rest
+		if l.balance < 0 {
 			return false
 		}
 	}
@@ -112,7 +116,8 @@ func (l *layout) enter(v int32) bool {
 		return false
 	}
 	for _, g := range l.m.GroupsOf.Of(v) {
-		if l.work++; l.holder[g] != none && !l.evict(l.holder[g]) {
+		l.work++
+		if l.holder[g] != none && !l.evict(l.holder[g]) {
 			return false
 		}
 	}
@@ -166,7 +171,8 @@ func (l *layout) clear(v int32, s *sweep) bool {
 func (l *layout) tryEvicting(v int32, limit int64) bool {
 	mark, balance := len(l.log), l.balance
 	spare := max(balance-limit, 0)
-	if l.balance -= spare; l.evict(v) {
+	l.balance -= spare
+	if l.evict(v) {
 		l.balance += spare
 		return true
 	}
@@ -178,7 +184,8 @@ func (l *layout) tryEvicting(v int32, limit int64) bool {
 // tryPushing gets v over the line after its neighbours, or changes nothing.
 func (l *layout) tryPushing(v int32, s *sweep) bool {
 	mark, balance := len(l.log), l.balance
-	if l.pushes--; l.pushes >= 0 && l.clear(v, s) && (!l.has(v) || l.push(v, s)) {
+	l.pushes--
+	if l.pushes >= 0 && l.clear(v, s) && (!l.has(v) || l.push(v, s)) {
 		return true
 	}
 	l.revert(mark)

@@ -46,7 +46,8 @@ func Solve(ctx context.Context, m *model.Model, out []int32, limits Limits) Solu
 	if limits.Target > 0 {
 		enough = min(enough, limits.Target)
 	}
-	if s.Set, s.Value = construct(m, out, enough); s.Value >= enough || ctx.Err() != nil {
+	s.Set, s.Value = construct(m, out, enough)
+	if s.Value >= enough || ctx.Err() != nil {
 		return s
 	}
 	k := reduce.Reduce(m, nil, out)

@@ -63,7 +63,8 @@ func (w *walker) step(h *heat) {
 	v, allowance := w.outside[below(uint64(len(w.outside)), r)], h[uint8(r)]
 	// A node that keeps failing is tried less often, unless the move can afford more.
 	refused := &w.refused[v]
-	if w.work++; allowance <= refused.allowance && below(refused.times/2+1, r<<32) != 0 {
+	w.work++
+	if allowance <= refused.allowance && below(refused.times/2+1, r<<32) != 0 {
 		return
 	}
 	gain, ok := w.insert(v, allowance)
@@ -83,7 +84,8 @@ func (w *walker) step(h *heat) {
 			w.note(c.node)
 		}
 	}
-	if w.value += gain; w.value <= w.bestValue {
+	w.value += gain
+	if w.value <= w.bestValue {
 		return
 	}
 	w.bestValue = w.value

@@ -88,8 +88,12 @@ func CheckName(name string) error {
 
 // Restart forgets all logs and takes a new replica ID.
 func (f *Family) Restart(self string) {
-	f.Self, f.Fresh = self, true
-	f.Holds, f.Purged, f.Roster, f.Confirmed = Tips{}, Tips{}, Vector{}, map[string]Vector{}
+	f.Self = self
+	f.Fresh = true
+	f.Holds = Tips{}
+	f.Purged = Tips{}
+	f.Roster = Vector{}
+	f.Confirmed = map[string]Vector{}
 }
 
 // Me returns this replica.

@@ -98,7 +98,8 @@ func (f *Family) Admit(h *Header, entries []*Entry) (news []*Entry, holds Tips, 
 		case e.Epoch > tip.Epoch+1 || e.Epoch > h.Holds[e.Replica].Epoch:
 			return nil, nil, fmt.Errorf("the packet has a gap before entry %d of replica %s; export it again", e.Epoch, e.Replica)
 		case e.Epoch == tip.Epoch+1:
-			holds[e.Replica], news = tip.Next(e.Raw), append(news, e)
+			holds[e.Replica] = tip.Next(e.Raw)
+			news = append(news, e)
 			e.Tag = holds[e.Replica].Tag
 		case e.Membership() && e.Epoch > f.Holds[e.Replica].Epoch:
 			news = append(news, e)

@@ -13,53 +13,20 @@ import (
 // Tally counts the settled actions of a person.
 type Tally struct{ Done, Adjusted, Dropped int }
 
-// crowd is how many conflicts of one kind read better as one item.
-const crowd = 4
+// manyAlike is how many conflicts of one kind read better as one item.
+const manyAlike = 4
+
+// ending is what becomes of some entries.
+type ending struct {
+	outcome actions.Outcome
+	item    rmfstore.ItemID
+}
 
 // Commit settles decisions that have no step, in one transaction.
 func Commit(m *mirror.Mirror, decisions []*actions.Decision, tally *Tally) error {
 	tree := m.Tree()
-	alike := map[string]int{}
-	for _, d := range decisions {
-		if d.Listed() && d.Because == nil {
-			alike[group(d, describe(d, tree))]++
-		}
-	}
 	err := m.Commit(func(tx *rmfstore.Tx) {
-		items := map[*actions.Decision]rmfstore.ItemID{}
-		type fate struct {
-			outcome actions.Outcome
-			item    rmfstore.ItemID
-		}
-		var fates []fate
-		seqs := map[fate][]actions.Seq{}
-		for _, d := range decisions {
-			f := fate{outcome: d.Outcome}
-			if root := d.Root(); d.Listed() && len(d.Seqs) > 0 {
-				if items[root] == 0 {
-					item := describe(root, tree)
-					key := group(root, item)
-					if alike[key] < crowd && item.Cause != actions.FolderGone && item.Cause != actions.Refused {
-						key = ""
-					}
-					items[root] = tx.OpenItem(item, key)
-				}
-				f.item = items[root]
-			}
-			if len(d.Causes) > 0 {
-				tx.Note(d.Seqs, d.Conflict)
-			}
-			if d.Intent.Kind == actions.ChangeFlags && d.Outcome != actions.Dropped && d.Join == nil && (d.Local != "" || d.Intent.Remove != "") {
-				tx.KeepLocal(d.Intent.Message, d.Local, d.Intent.Remove)
-			}
-			if _, ok := seqs[f]; !ok {
-				fates = append(fates, f)
-			}
-			seqs[f] = append(seqs[f], d.Seqs...)
-		}
-		for _, f := range fates {
-			tx.Settle(seqs[f], f.outcome, f.item)
-		}
+		settle(tx, decisions, openItems(tx, decisions, tree))
 		for _, d := range decisions {
 			if d.Join != nil {
 				tx.Join(*d.Join)
@@ -69,12 +36,64 @@ func Commit(m *mirror.Mirror, decisions []*actions.Decision, tally *Tally) error
 			}
 		}
 	})
+	if err != nil {
+		return err
+	}
 	for _, d := range decisions {
-		if err == nil && len(d.Seqs) > 0 && !d.Intent.Implied {
+		if len(d.Seqs) > 0 && !d.Intent.Implied {
 			tally.count(d.Outcome)
 		}
 	}
-	return err
+	return nil
+}
+
+// openItems returns the review item of each decision that a listed conflict started from.
+func openItems(tx *rmfstore.Tx, decisions []*actions.Decision, tree mirror.Tree) map[*actions.Decision]rmfstore.ItemID {
+	alike := map[string]int{}
+	for _, d := range decisions {
+		if d.Listed() && d.Because == nil {
+			alike[group(d, describe(d, tree))]++
+		}
+	}
+	items := map[*actions.Decision]rmfstore.ItemID{}
+	for _, d := range decisions {
+		root := d.Root()
+		if !d.Listed() || len(d.Seqs) == 0 || items[root] != 0 {
+			continue
+		}
+		item := describe(root, tree)
+		key := group(root, item)
+		if alike[key] < manyAlike && item.Cause != actions.FolderGone && item.Cause != actions.Refused {
+			key = ""
+		}
+		items[root] = tx.OpenItem(item, key)
+	}
+	return items
+}
+
+func settle(tx *rmfstore.Tx, decisions []*actions.Decision, items map[*actions.Decision]rmfstore.ItemID) {
+	var endings []ending
+	seqs := map[ending][]actions.Seq{}
+	for _, d := range decisions {
+		e := ending{outcome: d.Outcome}
+		if d.Listed() {
+			e.item = items[d.Root()]
+		}
+		if len(d.Causes) > 0 {
+			tx.Note(d.Seqs, d.Conflict)
+		}
+		changedFlags := d.Intent.Kind == actions.ChangeFlags && d.Outcome != actions.Dropped && d.Join == nil
+		if changedFlags && (d.Local != "" || d.Intent.Remove != "") {
+			tx.KeepLocal(d.Intent.Message, d.Local, d.Intent.Remove)
+		}
+		if _, known := seqs[e]; !known {
+			endings = append(endings, e)
+		}
+		seqs[e] = append(seqs[e], d.Seqs...)
+	}
+	for _, e := range endings {
+		tx.Settle(seqs[e], e.outcome, e.item)
+	}
 }
 
 func (t *Tally) count(outcome actions.Outcome) {

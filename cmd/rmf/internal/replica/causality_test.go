@@ -2,10 +2,13 @@ package replica
 
 import (
 	"context"
+	"strings"
 	"testing"
 
 	"rmf/actions"
 	"rmf/fixtures/modelserver"
+	"rmf/internal/upstream"
+	"rmf/rmfstore"
 )
 
 // servers are the two ways in which a move is carried out.
@@ -144,4 +147,21 @@ func TestAPrimarySettlesConflictsBetweenDevicesByItsPreferences(t *testing.T) {
 			primary.lists(c.listed)
 		})
 	}
+}
+
+func TestOneOfManyIdenticalMessagesIsNotTakenForAnother(t *testing.T) {
+	const n = 40
+	w := newWorld(t, modern, "X:")
+	w.deliver(n, func(int) string { return "m" })
+	family := w.pair("a", "b")
+	a, b := family[0], family[1]
+	uids := a.uids()
+	doomed := uids[n/2 : n/2+1]
+	must(a.Store.ChangeFlags(rmfstore.Inbox, doomed, rmfstore.FlagChange{Add: actions.Deleted}))
+	ok(a.Store.Expunge(rmfstore.Inbox, doomed))
+	ok(w.server.Expunge("INBOX", upstream.UID(doomed[0])))
+	b.sync()
+	a.handOver(b)
+	w.settle()
+	w.holds("INBOX:"+strings.Repeat(" m", n-1), "X:")
 }

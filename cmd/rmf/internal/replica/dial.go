@@ -25,7 +25,8 @@ const (
 	// maxRounds ends an exchange between devices that go on logging. Three rounds suffice for idle ones.
 	maxRounds = 8
 	// greetingLimit bounds connecting, and stallLimit any silence afterwards, which includes the peer's import.
-	greetingLimit, stallLimit = 15 * time.Second, 5 * time.Minute
+	greetingLimit = 15 * time.Second
+	stallLimit    = 5 * time.Minute
 )
 
 // Sync exchanges logs with the device that listens at address, until neither has news for the other. Each
@@ -50,11 +51,14 @@ func (d Device) Sync(ctx context.Context, address string, handOver bool) (r Repo
 			return d.take(p, &round)
 		})
 		r.add(round.Imported)
-		switch r.Peer, r.Sent = answer.Name, r.Sent+len(out.Entries); {
+		r.Peer = answer.Name
+		r.Sent += len(out.Entries)
+		switch {
 		case answer.Refusal != "" && !round.Recovered:
 			return r, fmt.Errorf("%s refused the exchange: %s", answer.Name, answer.Refusal)
 		case round.Recovered || errors.Is(err, ledger.ErrAhead): // The answer was meant for what this device used to be.
-			if f, err = d.ledger().Family(); err != nil {
+			f, err = d.ledger().Family()
+			if err != nil {
 				return r, err
 			}
 			out = probe(f)
@@ -65,7 +69,8 @@ func (d Device) Sync(ctx context.Context, address string, handOver bool) (r Repo
 			return r, fmt.Errorf("%s is this device itself, or runs on a copy of its data folder; on a copy, remove the account, add it again and join", address)
 		}
 		told := out.Header.Holds.Vector()
-		if out, err = d.prepare(answer.From, answer.Holds.Vector(), handOver, &r); err != nil {
+		out, err = d.prepare(answer.From, answer.Holds.Vector(), handOver, &r)
+		if err != nil {
 			return r, err
 		} else if len(out.Entries) == 0 && told.Covers(out.Header.Holds.Vector()) {
 			break

@@ -50,7 +50,8 @@ func (d Device) Invite(name, account string) (secret, named string, err error) {
 	if errors.Is(err, rmfstore.ErrUnpaired) {
 		key := make([]byte, keySize)
 		_, _ = rand.Read(key) // It never fails.
-		if err = ledger.CheckName(name); err == nil {
+		err = ledger.CheckName(name)
+		if err == nil {
 			err = d.ledger().Join(key, name, nil)
 		}
 		if err == nil {

@@ -172,7 +172,8 @@ func (k familyKey) open(file *io.SectionReader) (*packet, error) {
 	var invalid error
 	r, err := p.read(&p.Header, func(raw []byte) {
 		e, err := ledger.ParseEntry(raw)
-		if p.entries = append(p.entries, e); invalid == nil {
+		p.entries = append(p.entries, e)
+		if invalid == nil {
 			invalid = err
 		}
 	})
@@ -218,7 +219,8 @@ func (p *packet) read(h *ledger.Header, entry func(raw []byte)) (*bufio.Reader, 
 	}
 	*h = o.Header
 	for range o.Entries {
-		if line, err = r.ReadBytes('\n'); err != nil {
+		line, err = r.ReadBytes('\n')
+		if err != nil {
 			return nil, err
 		}
 		entry(line[:len(line)-1])
@@ -253,7 +255,8 @@ func readBodies(r *bufio.Reader) iter.Seq2[ledger.Body, error] {
 				err = errAltered
 			}
 			rest := &io.LimitedReader{R: r, N: body.Size}
-			if body.Bytes = rest; !yield(body, err) || err != nil {
+			body.Bytes = rest
+			if !yield(body, err) || err != nil {
 				return
 			}
 			if _, err := io.CopyN(io.Discard, r, rest.N); err != nil {

@@ -36,7 +36,9 @@ type Report struct {
 }
 
 func (r *Report) add(done rmfstore.Imported) {
-	r.Entries, r.Actions, r.Outcomes = r.Entries+done.Entries, r.Actions+done.Actions, r.Outcomes+done.Outcomes
+	r.Entries += done.Entries
+	r.Actions += done.Actions
+	r.Outcomes += done.Outcomes
 	r.Recovered = r.Recovered || done.Recovered
 }
 
@@ -54,7 +56,8 @@ func (d Device) prepare(peer string, known ledger.Vector, handOver bool, r *Repo
 	}
 	out, err := d.ledger().Export(known, master)
 	if err == nil && out.HandedOver > 0 {
-		r.HandedOver, r.Master = r.HandedOver+out.HandedOver, f.Name(master)
+		r.HandedOver += out.HandedOver
+		r.Master = f.Name(master)
 	}
 	return out, err
 }
@@ -76,7 +79,8 @@ func (d Device) Export(to string, handOver bool, w io.Writer) (r Report, err err
 	if err != nil {
 		return r, err
 	}
-	r.Peer, r.Sent = f.Name(peer), len(out.Entries)
+	r.Peer = f.Name(peer)
+	r.Sent = len(out.Entries)
 	return r, familyKey(f.Key).write(w, out)
 }
 
@@ -104,7 +108,9 @@ func (d Device) Import(file *io.SectionReader) (r Report, err error) {
 	if err != nil {
 		return r, err
 	}
-	if r.Peer, err = p.Name, d.take(p, &r); errors.Is(err, ledger.ErrAhead) {
+	r.Peer = p.Name
+	err = d.take(p, &r)
+	if errors.Is(err, ledger.ErrAhead) {
 		r.Waiting = true
 		return r, d.keep(file)
 	}
@@ -113,7 +119,8 @@ func (d Device) Import(file *io.SectionReader) (r Report, err error) {
 
 func (d Device) take(p *packet, r *Report) error {
 	done, err := d.ledger().Import(&p.Header, p.entries, p.bodies)
-	if r.add(done); err == nil && done.Entries > 0 {
+	r.add(done)
+	if err == nil && done.Entries > 0 {
 		d.takeWaiting(p.key, r)
 	}
 	return err

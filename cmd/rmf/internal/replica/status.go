@@ -75,7 +75,8 @@ func standing(f *ledger.Family, id string, primary bool, masters int) Standing {
 	s := Standing{Name: f.Name(id), ID: id, This: id == f.Self, Primary: primary, Retired: f.Retired(id), Heard: f.Members[id].Heard,
 		Holds: ledger.Vector{}, Masters: masters}
 	for replica, tip := range f.Holds {
-		if s.Holds[replica] = f.Confirmed[id][replica]; s.This {
+		s.Holds[replica] = f.Confirmed[id][replica]
+		if s.This {
 			s.Holds[replica] = tip.Epoch
 		}
 		s.Lacks += tip.Epoch - min(tip.Epoch, s.Holds[replica])
