@@ -70,8 +70,9 @@ type Sought struct {
 	Promise *Promise
 	// TakenBy is the promise of a MOVE that names this message, if there is one.
 	TakenBy *Sought
-	// ExpungeSent says that the server may have seen our expunge of it, and Expunged that it answered OK.
-	ExpungeSent, Expunged bool
+	// Expunging says that an expunge of it is pending, if only as half of a move. ExpungeSent says that the server
+	// may have seen that, and Expunged that it answered OK.
+	Expunging, ExpungeSent, Expunged bool
 	// Absence is set for a message that an earlier pull has missed.
 	Absence *Absence
 

@@ -57,7 +57,8 @@ var stages = []stage{
 	}},
 	{(*matcher).readSimilar, []rule{
 		{"an upload with its text, at the UID that its reply named", upload, []clues{byHint | byBody}, surelyNew, Same},
-		{"promised, under another header", likelyMade, []clues{byBody}, promisedText, Same},
+		{"promised, under another header", likelyMade, []clues{byBody}, fieldsInTarget, Same},
+		{"promised, under another header, and moved on since", mayHaveLeft, []clues{byBody}, fieldsElsewhere, Same},
 		{"an accepted upload, encoded anew", answeredUpload, []clues{byMessageID}, encodedAnew, Same},
 		{"promised, with its header, where bodies cannot be compared", likelyMade, []clues{byContent | anySize}, inTarget, Same},
 		{"an accepted upload with its fields, where bodies cannot be compared", answeredUpload, []clues{byDate}, fieldsAlone, Same},
@@ -129,10 +130,6 @@ func withTargetsValidity(s *Sought, r *Arrival) bool {
 	return r.Folder != p.Folder && r.UIDValidity == p.UIDValidity && r.UID >= p.MinUID
 }
 
-func withinReach(s *Sought, r *Arrival) bool {
-	return inTarget(s, r) || s.Promise.MayHaveLeft && (s.Promise.Upload || s.Date == r.Date)
-}
-
 // escaped tells a message from a copy of it, where we may have expunged it. What lies in the same folder is a copy,
 // unless it bears the mark of an expunge that did not get that far.
 func escaped(s *Sought, r *Arrival) bool {
@@ -161,8 +158,12 @@ func wasOutOfSight(s *Sought, r *Arrival) bool {
 
 func hasItsFields(s *Sought, r *Arrival) bool { return surelyNew(s, r) && s.Fields.name(r.Fields) }
 
-func promisedText(s *Sought, r *Arrival) bool {
-	return withinReach(s, r) && s.Fields.changes(r.Fields) == 0
+func fieldsInTarget(s *Sought, r *Arrival) bool {
+	return inTarget(s, r) && s.Fields.changes(r.Fields) == 0
+}
+
+func fieldsElsewhere(s *Sought, r *Arrival) bool {
+	return (s.Promise.Upload || s.Date == r.Date) && s.Fields.changes(r.Fields) == 0
 }
 
 func encodedAnew(s *Sought, r *Arrival) bool { return hasItsFields(s, r) && s.Header != r.Header }
@@ -181,7 +182,7 @@ func resembles(s *Sought, r *Arrival) bool {
 
 // The same bytes at another date may be another delivery, which is no reason to expunge.
 func rewritten(s *Sought, r *Arrival) bool {
-	return s.Fields.changes(r.Fields) == 0 && (s.Date == r.Date || !s.doomed() && s.Fields.name(r.Fields))
+	return s.Fields.changes(r.Fields) == 0 && (s.Date == r.Date || !s.doomed() && !s.Expunging && s.Fields.name(r.Fields))
 }
 
 func edited(s *Sought, r *Arrival) bool {

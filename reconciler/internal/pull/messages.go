@@ -95,6 +95,7 @@ func (l *look) seek(m rmfstore.ServerMessage) *sought {
 	s.Stake = l.stake(m.Key)
 	s.Cached = m.Cached == rmfstore.Whole
 	s.Content = int64(m.Content)
+	s.Expunging = l.Busy.Expunged[m.Key]
 	s.ExpungeSent = l.Busy.Spent[m.Key]
 	l.sought = append(l.sought, s)
 	return s
