@@ -52,15 +52,22 @@ func (b *branch) labelGiven(m *messageLog) FolderKey {
 	return 0
 }
 
-// constrainLabels removes a label before the message is flagged under another. All its labels would show that flag,
-// which could then pass for someone else's.
+// constrainLabels removes a label before a twin is moved there, which the removal would undo. So it does before
+// a twin is flagged: all labels would show that flag, which could then pass for someone else's.
 func (b *branch) constrainLabels(m *messageLog) {
 	if !b.Labels || !m.place.hasStep() || m.place.Step.Kind != Expunge {
 		return
 	}
 	for _, t := range m.now.Twins {
-		if twin := b.messages[t.Key]; twin != nil && twin.flagging.hasStep() && !twin.restoresFlags() {
+		twin := b.messages[t.Key]
+		if twin == nil {
+			continue
+		}
+		if twin.flagging.hasStep() && !twin.restoresFlags() {
 			twin.flagging.waitsFor(m.place)
+		}
+		if twin.place.hasStep() && twin.place.Step.Folder == m.now.Folder {
+			twin.place.waitsFor(m.place)
 		}
 	}
 }

@@ -82,11 +82,14 @@ func gatherNodes(entries []*Action) []*node {
 			deletions[deletion{a.Standing.Author, a.Standing.Master, a.Folder}] = n
 		}
 		n.custody = max(n.custody, a.Custody())
-		n.begun = n.begun || a.Custody() == Decided || a.Progress.Sent
+		n.begun = n.begun || a.Custody() == Decided || a.Progress.Sent || a.finishesMove()
 		nodes[i] = n
 	}
 	return nodes
 }
+
+// finishesMove reports whether rmf has logged an entry to expunge the original of a move that it made as a copy.
+func (a *Action) finishesMove() bool { return a.Implied && a.Kind == Expunge && a.Source != 0 }
 
 // eachOverlap visits the pairs of entries of which one changes something that the other changes or relies on.
 func eachOverlap(entries []*Action, visit func(i, j int)) {

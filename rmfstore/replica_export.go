@@ -152,7 +152,8 @@ func (x *exchange) publish() {
 // publishActions leaves out those that Imply logged: they finish what this device began on the server.
 // A send stays here too.
 func (x *exchange) publishActions(master string) {
-	pending, err := readActions(x.db, `seq > ? AND +outcome = 'pending' AND NOT (implied AND sent) AND kind <> 'send'
+	pending, err := readActions(x.db, `seq > ? AND +outcome = 'pending' AND kind <> 'send'
+		AND NOT (implied AND (sent OR kind = 'expunge' AND source <> 0))
 		AND NOT EXISTS (SELECT 1 FROM shared WHERE shared.seq = log.seq) ORDER BY seq`, x.Published)
 	x.fail(err)
 	x.Published = x.lastSeq
