@@ -25,6 +25,8 @@ type Staged struct {
 	// Start holds the first bytes: all of a small message.
 	Start []byte
 	temp  string
+	// synced waits until temp is on disk and closed.
+	synced func() error
 }
 
 // Stage reads exactly size bytes from r. Fewer is an error, so that half a message is never kept.
@@ -45,10 +47,15 @@ func (d *Dir) Stage(r io.Reader, size int64) (*Staged, error) {
 	}
 	s.temp = file.Name()
 	_, err = io.CopyN(io.MultiWriter(file, hasher), io.MultiReader(bytes.NewReader(s.Start), r), size)
-	if err = errors.Join(cutShort(err), file.Close()); err != nil {
+	if err != nil {
+		s.synced = file.Close
 		s.Discard()
-		return nil, err
+		return nil, cutShort(err)
 	}
+	// The disk works on it while the next messages arrive.
+	result := make(chan error, 1)
+	go func() { result <- errors.Join(file.Sync(), file.Close()) }()
+	s.synced = sync.OnceValue(func() error { return <-result })
 	s.Hash, s.Sums = hasher.Finish()
 	return s, nil
 }
@@ -63,6 +70,7 @@ func cutShort(err error) error {
 // Discard releases what Add did not take.
 func (s *Staged) Discard() {
 	if s.temp != "" {
+		_ = s.synced() // Windows removes no file that is open.
 		os.Remove(s.temp)
 		s.temp = ""
 	}
@@ -98,11 +106,7 @@ func (d *Dir) Add(messages []*Staged) ([]Location, error) {
 }
 
 func (d *Dir) adopt(s *Staged) error {
-	file, err := os.OpenFile(s.temp, os.O_WRONLY, 0)
-	if err != nil {
-		return err
-	}
-	if err := errors.Join(file.Sync(), file.Close()); err != nil {
+	if err := s.synced(); err != nil {
 		return err
 	}
 	d.last++
