@@ -184,7 +184,7 @@ func (c *conn) askStatusPastFailures(ctx context.Context, rows []*Mailbox, summa
 		}
 		first.Err = failure
 		if err == nil && first.Err != nil {
-			return nil // no form of STATUS is taken
+			break // no form of STATUS is taken
 		}
 		rows = rest[1:]
 	}
