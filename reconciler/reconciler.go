@@ -104,7 +104,7 @@ func New(store *rmfstore.Store, opts Options) *Reconciler {
 	r.dialer = &dialer{dial: opts.Dial, profile: r.loadProfile(), dialing: make(chan struct{}, 1), sides: map[*login]bool{}}
 	r.demand = r.newSide()
 	r.bulk = r.newSide()
-	r.uploader = &uploader{Reconciler: r, sending: map[actions.MessageKey]bool{}, wake: make(chan struct{}, 1)}
+	r.uploader = &uploader{Reconciler: r, side: r.newSide(), sending: map[actions.MessageKey]bool{}, wake: make(chan struct{}, 1)}
 	r.status.LastSync = r.savedTime(lastSyncSetting)
 	r.filler = cache.NewFiller(r.mirror, cache.Limits(opts.Cache), opts.MaxDownload, func(done, total int) {
 		r.note(func(s *Status) { s.Done, s.Total = done, total })
@@ -151,6 +151,7 @@ func (r *Reconciler) Close() {
 	r.closeMain()
 	r.demand.close()
 	r.bulk.close()
+	r.uploader.side.close()
 }
 
 func (r *Reconciler) closeMain() {

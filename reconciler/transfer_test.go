@@ -22,6 +22,7 @@ import (
 // remote is an account on Dovecot, at the far end of a narrow link.
 type remote struct {
 	*account
+	user   string
 	narrow *link.Narrow
 	there  *imaptalk.Client
 	dial   func(context.Context) (upstream.Conn, error)
@@ -30,7 +31,7 @@ type remote struct {
 func newRemote(t *testing.T, server *dovecot.Server, shape link.Shape) *remote {
 	t.Helper()
 	user := server.NewUser()
-	r := &remote{account: &account{t: t, store: newStore(t)}, narrow: link.NewNarrow(t, server.Addr, shape)}
+	r := &remote{account: &account{t: t, store: newStore(t)}, user: user, narrow: link.NewNarrow(t, server.Addr, shape)}
 	r.there = imaptalk.Open(t, server.Addr, user, dovecot.Password)
 	endpoint := must(upstream.ParseURL("imap+insecure://" + user + "@" + r.narrow.Addr()))
 	r.dial = func(ctx context.Context) (upstream.Conn, error) {

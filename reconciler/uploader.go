@@ -11,6 +11,7 @@ import (
 // uploader sends Run's large uploads on a connection of their own, so that rounds go on meanwhile.
 type uploader struct {
 	*Reconciler
+	side *side
 	wake chan struct{}
 	// Whoever has the turn may use queue, and sending, which holds the messages of all its transfers.
 	queue   []*replay.Transfer
@@ -51,10 +52,8 @@ func (u *uploader) next() (t *replay.Transfer) {
 }
 
 func (u *uploader) send(ctx context.Context, t *replay.Transfer) {
-	side := u.newSide()
-	defer side.close()
 	err := u.online(ctx, func(ctx context.Context) error {
-		return side.lane(ctx, func(ctx context.Context, conn upstream.Conn) error {
+		return u.side.lane(ctx, func(ctx context.Context, conn upstream.Conn) error {
 			t.Send(ctx, conn)
 			u.dialer.noteThrottle(t.Broken)
 			return nil // The lane would try again, which only a pull can allow.
@@ -62,6 +61,9 @@ func (u *uploader) send(ctx context.Context, t *replay.Transfer) {
 	})
 	if err != nil {
 		u.opts.Logger.Debug("an upload has not begun", "error", err)
+	}
+	if !t.FellBack() { // Only this connection knows to do without the extension.
+		u.side.close()
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"rmf/actions"
 	"rmf/internal/upstream"
@@ -108,6 +109,14 @@ func (t *Transfer) Send(ctx context.Context, conn upstream.Conn) {
 	for i, receipt := range receipts {
 		t.receipts[places[i]] = receipt
 	}
+}
+
+// FellBack reports whether some uploads are to be sent again in a plainer form, on a connection that still stands.
+func (t *Transfer) FellBack() bool {
+	return t.Broken == nil && slices.ContainsFunc(t.receipts, func(receipt upstream.Receipt) bool {
+		refusal := mirror.Refusal(receipt.Err)
+		return refusal != nil && refusal.Fallback
+	})
 }
 
 // Record writes down what became of a transfer. Even an upload that was refused is looked for.
