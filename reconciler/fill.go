@@ -39,14 +39,8 @@ func (rd *round) fill(ctx context.Context) error {
 func (r *Reconciler) fillOver(ctx context.Context, lane cache.Lane) (count int, err error) {
 	defer r.bulk.close()
 	for more := true; more && err == nil; {
-		select {
-		case r.filling <- struct{}{}:
-		default: // Whoever has it will flush, so it is safe to leave.
-			select {
-			case r.filling <- struct{}{}:
-			case <-ctx.Done():
-				return count, ctx.Err()
-			}
+		if !r.awaitFiller(ctx) {
+			return count, ctx.Err()
 		}
 		var step cache.Step
 		step, err = r.filler.Step(ctx, lane, false)
@@ -60,15 +54,36 @@ func (r *Reconciler) fillOver(ctx context.Context, lane cache.Lane) (count int, 
 	return count, err
 }
 
+// takeFiller puts a token in filling, unless someone else has.
+func (r *Reconciler) takeFiller() bool {
+	select {
+	case r.filling <- struct{}{}:
+		return true
+	default:
+		return false
+	}
+}
+
+// awaitFiller gives up with ctx only while someone else has the filler, who will then flush it.
+func (r *Reconciler) awaitFiller(ctx context.Context) bool {
+	if r.takeFiller() {
+		return true
+	}
+	select {
+	case r.filling <- struct{}{}:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
 // fillBriefly downloads a little on the main connection, unless a download is under way. It reports whether there
 // may be more.
 func (r *Reconciler) fillBriefly(ctx context.Context) (count int, more bool, err error) {
-	select {
-	case r.filling <- struct{}{}:
-		defer func() { <-r.filling }()
-	default:
+	if !r.takeFiller() {
 		return 0, true, nil
 	}
+	defer func() { <-r.filling }()
 	more = true
 	for steps, bytes := 0, int64(0); more && err == nil && steps < briefSteps && bytes < briefBytes; steps++ {
 		var step cache.Step
