@@ -2,6 +2,7 @@ package pull
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"strings"
 
@@ -46,12 +47,12 @@ func (l *look) findFolders(ctx context.Context) error {
 func (l *look) recogniseSurely(listed *listing) {
 	l.listing = listed
 	l.boxOf = map[actions.FolderKey]*box{}
-	l.paths = l.expectedPaths()
 	l.sharers = map[uint32][]rmfstore.ServerFolder{}
 	for _, key := range l.tree.Keys() {
 		f := l.tree.Folders[key]
 		l.sharers[f.UIDValidity] = append(l.sharers[f.UIDValidity], f)
 	}
+	l.paths = l.expectedPaths()
 	l.pair(rmfstore.Inbox, l.byName["INBOX"])
 	l.recogniseByID()
 	l.recogniseByName()
@@ -124,7 +125,7 @@ func (l *look) expectedPaths() map[actions.FolderKey]string {
 		if renamed == nil || old != nil && (old.Status.UIDValidity == f.UIDValidity || renamed.Status.UIDValidity != f.UIDValidity) {
 			continue
 		}
-		if old == nil && f.UIDValidity != renamed.Status.UIDValidity && f.UIDValidity != 0 && len(l.sharing[f.UIDValidity]) > 0 {
+		if old == nil && f.UIDValidity != renamed.Status.UIDValidity && f.UIDValidity != 0 && len(l.sharing[f.UIDValidity]) >= len(l.sharers[f.UIDValidity]) {
 			continue // Someone else has renamed it, and taken the name.
 		}
 		for _, below := range l.tree.Below(key) {
@@ -151,6 +152,12 @@ func (l *look) recogniseByContent(ctx context.Context) error {
 	for _, b := range strange {
 		unpaired[b.Status.UIDValidity]++
 	}
+	dated := map[int64][]*box{}
+	for b, rows := range samples {
+		for _, row := range rows {
+			dated[row.Date] = append(dated[row.Date], b)
+		}
+	}
 	var evidence []identity.Likeness
 	for _, key := range lost {
 		f := l.tree.Folders[key]
@@ -163,28 +170,51 @@ func (l *look) recogniseByContent(ctx context.Context) error {
 			messages[i] = mirror.Known(m)
 		}
 		folder := identity.NewSample(messages)
-		for _, b := range strange {
-			rows, sampled := samples[b]
-			if !sampled {
-				continue
+		for _, b := range l.candidates(f, messages, dated) {
+			if rows, sampled := samples[b]; sampled {
+				likeness := l.likeness(f, b, unpaired[f.UIDValidity])
+				likeness.Weigh(folder, rows)
+				evidence = append(evidence, likeness)
 			}
-			otherID := f.ServerID != "" && b.ID != "" && f.ServerID != b.ID
-			likeness := identity.Likeness{
-				Folder: key, Mailbox: b.Name, Known: f.Known, Doomed: l.Busy.Deleted[key],
-				SameName:     b.Name == l.paths[key],
-				SameValidity: f.UIDValidity == b.Status.UIDValidity && !otherID,
-				Rewound:      rewound(f, b.Status),
-				Unique:       len(l.sharers[f.UIDValidity]) == 1 && len(l.sharing[f.UIDValidity]) == 1,
-				Unrivalled:   unpaired[f.UIDValidity] == 2 && l.byName[l.paths[key]] == nil,
-			}
-			likeness.Weigh(folder, rows)
-			evidence = append(evidence, likeness)
 		}
 	}
 	for name, key := range identity.MatchFolders(evidence) {
 		l.pair(key, l.byName[name])
 	}
 	return nil
+}
+
+// candidates returns, by name, the boxes that share a folder's UIDVALIDITY or the date of one of its messages.
+func (l *look) candidates(f rmfstore.ServerFolder, messages []identity.Message, dated map[int64][]*box) []*box {
+	boxes := map[*box]bool{}
+	for _, b := range l.sharing[f.UIDValidity] {
+		boxes[b] = true
+	}
+	tried := map[int64]bool{}
+	for i := range messages {
+		date := messages[i].Date
+		if tried[date] {
+			continue
+		}
+		tried[date] = true
+		for _, b := range dated[date] {
+			boxes[b] = true
+		}
+	}
+	return slices.SortedFunc(maps.Keys(boxes), func(a, b *box) int { return strings.Compare(a.Name, b.Name) })
+}
+
+// likeness compares all but the messages. Unpaired counts the folders and boxes that have the folder's UIDVALIDITY.
+func (l *look) likeness(f rmfstore.ServerFolder, b *box, unpaired int) identity.Likeness {
+	otherID := f.ServerID != "" && b.ID != "" && f.ServerID != b.ID
+	return identity.Likeness{
+		Folder: f.Key, Mailbox: b.Name, Known: f.Known, Doomed: l.Busy.Deleted[f.Key],
+		SameName:     b.Name == l.paths[f.Key],
+		SameValidity: f.UIDValidity == b.Status.UIDValidity && !otherID,
+		Rewound:      rewound(f, b.Status),
+		Unique:       len(l.sharers[f.UIDValidity]) == 1 && len(l.sharing[f.UIDValidity]) == 1,
+		Unrivalled:   unpaired == 2 && l.byName[l.paths[f.Key]] == nil,
+	}
 }
 
 func rewound(f rmfstore.ServerFolder, status upstream.Status) bool {
