@@ -3,6 +3,7 @@ package upstream
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 )
 
@@ -29,6 +30,11 @@ func (r *Refusal) Error() string {
 		return r.Text
 	}
 	return "[" + r.Code + "] " + r.Text
+}
+
+// Forbidden reports whether the user lacks a right. Cyrus says that in words alone.
+func (r *Refusal) Forbidden() bool {
+	return r.Code == "NOPERM" || r.Code == "" && strings.HasPrefix(r.Text, "Permission denied")
 }
 
 func asRefusal(err error) *Refusal {

@@ -68,7 +68,7 @@ func (c *conn) verdict(st *step, limit int) error {
 	refusal := st.reply.refused()
 	switch {
 	// A MOVE may be refused for want of a right that COPY does not need, and then the plain way would double mail.
-	case st.verb == Move && refusal.odd:
+	case st.verb == Move && (refusal.odd || refusal.Code == "CANNOT" && unsupportedWords.MatchString(st.reply.words())):
 		c.suspend(move)
 		refusal.Fallback = true
 	case st.verb == Expunge && !refusal.Passing && refusal.Code != "NOPERM" && refusal.Code != "READ-ONLY":

@@ -75,7 +75,7 @@ func (l *look) findGone(ctx context.Context, b *box, missing int) error {
 		return err
 	}
 	s.gone = l.compareFlags(s, asked, s.answer.Rows[1])
-	if len(s.gone) >= missing || s.depth == allFlags {
+	if len(s.gone) >= missing && len(s.answer.Vanished) == 0 || s.depth == allFlags {
 		return nil
 	}
 	vanished, err := l.vanished(s)

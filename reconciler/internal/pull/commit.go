@@ -60,9 +60,12 @@ func (l *look) commit(steady bool) error {
 	return nil
 }
 
-// taken returns the fresh rows that are not new mail.
+// taken returns the fresh rows that are not new mail, or may not be.
 func (l *look) taken() map[*upstream.Message]bool {
 	taken := map[*upstream.Message]bool{}
+	for _, r := range l.unidentified {
+		taken[l.arrivals[r].row] = true
+	}
 	for _, s := range l.sought {
 		if s.Found != nil && s.Verdict != identity.Resembles && s.Verdict != identity.Discarded {
 			taken[l.arrivals[s.Found].row] = true
@@ -88,11 +91,11 @@ func (l *look) report() {
 	l.Unread = map[actions.FolderKey]bool{}
 	l.Refused = map[actions.FolderKey]*upstream.Refusal{}
 	for _, b := range l.boxes {
-		surplus := l.tree.Folders[b.key].Surplus
+		lacksRows := l.tree.Folders[b.key].Surplus > 0
 		if b.scan != nil && b.scan.complete {
-			surplus = b.scan.surplus
+			lacksRows = b.scan.lacksRows()
 		}
-		if surplus > 0 && b.readable() {
+		if lacksRows && b.readable() {
 			l.problem("the server cannot describe %s in %q", cmp.Or(l.undescribed[b.Name], "a message"), b.Name)
 		}
 		if b.Err != nil {
@@ -179,7 +182,7 @@ func putCursor(tx *rmfstore.Tx, b *box) {
 	f.UIDNext = rmfstore.ServerUID(next)
 	f.ModSeq = s.answer.Status.ModSeq
 	f.Surplus = s.surplus
-	if len(s.answer.Rows[0]) < int(s.answer.Status.Messages) && s.depth >= whole {
+	if s.lacksRows() {
 		f.ModSeq = 0 // Changes to the messages without a row were missed, so the next scan is a whole one.
 	}
 	tx.PutFolder(f)

@@ -1,6 +1,7 @@
 package pull
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
@@ -33,7 +34,7 @@ func (l *look) compareRow(s *scan, m rmfstore.ServerMessage, row upstream.Messag
 	return false
 }
 
-func (l *look) compareWhole(b *box) error {
+func (l *look) compareWhole(ctx context.Context, b *box) error {
 	s := b.scan
 	rows := s.answer.Rows[0]
 	listed := rows
@@ -70,7 +71,13 @@ func (l *look) compareWhole(b *box) error {
 	}
 	missing = slices.DeleteFunc(missing, func(m rmfstore.ServerMessage) bool { return holds(listed, upstream.UID(m.UID)) })
 	s.surplus = counted - (len(known) - len(s.gone) - len(missing) + len(s.fresh))
-	missing = l.spareUndescribed(b, listed, missing)
+	if s.lacksRows() {
+		l.undescribed[b.Name] = firstUndescribed(listed, rows)
+	}
+	missing, err := l.spareUndescribed(ctx, b, listed, missing)
+	if err != nil {
+		return err
+	}
 	missing = l.spareBeyondWindow(b, listed, missing)
 	s.gone = append(s.gone, missing...)
 	s.surplus -= len(s.unshown)
@@ -97,51 +104,6 @@ func (l *look) merge(s *scan, known []rmfstore.ServerMessage, rows []upstream.Me
 	}
 	s.fresh = append(s.fresh, rows...)
 	return missing
-}
-
-// spareUndescribed deals with a server that counts more messages than it describes. Unless it has been doing so by
-// the same number, a missing message may be one of them if it belongs where the sequence numbers have a gap.
-// It returns the others.
-func (l *look) spareUndescribed(b *box, listed []upstream.Message, missing []rmfstore.ServerMessage) []rmfstore.ServerMessage {
-	s := b.scan
-	if s.surplus <= 0 {
-		return missing
-	}
-	l.undescribed[b.Name] = firstUndescribed(listed, s.answer.Rows[0])
-	belated := len(s.fresh) > 0 && s.fresh[0].UID < upstream.UID(s.known.UIDNext)
-	if s.surplus == s.known.Surplus && !belated {
-		return missing
-	}
-	s.hides = true
-	return slices.DeleteFunc(missing, func(m rmfstore.ServerMessage) bool {
-		below, above := uint32(0), s.answer.Status.Messages+1
-		i, _ := position(listed, upstream.UID(m.UID))
-		if i > 0 {
-			below = listed[i-1].Seq
-		}
-		if i < len(listed) {
-			above = listed[i].Seq
-		}
-		inGap := above > below+1
-		if inGap {
-			s.unshown = append(s.unshown, m)
-			l.Waiting.forMessage(m.Key, l.Busy, fmt.Sprintf("the server counts a message in %q, but does not show it", b.Name))
-		}
-		return inGap
-	})
-}
-
-// firstUndescribed names a message that the server counts, and that has no row among those described.
-func firstUndescribed(listed, described []upstream.Message) string {
-	for i, row := range listed {
-		if !holds(described, row.UID) {
-			return fmt.Sprint("the message with UID ", row.UID)
-		}
-		if int(row.Seq) != i+1 {
-			return fmt.Sprint("message number ", i+1)
-		}
-	}
-	return fmt.Sprint("message number ", len(listed)+1)
 }
 
 // Gmail can be set to show only so many of a folder's newest messages, and Yahoo always shows the last number.

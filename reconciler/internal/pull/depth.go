@@ -81,7 +81,7 @@ func (l *look) usualDepth(b *box, f rmfstore.ServerFolder) (_ depth, needed bool
 		return changes, changed || l.Scope == Focused // That has no status to go by.
 	case condStore && f.ModSeq == 0 && f.Known > smallFolder:
 		return allFlags, true
-	case condStore, l.Scope == Compared && last.Compared.Before(l.pullBegan), l.Busy.Deleted[b.key]:
+	case condStore, l.Scope == Compared && !b.streamed, l.Busy.Deleted[b.key]:
 		return whole, true
 	}
 	changed = changed || b.HasUnseen && remembered && b.Unseen != last.Unseen

@@ -1,6 +1,7 @@
 package pull
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"maps"
@@ -66,29 +67,42 @@ func (e evidence) ReadHeaders(arrivals []*identity.Arrival) error {
 		return err
 	}
 	for i, answer := range answers {
-		g := groups[i]
-		var rows []upstream.Message
-		if answer.Err == nil && answer.Status.UIDValidity == g.Status.UIDValidity {
-			rows = answer.Rows[0]
+		if err := e.takeHeaders(groups[i], answer, fields); err != nil {
+			return err
 		}
-		for _, refusal := range []*upstream.Refusal{mirror.Refusal(answer.Err), mirror.Refusal(answer.FetchErr)} {
-			if refusal != nil && refusal.Passing && (refusal.RetryAfter > 0 || len(rows) == 0) {
-				return refusal
-			}
+	}
+	return nil
+}
+
+// takeHeaders fills in the arrivals of one box, and notes what follows if some have no header.
+func (e evidence) takeHeaders(g inBox, answer upstream.Answer, fields map[upstream.Digest]identity.Fields) error {
+	refused := cmp.Or(answer.Err, answer.FetchErr)
+	if err := throttled(refused); err != nil {
+		return err
+	}
+	var rows []upstream.Message
+	if answer.Err == nil && answer.Status.UIDValidity == g.Status.UIDValidity {
+		rows = answer.Rows[0]
+	}
+	for _, row := range rows {
+		if r := g.byUID[row.UID]; r != nil {
+			r.Header = actions.Digest(row.Digest)
+			r.Fields = fields[row.Digest]
+			e.arrivals[r].row.Digest = row.Digest
+			delete(g.byUID, row.UID)
 		}
-		for _, row := range rows {
-			if r := g.byUID[row.UID]; r != nil {
-				r.Header = actions.Digest(row.Digest)
-				r.Fields = fields[row.Digest]
-				e.arrivals[r].row.Digest = row.Digest
-			}
-		}
-		// A message that has left since makes the look unsteady. One whose header the server withholds does not.
-		if len(rows) < len(g.byUID) && (g.scan == nil || answer.Changed || answer.Status != g.scan.answer.Status) {
-			e.changing = true
-		} else if len(rows) < len(g.byUID) {
-			g.scan.hides = true
-		}
+	}
+	refusal := mirror.Refusal(refused)
+	switch {
+	case len(g.byUID) == 0:
+	case refusal != nil && refusal.Passing && g.scan != nil && !g.scan.reordered():
+		g.scan.complete = false
+		e.unidentified = slices.AppendSeq(e.unidentified, maps.Values(g.byUID))
+		e.problem("the server does not send the message with UID %d in %q", g.uids()[0], g.Name)
+	case g.scan == nil || answer.Changed || answer.Status != g.scan.answer.Status: // They may have left since.
+		e.changing = true
+	default:
+		g.scan.hides = true
 	}
 	return nil
 }

@@ -23,6 +23,8 @@ type box struct {
 	scan *scan
 	// returned says that it is a folder which an earlier pull has missed.
 	returned bool
+	// streamed says that this look has committed the whole of its listing already.
+	streamed bool
 }
 
 // readable reports whether the box has a status, and so can be scanned.
@@ -101,10 +103,18 @@ func (l *look) arrange(rows []upstream.Mailbox) *listing {
 
 // open asks by name for known folders that a listing lacks, and returns a row for each that is still there.
 func (l *look) open(ctx context.Context, paths []string, listed []upstream.Mailbox) ([]upstream.Mailbox, error) {
+	if len(paths) == 0 {
+		return nil, nil
+	}
+	taken := map[string]bool{} // A server that ignores case would open the listed one.
+	for _, row := range listed {
+		if !row.NoSelect {
+			taken[strings.ToLower(row.Name)] = true
+		}
+	}
 	var queries []upstream.Query
 	for _, path := range paths {
-		// A server that ignores case would open the listed one.
-		if !slices.ContainsFunc(listed, func(row upstream.Mailbox) bool { return strings.EqualFold(row.Name, path) && !row.NoSelect }) {
+		if !taken[strings.ToLower(path)] {
 			queries = append(queries, upstream.Query{Mailbox: path})
 		}
 	}

@@ -73,7 +73,7 @@ type Result struct {
 	Problems         []string
 	// Unread holds the folders whose messages are not all known.
 	Unread map[actions.FolderKey]bool
-	// Refused holds those of them that the server will not show on another try either.
+	// Refused holds those of them that the server refuses to open, with no word that this may pass.
 	Refused map[actions.FolderKey]*upstream.Refusal
 	Waiting Waiting
 }
@@ -84,13 +84,12 @@ type look struct {
 	Request
 	*listing
 	Result
-	// began is the start of this look, and pullBegan that of the pull's first.
-	began, pullBegan time.Time
-	doubts           map[actions.FolderKey]mirror.Doubt
-	journal          []rmfstore.Promise
-	absences         []rmfstore.Absence
-	tree             mirror.Tree
-	flags            flagSets
+	began    time.Time
+	doubts   map[actions.FolderKey]mirror.Doubt
+	journal  []rmfstore.Promise
+	absences []rmfstore.Absence
+	tree     mirror.Tree
+	flags    flagSets
 
 	// unlisted names the known folders that the server opens, though LIST leaves them out.
 	unlisted []string
@@ -102,6 +101,8 @@ type look struct {
 	originals map[actions.MessageKey]rmfstore.ServerMessage
 	sought    []*sought
 	arrivals  map[*identity.Arrival]arrival
+	// unidentified holds the arrivals whose headers the server has put off. They are left for a later pull.
+	unidentified []*identity.Arrival
 	// changing says that the server was seen to change meanwhile.
 	changing bool
 }
@@ -127,14 +128,12 @@ func (p *Puller) Pull(ctx context.Context, req Request) (Result, error) {
 }
 
 func (p *Puller) pull(ctx context.Context, req Request, doubts map[actions.FolderKey]mirror.Doubt) (Result, error) {
-	began := time.Now()
 	arrived := 0
 	for looks := 0; ; {
 		l, err := p.newLook(req, doubts)
 		if err != nil {
 			return Result{}, err
 		}
-		l.pullBegan = began
 		l.Arrived = arrived
 		err = l.gather(ctx)
 		if errors.Is(err, errOutOfFocus) {

@@ -138,7 +138,7 @@ func (l *look) absorb(ctx context.Context, b *box, answer upstream.Answer) error
 	case s.depth < whole:
 		err = l.compareChanges(ctx, b)
 	default:
-		err = l.compareWhole(b)
+		err = l.compareWhole(ctx, b)
 	}
 	if err != nil {
 		return err

@@ -176,6 +176,7 @@ func (l *look) putPage(p page) error {
 		putCursor(tx, listed)
 	})
 	if err == nil {
+		b.streamed = s.complete
 		l.rememberSigns(listed)
 	}
 	return err

@@ -202,15 +202,42 @@ func (b *batch) othersMarked(ctx context.Context, ours map[upstream.UID]bool, st
 		return nil, false, nil
 	}
 	b.Doubt(b.folder.Key, mirror.Doubt{Flags: true})
-	answers, err := b.conn.Read(ctx, []upstream.Query{{Mailbox: b.tree.Path(b.folder.Key), Writable: true, Deleted: true}})
-	if err != nil {
-		return nil, false, err
+	isOurs := func(uid upstream.UID) bool { return ours[uid] }
+	path := b.tree.Path(b.folder.Key)
+	searched := upstream.Query{Mailbox: path, Writable: true, Deleted: true}
+	fetched := upstream.Query{Mailbox: path, Writable: true, Fetches: []upstream.Fetch{{From: 1}}}
+	for _, query := range []upstream.Query{searched, fetched} {
+		answers, err := b.conn.Read(ctx, []upstream.Query{query})
+		if err != nil {
+			return nil, false, err
+		}
+		a := answers[0]
+		if err := errors.Join(stale(a.Err), a.FetchErr); err != nil {
+			return nil, false, b.judge(err, steps...)
+		}
+		// An answer that lacks our marks may lack the others too.
+		if marked := markedIn(a); slices.ContainsFunc(marked, isOurs) {
+			return slices.DeleteFunc(marked, isOurs), a.Status.UIDValidity == b.folder.UIDValidity, nil
+		}
 	}
-	a := answers[0]
-	if err := errors.Join(stale(a.Err), a.FetchErr); err != nil {
-		return nil, false, b.judge(err, steps...)
+	for _, d := range steps {
+		b.strike(d, strikeStale, "the server does not show the message as marked for deletion")
 	}
-	return slices.DeleteFunc(a.Deleted, func(uid upstream.UID) bool { return ours[uid] }), a.Status.UIDValidity == b.folder.UIDValidity, nil
+	return nil, false, nil
+}
+
+// markedIn returns the messages that a search has found marked \Deleted, or else a fetch, if that has all rows.
+func markedIn(a upstream.Answer) []upstream.UID {
+	if len(a.Rows) == 0 || len(a.Rows[0]) < int(a.Status.Messages) {
+		return a.Deleted
+	}
+	var marked []upstream.UID
+	for _, row := range a.Rows[0] {
+		if actions.NewFlags(row.Flags...).Has(actions.Deleted) {
+			marked = append(marked, row.UID)
+		}
+	}
+	return marked
 }
 
 // logMarks logs the return of marks that are about to be removed, and returns those that are still wanted.

@@ -20,6 +20,8 @@ const (
 	strikeRefused = 6 // one more try, alone, since a refusal of a batch does not say whom it meant
 	strikeGarbled = 4
 	strikeStale   = 3 // the server may just have changed under us
+	// A folder that will not open is tried in six rounds.
+	strikeUnreadable = 2
 	// A broken link only sends a step to the back of the queue, and never adds up to a drop.
 	strikeCut, mostCuts = 1, 5
 )
@@ -31,7 +33,7 @@ type Replayer struct {
 	// Postponed is the last passing refusal. The steps that met one are left for another round.
 	Postponed *upstream.Refusal
 	postponed map[actions.Seq]*upstream.Refusal
-	// Unreadable holds the folders in which an arrival cannot be looked for.
+	// Unreadable holds the folders that the server has refused to open.
 	Unreadable map[actions.FolderKey]*upstream.Refusal
 	// HandOff, if set, takes over the transfers that are large. It has each sent, and then recorded.
 	HandOff func(*Transfer)
@@ -108,7 +110,9 @@ func (r *Replayer) Run(ctx context.Context, plan []*actions.Decision, messages m
 		case d.Step.Kind == actions.Send: // The outbox carries it out.
 		case r.stillPostponed(d):
 		case d.Step.Message != 0 && r.Unreadable[d.Step.Folder] != nil:
-			r.strike(d, actions.MaxStrikes, "the folder cannot be read, so an arrival cannot be confirmed: "+words(r.Unreadable[d.Step.Folder]))
+			r.awaitFolder(d, "the folder cannot be read, so an arrival cannot be confirmed", r.Unreadable[d.Step.Folder])
+		case d.Step.Message != 0 && d.Step.Kind != actions.Append && r.Unreadable[r.source(d).Folder] != nil:
+			r.awaitFolder(d, "the message's folder cannot be read", r.Unreadable[r.source(d).Folder])
 		case r.accepted[r.attemptOf(d)]:
 			delete(r.accepted, r.attemptOf(d))
 			r.strike(d, strikeStale, "the server accepted the change, but did not make it")
@@ -148,6 +152,24 @@ func (r *Replayer) stillPostponed(d *actions.Decision) bool {
 	return false
 }
 
+func (r *Replayer) postpone(d *actions.Decision, refusal *upstream.Refusal) {
+	r.Postponed = refusal
+	for _, seq := range d.Blame {
+		r.postponed[seq] = refusal
+	}
+}
+
+// awaitFolder gives a step whose folder the server will not open a few more rounds, unless a right is lacking.
+func (r *Replayer) awaitFolder(d *actions.Decision, why string, refusal *upstream.Refusal) {
+	text := why + ": " + words(refusal)
+	if refusal.Forbidden() || d.Intent.Progress.Strikes+strikeUnreadable >= actions.MaxStrikes {
+		r.strike(d, actions.MaxStrikes, text)
+		return
+	}
+	r.strike(d, strikeUnreadable, text)
+	r.postpone(d, &upstream.Refusal{Passing: true, Text: text})
+}
+
 func (r *Replayer) strike(d *actions.Decision, strikes int, words string) {
 	r.verdicts = append(r.verdicts, verdict{d, strikes, words})
 }
@@ -166,10 +188,7 @@ func (r *Replayer) judge(err error, steps ...*actions.Decision) error {
 			r.judgeCut(err, d)
 		case refusal.Fallback:
 		case refusal.Passing:
-			r.Postponed = refusal
-			for _, seq := range d.Blame {
-				r.postponed[seq] = refusal
-			}
+			r.postpone(d, refusal)
 		case slices.Contains([]string{"TRYCREATE", "NONEXISTENT", "ALREADYEXISTS"}, refusal.Code):
 			r.strike(d, strikeStale, words(refusal))
 		default:
