@@ -122,7 +122,9 @@ func (o *oracle) boundsIn(changes []change, within func(path string) bool) (b bo
 			alike := slices.ContainsFunc(changes[:i], func(other change) bool {
 				return other.actor != c.actor && (c.from != "" || c.source != "") && (other.from != "" || other.source != "") && o.lineage(other.to) == o.lineage(c.to)
 			})
-			if sure && !alike {
+			// An undo can also bring back into sight what another's pending change has hidden.
+			unhidden := c.source == kept && !slices.ContainsFunc(changes[:i], func(other change) bool { return other.to == "" })
+			if sure && !alike && !unhidden {
 				b.least++
 			}
 		case within(c.from) && !within(c.to):
@@ -130,6 +132,8 @@ func (o *oracle) boundsIn(changes []change, within func(path string) bool) (b bo
 			if sure || c.to != "" && !o.forgotten(c) { // A move yields only to a change that takes the copy out too.
 				sureOuts[c.actor]++
 			}
+		case within(c.from) && !within("anywhere") && !sure: // A move within the folder can win over one out of it.
+			b.most++
 		case c.from != "" && !within(c.to) && !sure: // It follows the message, wherever someone else has put that.
 			b.least--
 		}
