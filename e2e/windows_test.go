@@ -36,7 +36,14 @@ func (h *home) underWine(zip string) (userDir string) {
 	programs := filepath.Join(prefix, "drive_c/My Programs")
 	shell(t, "", nil, "unzip", "-qj", zip, "*.exe", "-d", programs)
 	h.binary, h.dir = filepath.Join(prefix, "drive_c/rmf"), ""
-	writeFile(t, h.binary, "#!/bin/sh\nexec wine 'C:\\My Programs\\rmf.exe' \"$@\"\n")
+	// Wine leaves its standard error to a daemon in the background, so that must not be a pipe either.
+	writeFile(t, h.binary, `#!/bin/sh
+errors=$(mktemp)
+wine 'C:\My Programs\rmf.exe' "$@" 2>"$errors"
+code=$?
+cat "$errors" >&2
+exit $code
+`)
 	check(t, os.Chmod(h.binary, 0o700))
 	return filepath.Join(prefix, "drive_c/users/me")
 }
