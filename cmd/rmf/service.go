@@ -124,7 +124,7 @@ func (a *app) startInBackground(ctx context.Context, d service.Daemon) error {
 
 var errDaemonExited = errors.New("the daemon did not start")
 
-func (a *app) awaitDaemon(ctx context.Context, exited <-chan error, log string) error {
+func (a *app) awaitDaemon(ctx context.Context, exited <-chan struct{}, log string) error {
 	giveUp := time.After(30 * time.Second)
 	for {
 		if running := daemon.Running(ctx, a.opts); running.PID != 0 {

@@ -38,7 +38,7 @@ func (a *Account) Save(ctx context.Context, s Secret) (Kept, error) {
 		return a.saveGrant(ctx, s.Grant)
 	}
 	if err := a.toKeyring(ctx, s.Password); err != nil {
-		return Kept{Why: err.Error()}, nil
+		return Kept{Why: err.Error()}, nil //nolint:nilerr // The account works without it.
 	}
 	return Kept{InKeyring: true}, nil
 }

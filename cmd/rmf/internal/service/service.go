@@ -64,8 +64,8 @@ func (d Daemon) CheckLasting() error {
 // maxLog is the size at which a start puts the log aside, in place of the one before.
 const maxLog = 4 << 20
 
-// Spawn starts the daemon apart from this process and its terminal. The channel receives if it exits.
-func (d Daemon) Spawn() (exited <-chan error, err error) {
+// Spawn starts the daemon apart from this process and its terminal. The channel is closed if it exits.
+func (d Daemon) Spawn() (exited <-chan struct{}, err error) {
 	if info, err := os.Stat(d.LogFile); err == nil && info.Size() > maxLog {
 		_ = os.Rename(d.LogFile, d.LogFile+".old") // Failing that, it grows.
 	}
@@ -81,8 +81,11 @@ func (d Daemon) Spawn() (exited <-chan error, err error) {
 	if err := cmd.Start(); err != nil {
 		return nil, err
 	}
-	ended := make(chan error, 1)
-	go func() { ended <- cmd.Wait() }()
+	ended := make(chan struct{})
+	go func() {
+		_ = cmd.Wait() // Its log says why.
+		close(ended)
+	}()
 	return ended, nil
 }
 
