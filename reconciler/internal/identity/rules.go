@@ -58,10 +58,10 @@ var stages = []stage{
 	{(*matcher).readSimilar, []rule{
 		{"an upload with its text, at the UID that its reply named", upload, []clues{byHint | byBody}, surelyNew, Same},
 		{"promised, under another header", likelyMade, []clues{byBody}, fieldsInTarget, Same},
-		{"promised, under another header, and moved on since", mayHaveLeft, []clues{byBody}, fieldsElsewhere, Same},
 		{"an accepted upload, encoded anew", answeredUpload, []clues{byMessageID}, encodedAnew, Same},
 		{"promised, with its header, where bodies cannot be compared", likelyMade, []clues{byContent | anySize}, inTarget, Same},
 		{"an accepted upload with its fields, where bodies cannot be compared", answeredUpload, []clues{byDate}, fieldsAlone, Same},
+		{"promised, under another header, and moved on since", mayHaveLeft, []clues{byBody}, fieldsElsewhere, Same},
 		{"like an upload", upload, []clues{byMessageID, byBody, byDate}, resembles, Resembles},
 		{"under another header or date", named, []clues{byBody | byDate, byBody}, rewritten, Rewritten},
 		{"with its header and date, where bodies cannot be compared", wanted, []clues{byContent | byDate | anySize}, anywhere, Rewritten},

@@ -97,7 +97,11 @@ func (l *look) fateOf(s *sought, steady, originalGone bool) fate {
 		return void
 	case waited < l.patience.accepted:
 		return awaitedBriefly
-	case !numbered, l.targetChanged(p): // A command on a missing UID is answered OK too.
+	case l.targetChanged(p):
+		return void
+	case !numbered && p.Upload && l.gaveOutUID(p): // Without UIDPLUS, that UID may have been ours.
+		return unproven
+	case !numbered: // A command on a missing UID is answered OK too.
 		return void
 	case !l.gaveOutUID(p) && waited < l.patience.numbered:
 		return awaited
