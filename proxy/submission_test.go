@@ -93,6 +93,14 @@ func (c *submitter) do(code int, line string) string {
 	return text
 }
 
+func (c *submitter) startTLS(config *tls.Config) *submitter {
+	c.t.Helper()
+	c.do(220, "STARTTLS")
+	c.conn = tls.Client(c.conn, config)
+	c.text = textproto.NewConn(c.conn)
+	return c
+}
+
 func encoded(text string) string { return base64.StdEncoding.EncodeToString([]byte(text)) }
 
 func (c *submitter) logIn(name string) *submitter {
@@ -162,9 +170,7 @@ func TestCutOffMessageQueuesNothing(t *testing.T) {
 		for _, start := range []string{"DATA\r\nSubject: cut\r\n\r\nHalf\r\n", "BDAT 100 LAST\r\nSubject: cut\r\n", "BDAT 3\r\nTo:"} {
 			c := r.dial(220)
 			if secured {
-				c.do(220, "STARTTLS")
-				c.conn = tls.Client(c.conn, clientSide)
-				c.text = textproto.NewConn(c.conn)
+				c.startTLS(clientSide)
 			}
 			c.logIn("ann").begin().do(250, "BDAT 2 LAST\r\n")
 			c.begin()
@@ -190,4 +196,40 @@ func TestSubmissionSharesTheThrottle(t *testing.T) {
 	c.do(250, "EHLO client")
 	c.do(0, "AUTH PLAIN "+encoded("\x00ann\x00wrong")) // One more try may have become due.
 	c.do(454, "AUTH PLAIN "+encoded("\x00ann\x00"+password))
+}
+
+func TestSubmittedLineEndsAndDots(t *testing.T) {
+	serverSide, clientSide := certificates()
+	r := startSubmission(t, proxy.Options{TLS: serverSide})
+	for _, c := range []*submitter{r.dial(220), r.dial(220).startTLS(clientSide)} {
+		c.logIn("ann")
+		for given, want := range map[string]string{
+			"a\r\r\n..b\r\r\r\n..\r\r\n..\r\n": "a\r\r\n.b\r\r\r\n.\r\r\n.\r\n",
+			"at the end\r\r\n":                 "at the end\r\r\n",
+			"a\n..b\n...\n.c\r\n":              "a\n.b\n..\n.c\r\n",
+			"a\n.\nb\n.\r\nc\r.\rd\r\n":        "a\n.\nb\n.\r\nc\r.\rd\r\n",
+		} {
+			c.begin().do(354, "DATA")
+			c.do(250, given+".")
+			if queued := r.queued(); queued[len(queued)-1] != "ann@x.org [bo@x.org] "+want {
+				t.Errorf("%q was queued as %q", given, queued[len(queued)-1])
+			}
+		}
+	}
+}
+
+func TestSubmissionFromANetworkNeedsTLS(t *testing.T) {
+	serverSide, clientSide := certificates()
+	r := startSubmission(t, proxy.Options{TLS: serverSide})
+	ln, err := net.Listen("tcp", "127.0.0.1:0")
+	check(t, err)
+	go func() { _ = r.server.ServeSubmission(remote{ln}) }() // it ends with the rig
+	r.smtp = ln.Addr().String()
+	c := r.dial(220)
+	if offers := c.do(250, "EHLO client"); strings.Contains(offers, "AUTH") || !strings.Contains(offers, "STARTTLS") {
+		t.Errorf("it offers %q", offers)
+	}
+	c.do(530, "AUTH PLAIN "+encoded("\x00ann\x00"+password))
+	c.do(530, "MAIL FROM:<ann@x.org>")
+	c.startTLS(clientSide).logIn("ann").begin()
 }

@@ -22,6 +22,7 @@ type Conn struct {
 	addr    string
 	user    string
 	socket  *upstream.Watched
+	stream  net.Conn // socket, or the TLS on it
 	client  *smtp.Client
 	secrets *strings.Replacer
 	trace   io.Writer // nil for none
@@ -69,37 +70,60 @@ func (c *Conn) hangUp() { _ = c.socket.Close() }
 const ownName = "localhost"
 
 func (c *Conn) greet(security upstream.Security, config *tls.Config) error {
-	switch security {
-	case upstream.ImplicitTLS:
-		secured := tls.Client(c.socket, config)
-		if err := secured.Handshake(); err != nil {
-			return urls.HandshakeError(c.addr, err)
-		}
-		c.client = smtp.NewClient(secured)
-	case upstream.StartTLS:
-		return c.startTLS(config)
-	default:
-		c.client = smtp.NewClient(c.socket)
+	if security == upstream.Insecure {
+		return c.hello(c.socket)
 	}
+	if security == upstream.StartTLS {
+		if err := c.startTLS(); err != nil {
+			return err
+		}
+	}
+	secured := tls.Client(c.socket, config)
+	if err := secured.Handshake(); err != nil {
+		return urls.HandshakeError(c.addr, err)
+	}
+	if security == upstream.StartTLS {
+		return c.hello(greeted{secured, io.MultiReader(strings.NewReader("220 TLS has started\r\n"), secured)})
+	}
+	return c.hello(secured)
+}
+
+// hello begins a dialogue on stream.
+func (c *Conn) hello(stream net.Conn) error {
+	c.stream = stream
+	c.client = smtp.NewClient(stream)
 	c.client.DebugWriter = c.trace
 	return c.explain(c.client.Hello(ownName))
 }
 
-func (c *Conn) startTLS(config *tls.Config) (err error) {
-	c.client, err = smtp.NewClientStartTLS(c.socket, config)
-	if err != nil && strings.Contains(err.Error(), "support STARTTLS") { // go-smtp has no value for this error
+// startTLS asks the server to begin TLS. go-smtp could, but would keep the stream, which bodyWriter needs.
+func (c *Conn) startTLS() error {
+	if err := c.hello(c.socket); err != nil {
+		return err
+	}
+	if offered, _ := c.client.Extension("STARTTLS"); !offered {
 		return fmt.Errorf("%w: %s does not offer STARTTLS; try smtps://", upstream.ErrTLS, c.addr)
 	}
-	if err != nil {
-		return c.explain(err)
+	c.note("STARTTLS")
+	text := textproto.NewConn(c.socket)
+	err := text.PrintfLine("STARTTLS")
+	if err == nil {
+		_, _, err = text.ReadResponse(220)
 	}
-	c.client.DebugWriter = c.trace
-	err = c.client.Hello(ownName) // which does the handshake
-	if state, _ := c.client.TLSConnectionState(); err != nil && !state.HandshakeComplete {
-		return urls.HandshakeError(c.addr, err)
+	var refusal *textproto.Error
+	if errors.As(err, &refusal) {
+		err = &smtp.SMTPError{Code: refusal.Code, Message: refusal.Msg}
 	}
 	return c.explain(err)
 }
+
+// greeted is a connection after STARTTLS. A new smtp.Client waits for a greeting, which the server does not repeat.
+type greeted struct {
+	net.Conn
+	in io.Reader
+}
+
+func (g greeted) Read(p []byte) (int, error) { return g.in.Read(p) }
 
 func (c *Conn) logIn(opts *upstream.Options) error {
 	wanted, offered := c.client.Extension("AUTH")

@@ -1,6 +1,7 @@
 package smtpclient
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -65,7 +66,7 @@ func (c *Conn) Send(ctx context.Context, m Message, commit func(accepted []int) 
 
 	data, err := t.open()
 	if data != nil {
-		err = t.write(data)
+		err = t.write()
 	}
 	if data != nil && err == nil {
 		err = commit(t.accepted)
@@ -175,27 +176,28 @@ func (t *transaction) answer(reply Reply) {
 }
 
 // write sends the body, and waits until it has left, so that the time in doubt is one round trip, not an upload.
-func (t *transaction) write(data *smtp.DataCommand) error {
+func (t *transaction) write() error {
 	t.note(fmt.Sprintf("{%d}", t.Size))
 	t.client.DebugWriter = nil
-	if _, err := io.Copy(explaining{t.Conn, data}, t.Body); err != nil {
+	out := bufio.NewWriterSize(explaining{t.Conn}, 32<<10)
+	if _, err := io.Copy(&bodyWriter{out: out}, t.Body); err != nil {
+		return err
+	}
+	if err := out.Flush(); err != nil {
 		return err
 	}
 	return t.explain(t.socket.AwaitPeer())
 }
 
 // explaining tells a failure to write from one to read the body.
-type explaining struct {
-	conn *Conn
-	data io.Writer
-}
+type explaining struct{ conn *Conn }
 
 func (e explaining) Write(p []byte) (int, error) {
-	n, err := e.data.Write(p)
+	n, err := e.conn.stream.Write(p)
 	return n, e.conn.explain(err)
 }
 
-// finish sends the final dot, unless the server has gone during the commit.
+// finish sends the last line end and the final dot, unless the server has gone during the commit.
 func (t *transaction) finish(ctx context.Context, data *smtp.DataCommand) error {
 	if err := t.socket.AwaitPeer(); err != nil {
 		return t.explain(err)

@@ -2,16 +2,19 @@ package smtpclient
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"testing/iotest"
 
 	"rmf/fixtures/dovecot"
 	"rmf/fixtures/smtpserver"
 	"rmf/internal/upstream"
+	"rmf/internal/upstream/sockstest"
 )
 
 var sample = "Subject: dots\r\n\r\n.\r\n..\r\n.start\r\nGrüße\r\n" + strings.Repeat("long ", 20000) + "\r\n"
@@ -133,5 +136,59 @@ func TestInternationalAddresses(t *testing.T) {
 	server.OnStep(func(s smtpserver.Step) string { return strings.Replace(s.Reply, "SMTPUTF8", "HELP", 1) })
 	if codes, err := submit(t, opts, nil, to...); err != nil || codes != "553 250" || server.Messages()[1].To[0] != "info@xn--bcher-kva.example" {
 		t.Fatalf("without SMTPUTF8: %s, %v", codes, err)
+	}
+}
+
+func TestLineEndsAndDots(t *testing.T) {
+	server := smtpserver.New(t)
+	c, err := Dial(t.Context(), options(t, "smtp+insecure://me@"+server.Addr))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer c.Close()
+	for i, test := range []struct{ given, want string }{
+		{given: "a\r\r\n.b\r\r\r\n\r\r\n.\r\r\n"},
+		{given: ".\r\n..\r\na\r.\rb\r\n\r\n\r\n"},
+		{given: "a\n.\n\n.b\n", want: "a\r\n.\r\n\r\n.b\r\n"},
+		{given: "no end\r\n.", want: "no end\r\n.\r\n"},
+		{given: "half an end\r", want: "half an end\r\n"},
+	} {
+		body := iotest.OneByteReader(strings.NewReader(test.given))
+		if _, err := c.Send(t.Context(), Message{To: []string{"you@example.org"}, Body: body}, func([]int) error { return nil }); err != nil {
+			t.Fatal(err)
+		}
+		if got := string(server.Messages()[i].Body); got != cmp.Or(test.want, test.given) {
+			t.Errorf("%q arrived as %q", test.given, got)
+		}
+	}
+}
+
+func TestRefusedStartTLS(t *testing.T) {
+	server := smtpserver.New(t)
+	server.OnStep(func(s smtpserver.Step) string {
+		if s.Command == "STARTTLS" {
+			return "454 4.7.0 No TLS now"
+		}
+		return strings.Replace(s.Reply, "SMTPUTF8", "STARTTLS", 1)
+	})
+	_, err := submit(t, options(t, "smtp://me@"+server.Addr), nil, "you@example.org")
+	if !errors.Is(err, upstream.ErrUnreachable) || !strings.Contains(err.Error(), "454 4.7.0 No TLS now") {
+		t.Error(err)
+	}
+}
+
+func TestThroughSOCKS(t *testing.T) {
+	relay := smtpserver.New(t)
+	server, at := dovecot.NewWithSubmission(t, dovecot.Options{}, relay.Addr)
+	for scheme, target := range map[string]string{"smtps": at.TLSAddr, "smtp": at.Addr} {
+		_, port, _ := strings.Cut(relay.Addr, ":") // Only the proxy leads from there to a server with TLS.
+		opts := options(t, scheme+"://me@localhost:"+port)
+		opts.CAFile, opts.Proxy = server.CAFile, "socks5://me:s3cret@"+sockstest.New(t, "localhost", target)
+		if codes, err := submit(t, opts, nil, "you@example.org"); err != nil || codes != "250" {
+			t.Errorf("%s: %s, %v", scheme, codes, err)
+		}
+	}
+	if n := len(relay.Messages()); n != 2 {
+		t.Errorf("%d messages arrived", n)
 	}
 }

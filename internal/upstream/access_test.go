@@ -1,7 +1,6 @@
 package upstream
 
 import (
-	"bufio"
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/tls"
@@ -9,8 +8,6 @@ import (
 	"crypto/x509/pkix"
 	"encoding/pem"
 	"errors"
-	"fmt"
-	"io"
 	"math/big"
 	"net"
 	"os"
@@ -20,6 +17,7 @@ import (
 	"time"
 
 	"rmf/fixtures/dovecot"
+	"rmf/internal/upstream/sockstest"
 )
 
 // selfSigned returns a certificate with the given names, which may be none, and a file that holds it.
@@ -90,44 +88,9 @@ func TestAServerWithOnlyCRAMMD5(t *testing.T) {
 	wantError(t, dialError(t, kerberos.options(t, "imap+insecure")), ErrLogin, "offers only GSSAPI")
 }
 
-// socks is a SOCKS5 proxy (RFC 1928, RFC 1929) that lets one user through to one host, which stands for target.
-func socks(host, target string) func(net.Conn) {
-	return func(conn net.Conn) {
-		in := bufio.NewReader(conn)
-		field := func(skip int) string {
-			_, _ = in.Discard(skip)
-			size, _ := in.ReadByte()
-			text := make([]byte, size)
-			_, _ = io.ReadFull(in, text)
-			return string(text)
-		}
-		field(1)
-		fmt.Fprint(conn, "\x05\x02")
-		if field(1) != "me" || field(0) != "s3cret" {
-			fmt.Fprint(conn, "\x01\x01")
-			return
-		}
-		fmt.Fprint(conn, "\x01\x00")
-		if field(4) != host {
-			return
-		}
-		_, _ = in.Discard(2)
-		server, err := net.Dial("tcp", target)
-		if err != nil {
-			return
-		}
-		fmt.Fprint(conn, "\x05\x00\x00\x01\x00\x00\x00\x00\x00\x00")
-		go func() {
-			_, _ = io.Copy(server, in)
-			server.Close()
-		}()
-		_, _ = io.Copy(conn, server)
-	}
-}
-
 func TestSOCKSProxy(t *testing.T) {
 	s := fullDovecot(t)
-	addr := listen(t, socks("localhost", s.TLSAddr))
+	addr := sockstest.New(t, "localhost", s.TLSAddr)
 	opts := options(t, "imaps", s.NewUser(), "localhost:1")
 	opts.CAFile = s.CAFile
 	opts.Proxy = "socks5://me:s3cret@" + addr

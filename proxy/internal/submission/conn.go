@@ -27,8 +27,10 @@ type conn struct {
 	onClose  func()
 	loginBy  time.Time
 
-	loggedIn, inMessage, probing atomic.Bool
-	unanswered                   int // bytes read since the last write
+	loggedIn, inMessage atomic.Bool
+	// paused has reads time out at once, which leaves TLS whole, until the next write.
+	paused     atomic.Bool
+	unanswered int // bytes read since the last write
 }
 
 // NewConn prepares a client's connection for Serve. Once stopping ends, it is closed after the current command.
@@ -49,7 +51,7 @@ func Refuse(raw net.Conn, text string) {
 
 // Read never returns io.EOF, which go-smtp would take for the proper end of a chunk of BDAT.
 func (c *conn) Read(p []byte) (int, error) {
-	if c.probing.Load() {
+	if c.paused.Load() {
 		return 0, os.ErrDeadlineExceeded
 	}
 	deadline := c.loginBy
@@ -76,6 +78,7 @@ func (c *conn) end() error {
 
 func (c *conn) Write(p []byte) (int, error) {
 	c.unanswered = 0
+	c.paused.Store(false)
 	_ = c.SetWriteDeadline(time.Now().Add(writeTimeout)) // the write reports a closed connection
 	n, err := c.Conn.Write(p)
 	if err != nil {

@@ -152,7 +152,9 @@ func (s *session) Data(r io.Reader) error {
 	s.mu.Lock()
 	from, to := s.from, s.to
 	s.mu.Unlock()
-	if _, chunked := r.(*io.PipeReader); chunked && s.secured != nil {
+	if _, chunked := r.(*io.PipeReader); !chunked {
+		r = &dataReader{in: r, conn: s.conn}
+	} else if s.secured != nil {
 		r = io.MultiReader(r, stillOpen{s})
 	}
 	_, err := s.account.Store.Outbox().Queue(from, to, r)
@@ -174,8 +176,7 @@ func (s *session) Data(r io.Reader) error {
 type stillOpen struct{ *session }
 
 func (s stillOpen) Read([]byte) (int, error) {
-	s.conn.probing.Store(true)
-	defer s.conn.probing.Store(false)
+	s.conn.paused.Store(true)
 	if _, err := s.secured.Read(make([]byte, 1)); errors.Is(err, io.EOF) {
 		return 0, io.ErrUnexpectedEOF
 	}
