@@ -205,6 +205,9 @@ func (tx *Tx) settle(seqs []actions.Seq, outcome actions.Outcome, item ItemID) {
 		cached = coalesce((SELECT cached FROM messages WHERE key = message), 0)
 		WHERE +outcome = 'pending' AND seq`+inList+`RETURNING message`, outcome, item, tx.now.Unix(), jsonList(seqs))
 	tx.fail(err)
+	if outcome == actions.Dropped {
+		tx.dropped = append(tx.dropped, seqs...)
+	}
 	slices.Sort(keys)
 	tx.stale = append(tx.stale, slices.Compact(keys)...)
 	tx.treeStale = tx.treeStale || len(keys) > 0 && keys[0] == 0

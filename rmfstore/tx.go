@@ -30,6 +30,7 @@ type Tx struct {
 	commands  []command
 	undoing   actions.Seq
 	elsewhere []actions.MessageKey
+	dropped   []actions.Seq
 }
 
 // Update runs change in a transaction, brings the tentative view up to date, makes all of it durable,
@@ -52,6 +53,7 @@ func (s *Store) Update(change func(*Tx) error) error {
 	tx.exec("BEGIN IMMEDIATE")
 	tx.fail(change(tx))
 	tx.followSends()
+	tx.removeSpares()
 	tx.refresh()
 	tx.saveChanges()
 	tx.saveDepartures()
