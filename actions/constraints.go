@@ -62,7 +62,9 @@ func (b *branch) constrainCopies(m *messageLog) {
 			m.place.follows(copied.place)
 			continue
 		}
-		if m.place.open() {
+		if m.place.open() && b.leavesTrash(m) {
+			copied.place.waitsFor(m.place)
+		} else if m.place.open() {
 			m.place.waitsFor(copied.place)
 		}
 		if m.flagging.open() && m.restoresFlags() {

@@ -78,6 +78,12 @@ func (b *branch) goesToTrashFirst(m *messageLog) bool {
 	return b.Labels && now != 0 && now != target && b.discards(target) && !m.expunge.WithFolder
 }
 
+// leavesTrash reports whether a message is moved out of Trash or Junk. A copy that came first would take it out
+// too, and the move would find nothing.
+func (b *branch) leavesTrash(m *messageLog) bool {
+	return b.Labels && b.discards(m.now.Folder) && !b.discards(m.target())
+}
+
 // lostLabel reports whether a message has lost the label that its expunge was to remove.
 func (b *branch) lostLabel(m *messageLog) bool {
 	return b.Labels && !m.expects(m.now.Folder) && b.filed(m) == 0

@@ -14,10 +14,13 @@ import (
 // SetRoles names the special folders that the server does not mark, as for Store.Roles.
 func (o Outbox) SetRoles(settings map[actions.Role]string) { o.store.roleSettings.Store(&settings) }
 
+func (s *Store) roleSettingsNow() map[actions.Role]string {
+	return *cmp.Or(s.roleSettings.Load(), new(map[actions.Role]string))
+}
+
 // foldersFor returns the folders that have a role, by ascending key.
 func (s *Store) foldersFor(snap *snapshot, role actions.Role) (keys []actions.FolderKey) {
-	settings := cmp.Or(s.roleSettings.Load(), new(map[actions.Role]string))
-	for key, has := range snap.roles(*settings) {
+	for key, has := range snap.roles(s.roleSettingsNow()) {
 		if has == role {
 			keys = append(keys, key)
 		}

@@ -2,6 +2,7 @@ package rmfstore
 
 import (
 	"fmt"
+	"slices"
 
 	"rmf/actions"
 )
@@ -27,20 +28,40 @@ func (u *undoer) invert(a *actions.Action) error {
 	case inverse.Kind == actions.ChangeFlags:
 		return u.reflag(&m, inverse.Add, inverse.Remove)
 	case inverse.Kind == actions.Move:
-		return u.moveBack(&m, inverse.Expect.Folder, inverse.Folder)
+		return u.moveBack(&m, a, inverse.Folder)
 	}
 	return u.removeMade(&m, a)
 }
 
-func (u *undoer) moveBack(m *messageRow, from, to actions.FolderKey) error {
-	if m.folder != u.folderNow(from) && m.folder != u.folderNow(to) {
+// moveBack takes a message from where an entry has put it to another folder.
+func (u *undoer) moveBack(m *messageRow, placed *actions.Action, to actions.FolderKey) error {
+	if m.folder != u.folderNow(placed.Folder) && m.folder != u.folderNow(to) {
 		return errMovedSince
 	}
 	target, err := u.ensureFolder(to)
 	if err != nil {
 		return err
 	}
-	return u.move(m, target)
+	if err := u.move(m, target); err != nil {
+		return err
+	}
+	if u.server.Labels && slices.Contains(u.discards(u.store.roleSettingsNow()), placed.Folder) {
+		u.relabel(m, placed)
+	}
+	return nil
+}
+
+// relabel gives a message the labels back that the server has taken from it since an entry put it in Trash or Junk.
+func (u *undoer) relabel(m *messageRow, discarded *actions.Action) {
+	lost, err := readDeleted(u.db, `content <> 0 AND content = ? AND date = ? AND by_server AND horizon >= ? AND time >= ?`,
+		m.Content, m.Date.Unix(), discarded.Expect.Horizon, discarded.Time.Wall().Unix())
+	u.fail(err)
+	for _, label := range lost {
+		folder := u.folderNow(label.folder)
+		if _, err := u.writable(folder); err == nil && len(u.twins(m.Content, `+folder = ?`, folder)) == 0 {
+			u.noteSuccessor(label.Key, u.copy(*m, folder).Key)
+		}
+	}
 }
 
 // removeMade expunges what an append or copy has made.
@@ -73,7 +94,7 @@ func (u *undoer) invertExpunge(a *actions.Action) error {
 		if m, exists := u.follow(copied.Message); exists {
 			u.finished[copied.Message] = true
 			u.noteSuccessor(original.Key, m.Key)
-			return u.moveBack(&m, copied.Folder, a.Expect.Folder)
+			return u.moveBack(&m, copied, a.Expect.Folder)
 		}
 	}
 	target := func() (actions.FolderKey, error) { return u.ensureFolder(a.Expect.Folder) }

@@ -8,6 +8,7 @@ import (
 	"rmf/cmd/rmf/internal/review"
 	"rmf/fixtures/provider"
 	"rmf/reconciler"
+	"rmf/rmfstore"
 )
 
 func TestUndoKeepsWhatWasDoneSince(t *testing.T) {
@@ -158,5 +159,57 @@ func TestALostLabelIsNotDeletedMail(t *testing.T) {
 	r.holds(r.there, start)
 	if items := r.items(); len(items) > 0 {
 		t.Error(items[0].Story())
+	}
+}
+
+func TestMailFromGmailsTrashGetsAllItsLabelsBack(t *testing.T) {
+	t.Parallel()
+	for _, script := range []string{"UID MOVE 1 [Gmail]/Trash", "UID COPY 1 [Gmail]/Trash; expunge 1"} {
+		gmail, err := provider.Start(provider.Gmail)
+		check(t, err)
+		t.Cleanup(gmail.Close)
+		r := newRigAt(t, gmail.Addr, "someone", provider.Password, reconciler.Options{}, "CREATE A; CREATE B; save INBOX a; save INBOX b; UID COPY 1:2 A; UID COPY 1 B")
+		start := r.outline(r.there)
+		r.play(r.here, script)
+		r.sync()
+		_, err = r.Undo("", false)
+		check(t, err)
+		r.sync()
+		r.holds(r.there, start)
+		r.holds(r.here, start)
+		if items := r.items(); len(items) > 0 {
+			t.Error(items[0].Story())
+		}
+	}
+}
+
+func TestAnUndoneExpungeThatIsThenDroppedLeavesOneCopy(t *testing.T) {
+	t.Parallel()
+	server := newServer(t)
+	for name, c := range map[string]struct{ here, there, holds string }{
+		"flagged there":      {"", `STORE 1 +FLAGS (\Flagged)`, `A | B | INBOX: a \Flagged, b`},
+		"and read here":      {`STORE 2 +FLAGS (\Seen)`, `STORE 1 +FLAGS (\Flagged)`, `A | B | INBOX: a \Flagged \Seen, b`},
+		"and moved on here":  {"MOVE 2 B", `STORE 1 +FLAGS (\Flagged)`, `A | B: a \Flagged | INBOX: b`},
+		"filed there":        {"", "MOVE 1 A", "A: a | B | INBOX: b"},
+		"no conflict at all": {"", "", "A | B | INBOX: a, b"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, server, reconciler.Options{}, "")
+			r.play(r.here, "expunge 1")
+			check(t, r.Store.Update(func(tx *rmfstore.Tx) error {
+				tx.MarkSent([]actions.Seq{1, 2}) // and then the link broke
+				return nil
+			}))
+			_, err := r.Undo("", false)
+			check(t, err)
+			r.play(r.here, c.here)
+			r.play(r.there, c.there)
+			r.sync()
+			r.holds(r.there, c.holds)
+			r.holds(r.here, c.holds)
+			if kept, err := r.Store.Deleted(); err != nil || len(kept) > 0 {
+				t.Errorf("deleted mail: %+v, %v", kept, err)
+			}
+		})
 	}
 }
