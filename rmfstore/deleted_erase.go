@@ -2,6 +2,7 @@ package rmfstore
 
 import (
 	"database/sql"
+	"encoding/json"
 	"errors"
 	"time"
 
@@ -43,6 +44,7 @@ func (tx *Tx) erase(rows []deletedRow) {
 	const chosen = `FROM deleted WHERE key IN (SELECT value FROM json_each(?1))`
 	const same = `(content IN (SELECT content ` + chosen + `) OR cached < 2 AND digest IN (SELECT digest ` + chosen + `))`
 	list := jsonList(keys)
+	tx.forgetSends(rows)
 	// A notice quotes its item's mail, and may have it attached.
 	notices, err := collect(tx.db, scanOne[actions.MessageKey], `UPDATE review SET noticed = -1 WHERE closed = 0
 		AND id IN (SELECT item FROM log WHERE item <> 0 AND `+same+` UNION SELECT item FROM deleted WHERE `+same+`) RETURNING notice`, list)
@@ -53,6 +55,31 @@ func (tx *Tx) erase(rows []deletedRow) {
 	tx.exec(`UPDATE log SET content = 0, cached = 0 WHERE content <> 0 AND `+same, list)
 	tx.exec(`UPDATE messages SET content = 0, cached = 0 WHERE +folder = 0 AND key IN (SELECT key FROM deleted WHERE `+same+`)`, list)
 	tx.exec(`DELETE FROM deleted WHERE `+same, list)
+}
+
+// forgetSends drops the text and the envelope that the history has of the sends of some deleted messages. Their bytes
+// often differ from those in Sent. A send that waits, is listed for review or still has its copy in Sent keeps them.
+func (tx *Tx) forgetSends(copies []deletedRow) {
+	if len(query(tx, scanOne[int], `SELECT 1 FROM outbox LIMIT 1`)) == 0 {
+		return
+	}
+	var keys []actions.MessageKey
+	var contents []ContentKey
+	var ids []string
+	for _, row := range copies {
+		keys = append(keys, row.Key)
+		contents = append(contents, row.Content.Key)
+		ids = append(ids, firstMessageID(tx.peekHeader(row.Content.Key)))
+	}
+	quotedIDs, err := json.Marshal(ids)
+	tx.fail(err)
+	sends := jsonList(query(tx, scanOne[actions.Seq], `SELECT seq FROM outbox CROSS JOIN log USING (seq)
+		WHERE (saved`+inList+`OR content <> 0 AND content`+inList+`OR message_id <> '' AND message_id`+inList+`)
+		AND outcome <> 'pending' AND NOT `+pinned+` AND NOT EXISTS (SELECT 1 FROM messages WHERE key = saved AND folder > 0)`,
+		jsonList(keys), jsonList(contents), string(quotedIDs)))
+	tx.exec(`UPDATE review SET detail = '' WHERE id IN (SELECT item FROM log WHERE seq`+inList+`)`, sends)
+	tx.exec(`UPDATE log SET content = 0, cached = 0, refusal = '' WHERE seq`+inList, sends)
+	tx.exec(`DELETE FROM outbox WHERE seq`+inList, sends)
 }
 
 // scrub removes from the disk all content that nothing refers to. It needs pruneMu.
@@ -85,6 +112,9 @@ func (s *Store) forgetDeleted(where string, args ...any) (some bool, err error) 
 	for start := 0; start < len(keys) && err == nil; start += pruneBatch {
 		list := jsonList(keys[start:min(start+pruneBatch, len(keys))])
 		err = s.Update(func(tx *Tx) error {
+			rows, err := readDeleted(tx.db, `key`+inList+`AND `+evictable, list)
+			tx.fail(err)
+			tx.forgetSends(rows)
 			contents, err := collect(tx.db, scanOne[ContentKey], `DELETE FROM deleted WHERE key`+inList+`AND `+evictable+` RETURNING content`, list)
 			tx.exec(`UPDATE log SET content = 0, cached = 0 WHERE content <> 0 AND content`+inList+`AND NOT `+pinned+`
 				AND NOT EXISTS (SELECT 1 FROM messages WHERE content <> 0 AND content = log.content)`, jsonList(contents))

@@ -97,7 +97,9 @@ func (s *Store) open(dir string) error {
 	if kept, _ := os.ReadDir(bodies); version == 0 && len(kept) > 0 {
 		return damaged("store.db is missing or empty, but message bodies remain")
 	}
-	if _, err := s.writer.db.Exec("PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 16777216; PRAGMA fullfsync = ON"); err != nil {
+	const settings = `PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 16777216; PRAGMA fullfsync = ON;
+		PRAGMA secure_delete = ON` // Erasing must leave nothing of an envelope.
+	if _, err := s.writer.db.Exec(settings); err != nil {
 		return err
 	}
 	if err := migrate(s.writer.db, version); err != nil {

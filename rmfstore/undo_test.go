@@ -260,3 +260,33 @@ func TestRestoringFromAPendingDeletionUndoesAPartOfIt(t *testing.T) {
 		t.Errorf("there are %d messages", n)
 	}
 }
+
+func TestErasingSentMailErasesItsSend(t *testing.T) {
+	const sent = "Message-ID: <zebra@x.org>\r\nSubject: xylophone\r\n\r\nIt is under the bed.\r\n"
+	for name, erase := range map[string]func(s *Store, keys []actions.MessageKey){
+		"on request": func(s *Store, keys []actions.MessageKey) { must(s.EraseDeleted(keys)) },
+		"when none is to be kept": func(s *Store, _ []actions.MessageKey) {
+			s.KeepDeleted(0)
+			ok(t, s.TrimDeleted(0))
+			ok(t, s.emptyWriteAheadLog())
+		},
+	} {
+		dir := t.TempDir()
+		s := open(t, dir)
+		seq := must(s.Outbox().Queue("me@x.org", []string{"quokka@x.org"}, strings.NewReader("Bcc: quokka@x.org\r\n"+sent)))
+		must(s.Outbox().Record(seq, []Recipient{{Address: "quokka@x.org", Delivery: Delivered}}))
+		const unsent = "Message-ID: <waiting@x.org>\r\n\r\nStill to go.\r\n"
+		must(s.Outbox().Queue("me@x.org", []string{"you@x.org"}, strings.NewReader(unsent)))
+		keys := pulled(t, s, Inbox, sent, unsent)
+		vanish(t, s, keys...)
+		erase(s, keys)
+		for _, word := range []string{"xylophone", "quokka", "zebra"} {
+			if onDisk(t, dir, word) {
+				t.Errorf("%s: %q is still there", name, word)
+			}
+		}
+		if waiting := must(s.Outbox().Waiting()); len(waiting) != 1 || waiting[0].Content.Level != Whole || !onDisk(t, dir, "still to go") {
+			t.Errorf("%s: the outbox has %+v", name, waiting)
+		}
+	}
+}
