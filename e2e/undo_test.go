@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -136,7 +137,7 @@ func TestDeletedMailFromTheTerminal(t *testing.T) {
 	d, _ := w.diverge([]imaptalk.Message{mail("mine", `\Flagged`), mail("theirs"), mail("moved"), mail("xylophone")},
 		[]string{`UID STORE 1 +FLAGS (\Deleted)`, "EXPUNGE"},
 		[]string{"UID MOVE 3 A", `UID STORE 2,4 +FLAGS (\Deleted)`, "EXPUNGE"})
-	contains(t, w.ok("status"), "2 changes pending, and safe on this device")
+	contains(t, w.ok("status"), "1 change pending, and safe on this device")
 	w.ok("online")
 	w.ok("sync")
 	kept := map[string]deletedMessage{}
@@ -180,6 +181,22 @@ func (h *home) holdsText(text string) (found bool) {
 		return nil
 	}))
 	return found
+}
+
+func TestUndoGoesOnPastWhatCannotBeUndone(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	w.diverge([]imaptalk.Message{mail("a"), mail("b")}, []string{"UID MOVE 1 A", `UID STORE 2 +FLAGS (\Deleted)`, "EXPUNGE"}, nil)
+	if s := decode[[]map[string]json.RawMessage](w.home, "status")[0]; string(s["pending"]) != "3" || string(s["pending_changes"]) != "2" {
+		t.Errorf("status = %s", s)
+	}
+	w.ok("online")
+	w.ok("sync")
+	w.ok("deleted", "erase", "--all")
+	w.fails(1, "no longer has a copy", "undo", "--dry-run")
+	w.fails(1, "goes on to work:1 (Move “a”", "undo")
+	contains(t, w.ok("undo"), "Undid work:1")
+	w.fails(1, "no longer has a copy", "undo", "--change", "2")
 }
 
 func TestARemedyThatDeletesAsksOnATerminal(t *testing.T) {

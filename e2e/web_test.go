@@ -44,7 +44,7 @@ func TestThePageAppliesEachRemedy(t *testing.T) {
 		[]string{"UID MOVE 2 B", `UID STORE 3 +FLAGS (\Flagged)`, `UID STORE 1,4,5 +FLAGS (\Deleted)`, "EXPUNGE", "CREATE C"})
 	b := openTab(t, w.page())
 	b.see("main", "Nothing to review")
-	b.see("header", "7 changes pending")
+	b.see("header", "5 changes pending")
 	b.submit("Activity", "Activity")
 	b.see("main li", "Move “theirs” from INBOX to A")
 	b.submit("Review", "Review")

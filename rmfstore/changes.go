@@ -127,14 +127,23 @@ func mayShareCommand(a, next *actions.Action) bool {
 // changeOfSeq is the change that an entry of the log belongs to, in SQL.
 const changeOfSeq = `coalesce((SELECT iif(last_seq >= seq, id, 0) FROM changes WHERE id <= seq ORDER BY id DESC LIMIT 1), 0)`
 
+// pendingChanges selects the changes that are still pending, if only in part.
+const pendingChanges = `SELECT DISTINCT ` + changeOfSeq + ` FROM log INDEXED BY log_pending WHERE outcome = 'pending' AND settled = 0 AND NOT implied`
+
+// CountChanges returns how many changes are still pending, if only in part.
+func (s *Store) CountChanges() (n int, err error) {
+	err = s.reader.row(`SELECT count(*) FROM (` + pendingChanges + `)`).Scan(&n)
+	return n, explain(err)
+}
+
 // Changes returns the newest changes that are still pending, if only in part, and the newest of the others: up to
 // limit of each, newest first. A negative limit is none.
 func (s *Store) Changes(limit int) (pending, settled []LogChange, err error) {
-	const waiting = ` IN (SELECT ` + changeOfSeq + ` FROM log INDEXED BY log_pending WHERE outcome = 'pending' AND settled = 0 AND NOT implied)`
-	if pending, err = s.changes(`id`+waiting+` ORDER BY id DESC LIMIT ?`, limit); err != nil {
+	pending, err = s.changes(`id IN (`+pendingChanges+`) ORDER BY id DESC LIMIT ?`, limit)
+	if err != nil {
 		return nil, nil, err
 	}
-	settled, err = s.changes(`id NOT`+waiting+` ORDER BY id DESC LIMIT ?`, limit)
+	settled, err = s.changes(`id NOT IN (`+pendingChanges+`) ORDER BY id DESC LIMIT ?`, limit)
 	return pending, settled, err
 }
 
@@ -143,11 +152,19 @@ func (s *Store) ChangeAt(seq actions.Seq) (LogChange, error) {
 	return s.oneChange(`id = (SELECT `+changeOfSeq+` FROM (SELECT ? AS seq))`, seq)
 }
 
-// LastChange returns the latest change that has had an effect, is not undone, and is no undo itself. A send
-// stands for the changes that wait for it. It can fail with ErrNoChange.
+// LastChange returns the latest change that has had an effect, is not undone or passed over, and is no undo
+// itself. A send stands for the changes that wait for it. It can fail with ErrNoChange.
 func (s *Store) LastChange() (LogChange, error) {
-	return s.oneChange(`NOT undone AND NOT undoes AND EXISTS (SELECT 1 FROM log WHERE seq BETWEEN id AND last_seq
+	return s.oneChange(`NOT undone AND NOT passed AND NOT undoes AND EXISTS (SELECT 1 FROM log WHERE seq BETWEEN id AND last_seq
 		AND NOT implied AND +outcome <> 'dropped' AND NOT (` + cancelled + `) AND NOT (follows <> 0 AND +outcome = 'pending')) ORDER BY id DESC LIMIT 1`)
+}
+
+// PassOver has LastChange leave a change out from now on.
+func (s *Store) PassOver(id actions.Seq) error {
+	return s.Update(func(tx *Tx) error {
+		tx.exec(`UPDATE changes SET passed = 1 WHERE id = ?`, id)
+		return nil
+	})
 }
 
 func (s *Store) oneChange(where string, args ...any) (LogChange, error) {
@@ -187,7 +204,8 @@ func (s *Store) changes(where string, args ...any) ([]LogChange, error) {
 	}
 	whole := list[:0]
 	for _, c := range list {
-		if c.Parts = parts[c.ID]; len(c.Parts) > 0 { // Others were pruned meanwhile.
+		c.Parts = parts[c.ID]
+		if len(c.Parts) > 0 { // Others were pruned meanwhile.
 			whole = append(whole, c)
 		}
 	}

@@ -48,10 +48,11 @@ func printStatus(s daemon.Status) {
 		say("  downloading: %d of %d", s.Progress.Done, s.Progress.Total)
 	}
 	say("  %s in %s, %d of them cached", count(s.Messages, "message"), count(s.Folders, "folder"), s.Cached)
-	if away := s.Connection == reconciler.Offline || s.Connection == reconciler.Unreachable; away && s.Pending > 0 {
-		say("  %s pending, and safe on this device until the server is back; see `rmf log`", count(s.Pending, "change"))
-	} else if s.Pending > 0 {
-		say("  %s pending; see `rmf log`", count(s.Pending, "change"))
+	away := s.Connection == reconciler.Offline || s.Connection == reconciler.Unreachable
+	if away && s.Changes > 0 {
+		say("  %s pending, and safe on this device until the server is back; see `rmf log`", count(s.Changes, "change"))
+	} else if s.Changes > 0 {
+		say("  %s pending; see `rmf log`", count(s.Changes, "change"))
 	}
 	if s.Outbox > 0 {
 		say("  %s in the outbox; see `rmf outbox`", count(s.Outbox, "message"))

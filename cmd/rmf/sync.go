@@ -76,7 +76,7 @@ func printSynced(s daemon.Synced) {
 		noun, verb string
 	}{
 		{s.Sent, "message", "sent"}, {s.Arrived, "message", "arrived"}, {s.Removed, "message", "removed"}, {s.Downloaded, "message", "downloaded"},
-		{s.Done, "change", "done"}, {s.Adjusted, "change", "adjusted"}, {s.Dropped, "change", "dropped"}, {s.Pending, "change", "pending"},
+		{s.Done, "action", "done"}, {s.Adjusted, "action", "adjusted"}, {s.Dropped, "action", "dropped"}, {s.Pending, "action", "pending"},
 	} {
 		if part.n > 0 {
 			parts = append(parts, fmt.Sprintf("%s %s", count(part.n, part.noun), part.verb))

@@ -31,7 +31,8 @@ func (a *app) undo() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		request := daemon.For[daemon.UndoRequest]{Account: account, In: daemon.UndoRequest{Change: local, DryRun: true}}
+		preview := daemon.UndoRequest{Change: local, DryRun: true, PassOver: local == "" && !*dryRun}
+		request := daemon.For[daemon.UndoRequest]{Account: account, In: preview}
 		undone, err := ask(cmd.Context(), a, daemon.Undo, request)
 		if err != nil {
 			return err
@@ -46,7 +47,8 @@ func (a *app) undo() *cobra.Command {
 		if !*dryRun {
 			_, local = review.SplitID(undone.Change) // A client may have made a later one by now.
 			request.In = daemon.UndoRequest{Change: local}
-			if undone, err = ask(cmd.Context(), a, daemon.Undo, request); err != nil {
+			undone, err = ask(cmd.Context(), a, daemon.Undo, request)
+			if err != nil {
 				return err
 			}
 		}

@@ -3,7 +3,8 @@ CREATE TABLE changes (
 	id       INTEGER PRIMARY KEY,
 	last_seq INTEGER NOT NULL,
 	undoes   INTEGER NOT NULL DEFAULT 0, -- the change that this one takes back
-	undone   INTEGER NOT NULL DEFAULT 0
+	undone   INTEGER NOT NULL DEFAULT 0,
+	passed   INTEGER NOT NULL DEFAULT 0  -- a person has been told that it cannot be undone
 );
 
 -- Each message as clients last saw it, before it left the tentative view.

@@ -40,11 +40,17 @@ var ReadHistory = newOp("history", quick, onStore(review.Account.History))
 type UndoRequest struct {
 	Change string
 	DryRun bool
+	// PassOver asks for review.Account.PassOver too.
+	PassOver bool
 }
 
 // Undo takes a change back.
 var Undo = newOp("undo", quick, onStore(func(a review.Account, r UndoRequest) (review.Undone, error) {
-	return a.Undo(r.Change, r.DryRun)
+	undone, err := a.Undo(r.Change, r.DryRun)
+	if r.PassOver {
+		err = a.PassOver(err)
+	}
+	return undone, err
 }))
 
 // Restoration holds the arguments of rmfstore.Store.RestoreDeleted.

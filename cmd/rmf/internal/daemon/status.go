@@ -24,8 +24,10 @@ type Status struct {
 	Folders  int `json:"folders"`
 	Messages int `json:"messages"`
 	// Cached counts the messages that can be read offline.
-	Cached  int `json:"cached"`
+	Cached int `json:"cached"`
+	// Pending counts the log's actions, one for each message or folder, and Changes groups them as `rmf log` does.
 	Pending int `json:"pending"`
+	Changes int `json:"pending_changes"`
 	Review  int `json:"review"`
 	// Outbox counts the messages that wait to be sent, and SendError is why the SMTP server could not be used.
 	Outbox    int    `json:"outbox"`
@@ -71,8 +73,21 @@ func (a *Account) Status(ctx context.Context) (Status, error) {
 		Folders: counts.Folders, Messages: counts.Messages, Cached: counts.Messages - counts.Uncached,
 		Pending: counts.Pending, Review: counts.Review, Held: s.Held, Problems: append([]string{}, s.Problems...),
 	}
-	err = a.outboxStatus(ctx, &status)
+	status.Changes, err = a.countChanges(counts)
+	if err == nil {
+		err = a.outboxStatus(ctx, &status)
+	}
 	return status, err
+}
+
+// countChanges counts as one change the actions that only complete others, if they alone are left.
+func (a *Account) countChanges(counts rmfstore.Counts) (int, error) {
+	store, err := a.Store()
+	if err != nil || counts.Pending == 0 {
+		return 0, err
+	}
+	changes, err := store.CountChanges()
+	return max(changes, 1), err
 }
 
 func (a *Account) connection(ctx context.Context) (s reconciler.Status, err error) {

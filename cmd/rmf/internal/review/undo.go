@@ -41,9 +41,35 @@ func (a Account) Undo(local string, dryRun bool) (Undone, error) {
 	}
 	if !result.Possible {
 		why := either(len(undone.Left) == 0, "It was dropped, so it had no effect.", strings.Join(undone.Left, " "))
-		return Undone{}, fmt.Errorf("cannot undo %s (%s). %s `rmf undo --change ID` takes another change of `rmf log`", logged.ID, logged.Text, why)
+		return Undone{}, &impossibleError{change.ID, fmt.Sprintf("cannot undo %s (%s). %s", logged.ID, logged.Text, why)}
 	}
 	return undone, nil
+}
+
+// impossibleError says that no part of a change can be undone.
+type impossibleError struct {
+	change actions.Seq
+	words  string
+}
+
+func (e *impossibleError) Error() string { return e.words }
+
+// PassOver takes an error of Undo. If that says that no part of the change can be undone, the change no longer
+// counts as the latest, and the result also says which does.
+func (a Account) PassOver(failure error) error {
+	var impossible *impossibleError
+	if !errors.As(failure, &impossible) {
+		return failure
+	}
+	if err := a.Store.PassOver(impossible.change); err != nil {
+		return errors.Join(failure, err)
+	}
+	next, err := a.Store.LastChange()
+	if err != nil {
+		return failure
+	}
+	logged := a.logged(next)
+	return fmt.Errorf("%w Another `rmf undo` goes on to %s (%s)", failure, logged.ID, logged.Text)
 }
 
 func (a Account) findChange(local string) (rmfstore.LogChange, error) {
