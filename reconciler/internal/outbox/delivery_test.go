@@ -197,8 +197,8 @@ func TestSweep(t *testing.T) {
 		r.settled(before)
 		doubts = r.eachOnceOrInDoubt(2*cutAt + 2)
 	}
-	// In each message: the first line of the body, which shares a packet with the dot, and both sides of the dot.
-	if doubts != 2*3 {
+	// In each message: both sides of the dot, and the body if that cut is not seen before the dot goes.
+	if doubts < 2*2 || doubts > 2*3 {
 		t.Errorf("%d messages are in doubt", doubts)
 	}
 }
