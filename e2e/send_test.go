@@ -108,7 +108,7 @@ func TestSendingOffline(t *testing.T) {
 	contains(t, w.ok("status"), "3 messages in the outbox")
 	contains(t, w.ok("outbox", "cancel", w.outbox()[1].ID), "is in Drafts")
 	_, undone, _ := strings.Cut(w.outbox()[1].ID, ":")
-	w.ok("undo", "--change", undone)
+	contains(t, w.ok("undo", "--change", undone), "and in Drafts")
 	w.fails(1, "pending", "remove", account)
 	w.fails(1, "not in the outbox", "outbox", "cancel", "999")
 	holds(t, local, `Drafts: cancelled \Draft \Seen; undone \Draft \Seen`, "INBOX:", "Sent: kept")

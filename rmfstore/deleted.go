@@ -204,8 +204,10 @@ func (r *restorer) restoreTo(key actions.MessageKey, target func() (actions.Fold
 // ensurePath returns the folder at path, which it creates if need be. Many clients show only subscribed folders.
 func (tx *Tx) ensurePath(path string) (key actions.FolderKey, err error) {
 	path = strings.TrimSuffix(path, tx.server.Delimiter)
-	if key = tx.find(path); !tx.tree.Folders[key].Selectable {
-		if key, err = tx.createFolder(path); err == nil && !tx.tree.Folders[key].Subscribed {
+	key = tx.find(path)
+	if !tx.tree.Folders[key].Selectable {
+		key, err = tx.createFolder(path)
+		if err == nil && !tx.tree.Folders[key].Subscribed {
 			tx.actOnFolder(actions.Action{Kind: actions.Subscribe, Folder: key, Implied: true}, "")
 		}
 	}

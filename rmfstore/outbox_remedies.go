@@ -86,10 +86,11 @@ func (s *Store) undoSend(id actions.Seq, dryRun bool) (u Undoing, isSend bool, e
 	case m.Outcome == actions.Dropped && !m.Has(Unconfirmed):
 		why = "it was not sent; see `rmf review`"
 	case m.Outcome == actions.Pending && !m.Has(Unconfirmed):
+		u = Undoing{Possible: true, Cancelled: true}
 		if !dryRun {
-			_, _, err = s.Outbox().Cancel(id)
+			_, u.Draft, err = s.Outbox().Cancel(id)
 		}
-		return Undoing{Possible: true, Cancelled: true}, true, err
+		return u, true, err
 	}
 	records, err := s.Records([]actions.Seq{id})
 	for _, r := range records {

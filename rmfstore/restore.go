@@ -58,7 +58,8 @@ func (r *restorer) bringBack(key actions.MessageKey, unmark actions.Flags, targe
 	}
 	var gone deletedRow
 	if !shown {
-		if gone, err = r.restorable(m.Key); err != nil {
+		gone, err = r.restorable(m.Key)
+		if err != nil {
 			return false, err
 		}
 	}
@@ -200,7 +201,8 @@ func (r *restorer) revive(create actions.Action) (actions.FolderKey, error) {
 	}
 	if !r.tree.Folders[create.Folder].Exists {
 		var err error
-		if create.Parent, err = r.ensureLevel(create.Parent); err != nil {
+		create.Parent, err = r.ensureLevel(create.Parent)
+		if err != nil {
 			return 0, err
 		}
 		if holder := r.find(r.pathBelow(create.Parent, create.Name)); holder != 0 {

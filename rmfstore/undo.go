@@ -20,6 +20,8 @@ type Undoing struct {
 	Possible bool
 	// Cancelled says that the change was pending, and that nothing at all is to be sent for it.
 	Cancelled bool
+	// Draft is the folder that now holds the message of a send.
+	Draft string
 	// Left lists what cannot be undone.
 	Left []Left
 }

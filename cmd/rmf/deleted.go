@@ -86,7 +86,8 @@ func (s *selector) choose(ctx context.Context, a *app) (account string, keys []a
 			names = append(names, owner)
 		}
 	}
-	if account, err = a.theAccount("`--account NAME`", names...); err != nil {
+	account, err = a.theAccount("`--account NAME`", names...)
+	if err != nil {
 		return "", nil, err
 	}
 	keys, err = ask(ctx, a, daemon.SelectDeleted, daemon.For[deleted.Selection]{Account: account, In: s.Selection})

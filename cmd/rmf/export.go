@@ -39,7 +39,8 @@ func (a *app) exportMail() *cobra.Command {
 		}
 		job := export.Job{Dir: *maildir + *mbox, Mbox: *mbox != "", Overwrite: *overwrite}
 		written, err := a.runExport(cmd.Context(), account, *folder, job)
-		if err = errors.Join(err, a.client.Close()); err == nil {
+		err = errors.Join(err, a.client.Close())
+		if err == nil {
 			printExported(account, job.Dir, written)
 		}
 		return err

@@ -70,9 +70,12 @@ func printUndone(u review.Undone) {
 		verb += " the rest of"
 	}
 	say("%s %s: %s", verb, u.Change, u.Text)
-	if u.Cancelled {
+	switch {
+	case u.Draft != "":
+		say("It is out of the outbox, and in %s.", u.Draft)
+	case u.Cancelled:
 		say("It was still pending, so the server is sent nothing.")
-	} else if !u.DryRun {
+	case !u.DryRun:
 		say("The server follows at the next sync.")
 	}
 }

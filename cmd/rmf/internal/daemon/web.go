@@ -44,8 +44,8 @@ func (a pageAccount) Status(ctx context.Context) (web.Status, error) {
 	s, err := a.Account.Status(ctx)
 	return web.Status{
 		Connection: string(s.Connection), Error: s.Error, Problems: s.Problems, LastSync: s.LastSync,
-		Done: s.Progress.Done, Total: s.Progress.Total, Messages: s.Messages, Pending: s.Changes, Review: s.Review, Held: s.Held,
-		Sends: !a.Settings().SMTP.IsZero(), Outbox: s.Outbox, SendError: s.SendError,
+		Done: s.Progress.Done, Total: s.Progress.Total, Messages: s.Messages, Pending: s.Pending, Review: s.Review, Held: s.Held,
+		Changes: s.Changes, Sends: !a.Settings().SMTP.IsZero(), Outbox: s.Outbox, SendError: s.SendError,
 	}, err
 }
 

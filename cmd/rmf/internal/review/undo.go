@@ -19,6 +19,8 @@ type Undone struct {
 	DryRun bool   `json:"dry_run"`
 	// Cancelled says that the change was pending, and that the server is sent nothing for it.
 	Cancelled bool `json:"cancelled"`
+	// Draft is the folder that now holds the message of a send.
+	Draft string `json:"draft,omitempty"`
 	// Left has a sentence for each part that cannot be undone.
 	Left []string `json:"left"`
 }
@@ -36,6 +38,7 @@ func (a Account) Undo(local string, dryRun bool) (Undone, error) {
 		return Undone{}, fmt.Errorf("cannot undo %s (%s): %w", logged.ID, logged.Text, err)
 	}
 	undone.Cancelled = result.Cancelled
+	undone.Draft = result.Draft
 	for _, left := range result.Left {
 		undone.Left = append(undone.Left, a.leftWords(left))
 	}

@@ -20,6 +20,8 @@ type Status struct {
 	// Done and Total count the bodies of the download that is under way.
 	Done, Total               int
 	Messages, Pending, Review int
+	// Changes groups the Pending actions as the Activity page does.
+	Changes int
 	// Sends says that the account has an SMTP server.
 	Sends bool
 	// Outbox counts the messages that wait to be sent, and SendError is why the SMTP server could not be used.
@@ -63,7 +65,8 @@ func (s *site) overview(ctx context.Context) overview {
 			status = Status{Connection: "failed", Error: err.Error()}
 		}
 		o.Accounts = append(o.Accounts, accountStatus{a.Settings().Name, status})
-		if o.Waiting += status.Review; status.Held {
+		o.Waiting += status.Review
+		if status.Held {
 			o.Waiting++
 		}
 		fmt.Fprint(&stamp, status.Pending, status.Outbox, status.Review, status.Held, status.LastSync.UnixMilli(), ";")
