@@ -59,7 +59,24 @@ func (r *Replayer) delete(ctx context.Context, tree mirror.Tree, d *actions.Deci
 	if err := moveChildren(ctx, r.conn, children, at, path, tree.Delimiter); err != nil {
 		return Unknown, r.judge(err, d)
 	}
-	return r.accept(d, r.conn.Delete(ctx, at))
+	return r.deleteAt(ctx, d, at)
+}
+
+// deleteAt sends DELETE, and looks whether the folder has gone. A pull would take one that stays under the name
+// by which it was set aside for somebody's new folder.
+func (r *Replayer) deleteAt(ctx context.Context, d *actions.Decision, path string) (Effect, error) {
+	if err := r.conn.Delete(ctx, path); err != nil {
+		return Unknown, r.judge(err, d)
+	}
+	rows, err := listNames(ctx, r.conn)
+	if err != nil {
+		return Unknown, r.judge(err, d)
+	}
+	if slices.ContainsFunc(rows, func(row upstream.Mailbox) bool { return row.Name == path && !row.NoSelect }) {
+		r.strike(d, strikeStale, "the server accepted the change, but did not make it")
+		return Unknown, nil
+	}
+	return r.accept(d, nil)
 }
 
 // unwanted reports whether clients are known not to subscribe to a name.
