@@ -149,8 +149,7 @@ func (p *Puller) pull(ctx context.Context, req Request, doubts map[actions.Folde
 		}
 		looks++
 		arrived = l.Arrived
-		retryOpening := l.changing && slices.ContainsFunc(l.boxes, func(b *box) bool { return b.scan == nil && b.opaque() })
-		if steady && !retryOpening || looks == maxLooks {
+		if steady && !slices.ContainsFunc(l.boxes, l.worthAnotherTry) || looks == maxLooks {
 			err := l.commit(steady)
 			return l.Result, err
 		}
@@ -188,6 +187,12 @@ func (l *look) gather(ctx context.Context) error {
 		return err
 	}
 	return l.findLeftOut(ctx)
+}
+
+// worthAnotherTry reports whether a box that could not be opened is to be asked again: the refusal may pass, or
+// would alone drop the folder's deletion.
+func (l *look) worthAnotherTry(b *box) bool {
+	return l.changing && b.scan == nil && b.opaque() || b.Err != nil && l.Busy.Deleted[b.key]
 }
 
 // steady reports whether what this look has missed is really not there. Mailboxes are read one after another, so
