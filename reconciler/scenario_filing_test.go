@@ -52,15 +52,28 @@ func parse(t *testing.T, format string, args ...any) *scenario.Scenario {
 func (st *stage) fileOneByOne(count int, target string) (wait func()) {
 	st.there.Must(st.t, "SELECT INBOX")
 	var filing sync.WaitGroup
+	// Dovecot and Cyrus can themselves double a message when two MOVEs of it run at the same instant.
+	var moving sync.RWMutex
 	start := sync.OnceFunc(func() {
 		filing.Go(func() {
 			for uid := 1; uid <= count; uid++ {
 				time.Sleep(20 * time.Millisecond)
+				moving.Lock()
 				_ = st.there.Move(fmt.Sprint(uid), target) // a server may refuse it if rmf was first
+				moving.Unlock()
 			}
 		})
 	})
-	st.link.OnBoundary(func(link.Boundary) { start() })
+	st.link.OnBoundary(func(b link.Boundary) {
+		start()
+		switch {
+		case !strings.HasPrefix(b.Command, "UID MOVE"):
+		case b.Phase == link.BeforeCommand:
+			moving.RLock()
+		case b.Phase == link.BeforeReply:
+			moving.RUnlock()
+		}
+	})
 	return func() {
 		start()
 		filing.Wait()
