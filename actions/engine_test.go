@@ -156,7 +156,7 @@ func (r *recording) runs(rest []icecube.ID) bool {
 			return slices.Contains(r.before, [2]icecube.ID{other, id}) || related && x.BestOrder(y) == icecube.Before
 		})
 		a := r.actions[id]
-		if waits || a != nil && !(a.Precondition() && a.Execute()) {
+		if waits || a != nil && (!a.Precondition() || !a.Execute()) {
 			continue
 		}
 		works := r.runs(slices.Delete(slices.Clone(rest), i, i+1))

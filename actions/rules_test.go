@@ -22,7 +22,8 @@ func tableRows(t *testing.T, page, heading string) (rows [][]string) {
 	if !found {
 		t.Fatalf("there is no heading %q", heading)
 	}
-	table, _, _ := strings.Cut(section[strings.Index(section, "| --- |"):], "\n\n")
+	_, table, _ := strings.Cut(section, "| --- |")
+	table, _, _ = strings.Cut(table, "\n\n")
 	for _, line := range strings.Split(strings.TrimSpace(table), "\n")[1:] {
 		cells := strings.Split(strings.Trim(line, "|"), "|")
 		for i := range cells {
