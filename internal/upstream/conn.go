@@ -139,7 +139,8 @@ func (c *conn) pipeline(ctx context.Context, handle handler, commands []*command
 	}
 	var err error
 	for part := range slices.Chunk(commands, size) {
-		if err = s.run(ctx, handle, part...); err != nil {
+		err = s.run(ctx, handle, part...)
+		if err != nil {
 			break
 		}
 	}

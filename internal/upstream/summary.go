@@ -188,7 +188,7 @@ func (c *conn) askStatusPastFailures(ctx context.Context, rows []*Mailbox, summa
 		}
 		rows = rest[1:]
 	}
-	return nil
+	return nil //nolint:nilerr // Each row keeps its refusal.
 }
 
 // statusByOpening takes from EXAMINE what STATUS did not tell.

@@ -25,7 +25,8 @@ func (d *downloader) getOnce(ctx context.Context, conn upstream.Conn, messages [
 		return nil, err
 	}
 	missed, err := d.getEach(ctx, conn, first, rmfstore.Whole)
-	if err = errors.Join(err, d.flush()); err != nil {
+	err = errors.Join(err, d.flush())
+	if err != nil {
 		return missed, err
 	}
 	return missed, d.share(shares)

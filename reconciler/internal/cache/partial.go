@@ -235,7 +235,8 @@ func (p *partial) finish(d *downloader, m rmfstore.ServerMessage) (partOutcome, 
 		return stuck, nil
 	}
 	accepted, err := d.add(m, rmfstore.Whole, io.NewSectionReader(p.file, 0, p.length), p.length)
-	if err = errors.Join(err, d.flush()); err != nil {
+	err = errors.Join(err, d.flush())
+	if err != nil {
 		return stuck, errors.Join(err, p.keep())
 	}
 	p.discard()

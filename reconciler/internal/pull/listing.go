@@ -161,12 +161,7 @@ func (l *listing) rows() []upstream.Mailbox {
 }
 
 func newListing(rows []upstream.Mailbox) *listing {
-	l := &listing{byName: make(map[string]*box, len(rows)), sharing: map[uint32][]*box{}}
-	if i := slices.IndexFunc(rows, func(row upstream.Mailbox) bool { return row.Name == "INBOX" }); i >= 0 && rows[i].Delim != 0 {
-		l.delimiter = string(rows[i].Delim)
-	} else if i := slices.IndexFunc(rows, func(row upstream.Mailbox) bool { return row.Delim != 0 }); i >= 0 {
-		l.delimiter = string(rows[i].Delim)
-	}
+	l := &listing{byName: make(map[string]*box, len(rows)), delimiter: delimiterOf(rows), sharing: map[uint32][]*box{}}
 	for _, row := range rows {
 		if row.Name != "" && (!row.NoSelect || l.delimiter == "" || !strings.HasSuffix(row.Name, l.delimiter)) {
 			l.level(row.Name).Mailbox = row
@@ -177,6 +172,16 @@ func newListing(rows []upstream.Mailbox) *listing {
 		l.sharing[b.Status.UIDValidity] = append(l.sharing[b.Status.UIDValidity], b)
 	}
 	return l
+}
+
+// delimiterOf returns INBOX's delimiter, or else the first that a row has.
+func delimiterOf(rows []upstream.Mailbox) (delimiter string) {
+	for _, row := range rows {
+		if row.Delim != 0 && (delimiter == "" || row.Name == "INBOX") {
+			delimiter = string(row.Delim)
+		}
+	}
+	return delimiter
 }
 
 func (l *listing) level(name string) *box {

@@ -75,11 +75,13 @@ func gaps(marks []mark, known []rmfstore.ServerUID) (seqs []uint32, gone []upstr
 }
 
 // knownUIDs returns a folder's committed UIDs. They stay in memory, so that the next probe reads no rows.
-func (p *Puller) knownUIDs(f rmfstore.ServerFolder) (uids []rmfstore.ServerUID, err error) {
-	if uids = p.uids[f.Key]; len(uids) != f.Known {
-		if uids, err = p.Store.ServerUIDs(f.Key); err == nil {
-			p.uids[f.Key] = uids
-		}
+func (p *Puller) knownUIDs(f rmfstore.ServerFolder) ([]rmfstore.ServerUID, error) {
+	if uids := p.uids[f.Key]; len(uids) == f.Known {
+		return uids, nil
+	}
+	uids, err := p.Store.ServerUIDs(f.Key)
+	if err == nil {
+		p.uids[f.Key] = uids
 	}
 	return uids, err
 }

@@ -121,7 +121,7 @@ func (l *look) absorb(ctx context.Context, b *box, answer upstream.Answer) error
 		b.Err = cmp.Or(answer.Err, errors.New("the server keeps renumbering it"))
 		b.scan = nil
 		l.changing = true
-		return nil
+		return nil //nolint:nilerr // The box keeps its refusal, and the others go on.
 	}
 	checked := slices.Concat(answer.Rows[:len(s.checks)]...)
 	answer.Rows = answer.Rows[len(s.checks):]

@@ -58,7 +58,7 @@ func (l *look) stillThere(ctx context.Context, b *box, listed []upstream.Message
 	if len(found) == int(s.answer.Status.Messages) {
 		return there, nil
 	}
-	removed := sorted(s.doubt.Removed)
+	removed := sorted(s.doubt.Removed, s.doubt.Expunged)
 	before := map[int][]rmfstore.ServerMessage{} // by the index of the next row
 	for _, m := range missing {
 		if _, ours := slices.BinarySearch(removed, upstream.UID(m.UID)); !ours {
