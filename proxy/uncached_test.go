@@ -41,6 +41,16 @@ func TestUncachedMailOffline(t *testing.T) {
 	c.do("MOVE 2 Archive", "OK [COPYUID…", "2 EXPUNGE", "OK")
 }
 
+func TestWithheldMailSpoilsNoListing(t *testing.T) {
+	r := uncached(t)
+	r.Fetch = func(context.Context, []actions.MessageKey, bool) error { return rmfstore.ErrNotCached }
+	c := r.open("INBOX")
+	c.do("SEARCH SUBJECT mail", "SEARCH 1 2", "OK")
+	c.do("SORT (SUBJECT) UTF-8 ALL", "SORT 3 1 2", "OK") // by the stand-in, which starts with a parenthesis
+	c.do("THREAD REFERENCES UTF-8 2:3", "THREAD (2)(3)", "OK")
+	c.do("FETCH 3 BODY[]", "NO [UNAVAILABLE]")
+}
+
 func TestUncachedMailWithNoWayToFetch(t *testing.T) {
 	uncached(t).open("INBOX").do("FETCH 3 BODY[]", "NO [UNAVAILABLE]")
 }

@@ -102,7 +102,11 @@ func (s *session) sortTable(indexes []int, fields ...mime.SortField) (sortTable,
 	content := &s.selected.content
 	defer content.use(rmfstore.Content{})
 	readKeys := func(i int, m *rmfstore.Message) error {
-		if m.Content.Level < rmfstore.HeaderOnly {
+		switch {
+		case m.Content.Level >= rmfstore.HeaderOnly:
+		case d.withheld[m.Key]:
+			content.useRead(rmfstore.Content{}, standInHeader(m))
+		default:
 			return d.unavailable()
 		}
 		header, err := content.readHeader()
