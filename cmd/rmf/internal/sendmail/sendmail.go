@@ -48,8 +48,8 @@ func (r Request) Read(c *config.Config, input io.Reader) (e daemon.Envelope, mes
 		return e, nil, err
 	}
 	e.Account = account.Name
-	if e.From == "" && r.From == "" && strings.Contains(account.SMTP.User, "@") {
-		e.From = account.SMTP.User
+	if e.From == "" && r.From == "" {
+		e.From = defaultSender(account)
 	}
 	return e, io.MultiReader(bytes.NewReader(header), in), nil
 }
@@ -156,8 +156,16 @@ func (r Request) account(c *config.Config, senders []string) (config.Account, er
 	return config.Account{}, fmt.Errorf("several accounts can send, and the sender does not tell which; choose one, as with --account %s", sending[0].Name)
 }
 
+// defaultSender prefers the SMTP server's user name to the IMAP server's, unless the address is set.
+func defaultSender(a config.Account) string {
+	if a.Address == "" && strings.Contains(a.SMTP.User, "@") {
+		return a.SMTP.User
+	}
+	return a.MailAddress()
+}
+
 func belongs(address string, a config.Account) bool {
-	return address != "" && slices.ContainsFunc([]string{a.SMTP.User, a.Server.User, a.Name}, func(own string) bool {
+	return address != "" && slices.ContainsFunc([]string{a.Address, a.SMTP.User, a.Server.User, a.Name}, func(own string) bool {
 		return strings.EqualFold(own, address)
 	})
 }

@@ -15,6 +15,8 @@ func TestEnvelope(t *testing.T) {
 	for _, name := range []string{"home", "work"} {
 		c.Accounts = append(c.Accounts, config.Account{Name: name, Login: config.Login{SMTP: smtpclient.Endpoint{User: "me@" + name + ".example"}}})
 	}
+	club := config.Login{Address: "me@club.example", SMTP: smtpclient.Endpoint{User: "member17"}}
+	c.Accounts = append(c.Accounts, config.Account{Name: "club", Login: club})
 	const header = "From: Me <ME@work.example>\nTo: a@x.org, B <b@x.org>\nBcc: c@x.org\n\nTo: no@x.org\n"
 	for _, test := range []struct {
 		Request
@@ -26,6 +28,8 @@ func TestEnvelope(t *testing.T) {
 		{Request{From: "<>", To: []string{"z@x.org"}}, header, "{work  [z@x.org]}"},
 		{Request{ReadRecipients: true}, "Resent-From: me@home.example\nResent-To: r@x.org\n" + header, "{home me@home.example [r@x.org]}"},
 		{Request{Account: "HOME", To: []string{"z@x.org"}}, "Subject: bare", "{home me@home.example [z@x.org]}"},
+		{Request{To: []string{"z@x.org"}}, "From: me@club.example\n", "{club me@club.example [z@x.org]}"},
+		{Request{Account: "club", To: []string{"z@x.org"}}, "Subject: bare", "{club me@club.example [z@x.org]}"},
 		{Request{To: []string{"z@x.org"}}, "From: other@x.org\n", "several accounts can send"},
 		{Request{To: []string{"root"}}, header, `"root" is not an address`},
 		{Request{To: []string{"z@x.org\nRCPT TO:<y@x.org>"}}, header, "is not an address"},
