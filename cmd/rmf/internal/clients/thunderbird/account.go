@@ -43,13 +43,25 @@ const (
 func (p *prefs) findAccount(s clients.Settings) string {
 	for _, key := range p.list(accountList) {
 		server := p.serverOf(key)
-		byHand := p.get(server+".type") == "imap" && p.get(server+".hostname") == s.IMAP.Host &&
-			p.get(server+".port") == strconv.Itoa(s.IMAP.Port) && strings.EqualFold(p.get(server+".userName"), s.Account)
-		if byHand || strings.EqualFold(p.get(server+owner), s.Account) {
+		if p.madeByHand(server, s) || strings.EqualFold(p.get(server+owner), s.Account) {
 			return key
 		}
 	}
 	return ""
+}
+
+// madeByHand reports whether the user pointed a server at rmf's account, under any name that reaches it.
+func (p *prefs) madeByHand(server string, s clients.Settings) bool {
+	if p.get(server+owner) != "" || p.get(server+".type") != "imap" || p.get(server+".port") != strconv.Itoa(s.IMAP.Port) {
+		return false
+	}
+	user := p.get(server + ".userName")
+	sameUser := strings.EqualFold(user, s.Account) || user != "" && strings.EqualFold(user, s.Address)
+	return sameUser && reaches(p.get(server+".hostname"), s.IMAP)
+}
+
+func reaches(host string, l clients.Listener) bool {
+	return strings.EqualFold(host, l.Host) || strings.EqualFold(host, "localhost") && l.Host == "127.0.0.1"
 }
 
 func (p *prefs) serverOf(account string) string { return servers + p.get(accounts+account+".server") }
@@ -83,7 +95,9 @@ func (p *prefs) connect(a Account) {
 	}
 	server := p.serverOf(account)
 	p.setText(server+owner, a.Account)
-	p.setText(server+".hostname", a.IMAP.Host)
+	if !reaches(p.get(server+".hostname"), a.IMAP) { // Thunderbird finds an account's password and folders by its host.
+		p.setText(server+".hostname", a.IMAP.Host)
+	}
 	p.setInt(server+".port", a.IMAP.Port)
 	p.setInt(server+".socketType", socketType(a.IMAP))
 	p.setInt(server+".authMethod", normalPassword)

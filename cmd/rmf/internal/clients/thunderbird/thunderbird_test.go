@@ -85,11 +85,17 @@ func TestConnectTwiceAndDisconnect(t *testing.T) {
 }
 
 func TestAccountMadeByHandIsTakenOver(t *testing.T) {
-	p := parsePrefs(strings.Replace(lived, "imap.example.org", "127.0.0.1", 1) + `user_pref("mail.server.server1.port", 1143);`)
-	p.connect(work)
-	p = parsePrefs(p.String())
-	if p.get(accountList) != "account1,account2" || p.get("mail.identity.id1.smtpServer") != "smtp2" || p.get("mail.server.server1.port") != "1143" {
-		t.Error(p)
+	for _, made := range []struct{ host, user string }{{"127.0.0.1", "work"}, {"127.0.0.1", "Me@example.org"}, {"localhost", "work"}} {
+		text := strings.NewReplacer("imap.example.org", made.host, `"work"`, quote(made.user)).Replace(lived)
+		p := parsePrefs(text + `user_pref("mail.server.server1.port", 1143);`)
+		p.connect(work)
+		p = parsePrefs(p.String())
+		if p.get(accountList) != "account1,account2" || p.get("mail.identity.id1.smtpServer") != "smtp2" || p.get("mail.server.server1.port") != "1143" {
+			t.Error(made, p)
+		}
+		if host := p.get("mail.server.server1.hostname"); host != made.host {
+			t.Errorf("%v: the host became %s, under which Thunderbird has no saved password", made, host)
+		}
 	}
 }
 
