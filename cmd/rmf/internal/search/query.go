@@ -40,7 +40,7 @@ func Parse(args []string, now time.Time) (Query, error) {
 		}
 	}
 	if len(words) == 0 {
-		return q, errors.New("say what to look for, such as: rmf search from:ann budget")
+		return q, errors.New("say what to look for")
 	}
 	for _, w := range words {
 		if err := q.add(w, now); err != nil {
