@@ -45,6 +45,13 @@ func (r *Replayer) delete(ctx context.Context, tree mirror.Tree, d *actions.Deci
 		return Unknown, r.judge(err, d)
 	}
 	children := below(rows, at, tree.Delimiter)
+	if !allKnown(tree, f.Key, children, at) {
+		return r.folderChanged(d), nil
+	}
+	// Some servers delete subfolders along with their parent.
+	if err := moveChildren(ctx, r.conn, children, at, path, tree.Delimiter); err != nil {
+		return Unknown, r.judge(err, d)
+	}
 	answers, err := r.conn.Read(ctx, []upstream.Query{everything(at)})
 	if err != nil {
 		return Unknown, err
@@ -52,12 +59,8 @@ func (r *Replayer) delete(ctx context.Context, tree mirror.Tree, d *actions.Deci
 	if answers[0].Err != nil {
 		return Unknown, r.judge(stale(answers[0].Err), d)
 	}
-	if !holdsOnly(answers[0], f, known) || !allKnown(tree, f.Key, children, at) {
+	if !holdsOnly(answers[0], f, known) {
 		return r.folderChanged(d), nil
-	}
-	// Some servers delete subfolders along with their parent.
-	if err := moveChildren(ctx, r.conn, children, at, path, tree.Delimiter); err != nil {
-		return Unknown, r.judge(err, d)
 	}
 	return r.deleteAt(ctx, d, at)
 }
