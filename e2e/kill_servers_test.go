@@ -4,11 +4,11 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"rmf/fixtures/courier"
 	"rmf/fixtures/cyrus"
@@ -105,9 +105,6 @@ func nthWrite(n int, phase link.Phase) func(link.Boundary) bool {
 	}
 }
 
-// watching matches the commands with which a daemon waits, once a round has ended well.
-var watching = regexp.MustCompile(`^(IDLE|NOTIFY)`)
-
 func (b brink) killAndResume(subcommand string, due func(link.Boundary) bool) {
 	if code := b.runUntil(subcommand, due); code != -1 {
 		b.t.Errorf("it was not killed, but exited with %d", code)
@@ -116,10 +113,11 @@ func (b brink) killAndResume(subcommand string, due func(link.Boundary) bool) {
 		b.finish()
 		return
 	}
-	b.link.Reset()
 	d := b.serve()
 	eventually(b.t, "the daemon to settle the log", func() bool {
-		return slices.ContainsFunc(b.link.Commands(), watching.MatchString) && b.status().Pending == 0
+		time.Sleep(300 * time.Millisecond) // each look costs a process
+		status := b.status()
+		return status.Connection == "online" && status.Pending == 0 && status.Cached == status.Messages
 	})
 	d.stop()
 	b.judge()
