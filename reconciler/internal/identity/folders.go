@@ -21,6 +21,8 @@ type Likeness struct {
 	Unique, Unrivalled bool
 	// Doomed says that the folder is to be deleted.
 	Doomed bool
+	// Inside says that the mailbox is a child of one with the folder's name, so mail may just have been filed there.
+	Inside bool
 	// Known counts the folder's messages.
 	Known int
 
@@ -77,10 +79,10 @@ var folderRules = []struct {
 	{"renamed, with its UIDs", func(l *Likeness) bool { return l.keepsItsUIDs() && (l.Unique || l.fixed > 0) }},
 	{"renumbered under its name", func(l *Likeness) bool { return l.SameName && l.shared > 0 }},
 	{"renamed and renumbered, with mostly the same mail", func(l *Likeness) bool {
-		return !l.Doomed && 2*l.shared > max(l.sampled, min(l.Known, 2*SampleSize))
+		return !l.Doomed && !l.Inside && 2*l.shared > max(l.sampled, min(l.Known, 2*SampleSize))
 	}},
 	{"renamed and renumbered, with newer mail", func(l *Likeness) bool {
-		return !l.Doomed && l.oldest && 2*l.shared >= min(l.Known, SampleSize)
+		return !l.Doomed && !l.Inside && l.oldest && 2*l.shared >= min(l.Known, SampleSize)
 	}},
 	{"renamed, as the only one left with its UIDVALIDITY", func(l *Likeness) bool {
 		return !l.Doomed && l.keepsItsUIDs() && l.Unrivalled

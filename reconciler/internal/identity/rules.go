@@ -34,9 +34,9 @@ var stages = []stage{
 		{"a copy at the UID that its reply named", unrivalledCopy, []clues{byHint | byDate | bySize}, surelyNew, Same},
 	}},
 	{(*matcher).readLikely, []rule{
-		{"back under its own UID", missedBefore, []clues{byUID | byContent | byDate, byUID | byDate | bySize}, cameBack, Same},
 		{"promised, at the UID that its reply named", promised, []clues{byHint | byContent}, surelyNew, Same},
 		{"promised, and new in its target", promised, content, surelyNew, Same},
+		{"back under its own UID", missedBefore, []clues{byUID | byContent | byDate, byUID | byDate | bySize}, cameBack, Same},
 		{"still under its UID", vanished, []clues{byUID | byContent | byDate}, anywhere, Same},
 		{"renumbered in its folder", vanished, inItsFolder, stayed, Same},
 		{"promised, in a target that was renumbered", promised, content, inTarget, Same},

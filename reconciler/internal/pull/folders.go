@@ -210,6 +210,7 @@ func (l *look) likeness(f rmfstore.ServerFolder, b *box, unpaired int) identity.
 	return identity.Likeness{
 		Folder: f.Key, Mailbox: b.Name, Known: f.Known, Doomed: l.Busy.Deleted[f.Key],
 		SameName:     b.Name == l.paths[f.Key],
+		Inside:       b.parent != nil && b.parent.Name == l.paths[f.Key] && !b.parent.NoSelect,
 		SameValidity: f.UIDValidity == b.Status.UIDValidity && !otherID,
 		Rewound:      rewound(f, b.Status),
 		Unique:       len(l.sharers[f.UIDValidity]) == 1 && len(l.sharing[f.UIDValidity]) == 1,

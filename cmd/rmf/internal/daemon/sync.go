@@ -12,7 +12,7 @@ import (
 type Synced struct {
 	Account string `json:"account"`
 	// Sent counts the outgoing messages that went to all their recipients.
-	Sent int `json:"sent"`
+	Sent int `json:"sent,omitempty"`
 	// Arrived and Removed count the server's messages, and Downloaded the bodies that were cached.
 	Arrived    int `json:"arrived"`
 	Removed    int `json:"removed"`
