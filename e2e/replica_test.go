@@ -109,7 +109,7 @@ func TestThreeDevicesReconcileConcurrentChanges(t *testing.T) {
 	desktop.imap.Must(t, "DELETE Doomed")
 	contains(t, laptop.meet(office, "--hand-over"), "3 changes handed over to office")
 	desktop.meet(office, "--hand-over")
-	if got := office.family().Devices; got[0].Name != "office" || got[0].Masters != 7 || got[1].Masters+got[2].Masters != 0 {
+	if got := office.family().Devices; got[0].Name != "office" || got[0].Masters != 8 || got[1].Masters+got[2].Masters != 0 {
 		t.Errorf("the status is %+v", got)
 	}
 	office.reconnect()
