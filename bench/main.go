@@ -26,6 +26,7 @@ var jobs = []job{
 	{"add", additions},
 	{"plain", withoutCondstore},
 	{"folders", manyFolders},
+	{"labels", manyLabels},
 	{"create", offlineCreates},
 	{"read", reading},
 	{"search", searching},

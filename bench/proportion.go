@@ -86,10 +86,12 @@ type watched struct {
 	wire   *link.Link
 	server string
 	user   string
+	// quiet is for how long the link is silent once the daemon has nothing to do.
+	quiet time.Duration
 }
 
 // watch calls use once the daemon has started, and its link has fallen silent.
-func (w *world) watch(server, user string, use func(watched) error) error {
+func (w *world) watch(server, user string, quiet time.Duration, use func(watched) error) error {
 	wire, err := link.Start(server)
 	if err != nil {
 		return err
@@ -100,17 +102,17 @@ func (w *world) watch(server, user string, use func(watched) error) error {
 		return err
 	}
 	// A daemon that has just been given an account also indexes it, which is not idling.
-	if err := r.serve(func(d daemon) error { return awaitStill(func() int64 { return int64(processorTime(d.pid)) }) }); err != nil {
+	if err := r.serve(func(d daemon) error { return awaitStill(atRest, func() int64 { return int64(processorTime(d.pid)) }) }); err != nil {
 		return err
 	}
 	wire.Reset()
 	return r.serve(func(d daemon) error {
 		return talk(d.address, account, func(client *imaptalk.Client) error {
-			v := watched{d, client, wire, server, user}
+			v := watched{d, client, wire, server, user, quiet}
 			if _, err := client.OK("SELECT INBOX"); err != nil {
 				return err
 			}
-			if err := awaitStill(v.traffic); err != nil {
+			if err := awaitStill(v.quiet, v.traffic); err != nil {
 				return err
 			}
 			return use(v)
@@ -120,15 +122,17 @@ func (w *world) watch(server, user string, use func(watched) error) error {
 
 func (v watched) traffic() int64 { return v.wire.Stats().Up + v.wire.Stats().Down }
 
-// awaitStill waits until a count has stopped growing for three seconds.
-func awaitStill(count func() int64) error {
+const atRest = 3 * time.Second
+
+// awaitStill waits until a count has stopped growing for some time.
+func awaitStill(quiet time.Duration, count func() int64) error {
 	last, since := count(), time.Now()
 	return await("the daemon to come to rest", func() (bool, error) {
 		time.Sleep(50 * time.Millisecond)
 		if now := count(); now != last {
 			last, since = now, time.Now()
 		}
-		return time.Since(since) > 3*time.Second, nil
+		return time.Since(since) > quiet, nil
 	})
 }
 
@@ -152,7 +156,7 @@ func (v watched) flagOne(flag string) (bytes int64, commands int, err error) {
 	if _, err := v.client.OK("STORE 1 +FLAGS (%s)", flag); err != nil {
 		return 0, 0, err
 	}
-	if err := awaitStill(v.traffic); err != nil {
+	if err := awaitStill(v.quiet, v.traffic); err != nil {
 		return 0, 0, err
 	}
 	err = talk(v.server, v.user, func(client *imaptalk.Client) error {
@@ -180,12 +184,12 @@ func withoutCondstore(w *world) error {
 	if err != nil {
 		return err
 	}
-	return w.watch(server.Addr, user, func(v watched) error {
+	return w.watch(server.Addr, user, atRest, func(v watched) error {
 		startBytes, startTime := v.traffic(), processorTime(v.pid)
 		if _, err := v.client.OK(`STORE 1 -FLAGS (\Seen)`); err != nil {
 			return err
 		}
-		if err := awaitStill(v.traffic); err != nil {
+		if err := awaitStill(v.quiet, v.traffic); err != nil {
 			return err
 		}
 		bytes, _, err := v.flagOne(`\Seen`)
@@ -206,42 +210,46 @@ func withoutCondstore(w *world) error {
 	})
 }
 
-// manyFolders has a client of the daemon flag one message, among many folders and among many of Gmail's labels.
+// flagAmong has a client of the daemon flag one message, in an account with so many folders.
+func (w *world) flagAmong(server string, folders int, quiet time.Duration) (bytes int64, commands int, err error) {
+	user := w.server.NewUser()
+	err = talk(server, user, func(client *imaptalk.Client) error {
+		_, err := client.Append("INBOX", everyday.message(0))
+		for n := 0; n < folders && err == nil; n++ {
+			_, err = client.OK("CREATE Folder%d", n)
+		}
+		return err
+	})
+	if err != nil {
+		return 0, 0, err
+	}
+	err = w.watch(server, user, quiet, func(v watched) (err error) {
+		bytes, commands, err = v.flagOne(`\Answered`)
+		return err
+	})
+	return bytes, commands, err
+}
+
 func manyFolders(w *world) error {
+	bytes, _, err := w.flagAmong(w.server.Addr, 5000, atRest)
+	if err == nil {
+		bound("One flag change, with 5,000 folders: traffic", size(bytes), size(20e3))
+	}
+	return err
+}
+
+func manyLabels(w *world) error {
 	gmail, err := provider.Start(provider.Gmail)
 	if err != nil {
 		return err
 	}
 	defer gmail.Close()
-	for _, at := range []struct {
-		server  string
-		folders int
-	}{{w.server.Addr, 5000}, {gmail.Addr, 100}} {
-		user := w.server.NewUser()
-		err := talk(at.server, user, func(client *imaptalk.Client) error {
-			_, err := client.Append("INBOX", everyday.message(0))
-			for n := 0; n < at.folders && err == nil; n++ {
-				_, err = client.OK("CREATE Folder%d", n)
-			}
-			return err
-		})
-		if err != nil {
-			return err
-		}
-		err = w.watch(at.server, user, func(v watched) error {
-			bytes, commands, err := v.flagOne(`\Answered`)
-			if at.server == gmail.Addr {
-				bound("One flag change on Gmail's model, with 100 labels", number(commands, "commands"), number(15, "commands"))
-			} else {
-				bound("One flag change, with 5,000 folders: traffic", size(bytes), size(20e3))
-			}
-			return err
-		})
-		if err != nil {
-			return err
-		}
+	// The model has no IDLE, so the open folder is polled, and the link is never silent for longer.
+	_, commands, err := w.flagAmong(gmail.Addr, 100, 700*time.Millisecond)
+	if err == nil {
+		bound("One flag change on Gmail's model, with 100 labels", number(commands, "commands"), number(15, "commands"))
 	}
-	return nil
+	return err
 }
 
 // offlineCreates compares the daemon's work for many CREATEs, and their sync, with that for a quarter of them.
