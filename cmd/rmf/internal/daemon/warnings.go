@@ -81,9 +81,12 @@ type warner struct {
 	lastError            string
 }
 
+// warningInterval is how often the account is looked at. Each look costs an idle daemon a query.
+const warningInterval = 3 * time.Second
+
 func keepWarnings(ctx context.Context, a *Account, store *rmfstore.Store) {
 	w := &warner{Account: a, outbox: store.Outbox(), warnings: review.NewWarnings(store), failed: time.Now()}
-	ticker := time.NewTicker(time.Second)
+	ticker := time.NewTicker(warningInterval)
 	defer ticker.Stop()
 	for {
 		select {
