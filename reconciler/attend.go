@@ -161,9 +161,14 @@ func (a *attendant) watcherFor(key actions.FolderKey, wanted []actions.FolderKey
 func (a *attendant) attend(tree mirror.Tree, interest rmfstore.Interest) (doubtful []actions.FolderKey) {
 	for _, key := range slices.Concat(interest.Opened, interest.Polled) {
 		watched := slices.ContainsFunc(a.watchers[:], func(w *watcher) bool { return w.folder == key && w.live.Load() })
+		since := time.Since(a.reopened[key])
+		due := !watched && since >= reopenInterval
+		if tree.Folders[key].ModSeq == 0 { // Its status does not show flags, and IDLE may have missed one.
+			due = since >= glanceInterval
+		}
 		switch {
 		case !a.onServer(tree, key):
-		case !watched && slices.Contains(interest.Opened, key) && time.Since(a.reopened[key]) >= reopenInterval:
+		case due && slices.Contains(interest.Opened, key):
 			a.reopened[key] = time.Now()
 			a.refresh(key)
 		default: // Even a watched one: Courier's IDLE may take a minute to tell.
