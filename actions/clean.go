@@ -147,8 +147,11 @@ func (m *messageLog) returned() bool {
 func (m *messageLog) netFlags() (add, remove Flags) {
 	var firstAdded, firstRemoved, firm Flags
 	for _, a := range m.flags {
-		firstAdded, firstRemoved = firstAdded.With(a.Add.Without(firstRemoved)), firstRemoved.With(a.Remove.Without(firstAdded))
-		add, remove = add.Without(a.Remove).With(a.Add), remove.Without(a.Add).With(a.Remove)
+		addedEarlier := firstAdded
+		firstAdded = firstAdded.With(a.Add.Without(firstRemoved))
+		firstRemoved = firstRemoved.With(a.Remove.Without(addedEarlier))
+		add = add.Without(a.Remove).With(a.Add)
+		remove = remove.Without(a.Add).With(a.Remove)
 		if a.maybeSent() || a.Implied { // The first flags of a new message go with its upload.
 			firm = firm.With(a.Add).With(a.Remove)
 		}

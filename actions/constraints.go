@@ -143,7 +143,8 @@ func (b *branch) constrainDeletes() {
 }
 
 func (b *branch) constrainDelete(f *folderLog) {
-	in, now := f.removal, b.Folders[f.key]
+	in := f.removal
+	now := b.Folders[f.key]
 	for _, key := range now.Holds {
 		m := b.messages[key]
 		switch {

@@ -51,7 +51,8 @@ func (b *branch) survives(key FolderKey) bool {
 }
 
 func (b *branch) readPlace(f *folderLog) {
-	in, now := f.place, b.Folders[f.key]
+	in := f.place
+	now := b.Folders[f.key]
 	first, final := f.placings[0], last(f.placings)
 	in.Intent.Expect = first.Expect
 	in.Intent.Ref.From = first.Ref.From
@@ -80,7 +81,8 @@ func (b *branch) unpark(in *intent, f *folderLog) {
 
 // makeHelper offers to create a folder that is missing, for the sake of whatever goes into it.
 func (b *branch) makeHelper(f *folderLog) {
-	now, wanted := b.Folders[f.key], b.wanted.Folders[f.key]
+	now := b.Folders[f.key]
+	wanted := b.wanted.Folders[f.key]
 	if f.place == nil {
 		f.place = b.folderIntent(f, &Action{Kind: CreateFolder, Folder: f.key, Implied: true}, nil)
 	}
@@ -134,7 +136,8 @@ func (b *branch) readSubscriptions() {
 		if len(f.subscriptions) == 0 {
 			continue
 		}
-		final, now := last(f.subscriptions), b.Folders[f.key]
+		final := last(f.subscriptions)
+		now := b.Folders[f.key]
 		in := b.newIntent(final, f.subscriptions)
 		in.quiet = final.Implied
 		switch {

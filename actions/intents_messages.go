@@ -127,7 +127,8 @@ func (b *branch) readMove(m *messageLog) {
 
 // move brings the server's message source to where m is wanted.
 func (b *branch) move(in *intent, m, source *messageLog) {
-	target, now := m.target(), source.now
+	target := m.target()
+	now := source.now
 	switch {
 	case now.Folder == target && m == source:
 	case now.Folder == target:
@@ -173,7 +174,8 @@ func (b *branch) readExpunge(m *messageLog) {
 		m.place.onDrop = func() { m.place.Seqs = b.undoExpunge(m.place, m) }
 		return
 	}
-	e, now := m.expunge, m.now.Folder
+	e := m.expunge
+	now := m.now.Folder
 	in := b.messageIntent(m, e, m.all)
 	m.place = in
 	if now == 0 && !b.expungesFiledAway(m) {
@@ -200,7 +202,8 @@ func (b *branch) expungesFiledAway(m *messageLog) bool {
 // finishMove handles the original of a move that was carried out as a copy. It goes only while the copy exists,
 // or if the person has expunged the copy.
 func (b *branch) finishMove(in *intent, m *messageLog) {
-	e, now := m.expunge, m.now
+	e := m.expunge
+	now := m.now
 	add := now.Flags.Without(e.Expect.Flags).Without(Deleted)
 	remove := e.Expect.Flags.Without(now.Flags).Without(Deleted)
 	changed := add != "" || remove != ""

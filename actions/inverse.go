@@ -8,7 +8,9 @@ func (a *Action) Inverse() (Action, bool) {
 		return Action{}, false
 	}
 	inverse := invert(a)
-	inverse.Message, inverse.Placeholder, inverse.Implied = a.Message, a.Placeholder, a.Implied
+	inverse.Message = a.Message
+	inverse.Placeholder = a.Placeholder
+	inverse.Implied = a.Implied
 	return inverse, true
 }
 

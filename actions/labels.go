@@ -74,7 +74,8 @@ func (b *branch) constrainLabels(m *messageLog) {
 
 // goesToTrashFirst reports whether expunging a message where it lies would only remove a label.
 func (b *branch) goesToTrashFirst(m *messageLog) bool {
-	now, target := m.now.Folder, m.target()
+	now := m.now.Folder
+	target := m.target()
 	return b.Labels && now != 0 && now != target && b.discards(target) && !m.expunge.WithFolder
 }
 

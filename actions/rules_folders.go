@@ -29,7 +29,8 @@ func retarget(in *intent, _ conflict) {
 }
 
 func targetDeleted(in *intent) (Expectation, bool) {
-	b, key := in.branch, in.target()
+	b := in.branch
+	key := in.target()
 	f := b.folders[key]
 	switch {
 	case f == nil, f.real:
@@ -104,7 +105,8 @@ func offerJoin(in *intent, c conflict) {
 
 // offerMerge offers to move the folder's contents into the one that has its new name.
 func offerMerge(in *intent, c conflict) {
-	b, f := in.branch, in.folder
+	b := in.branch
+	f := in.folder
 	if !f.vacated {
 		in.block(c)
 	}

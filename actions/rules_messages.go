@@ -74,7 +74,8 @@ func contestOrKeepOne(in *intent, c conflict) {
 
 // mayBeACopy applies if the expunge may have worked, so that what is there now would be someone else's copy.
 func mayBeACopy(in *intent) (Expectation, bool) {
-	e, now := in.message.expunge, in.message.now.Folder
+	e := in.message.expunge
+	now := in.message.now.Folder
 	switch {
 	case !e.maybeSent(), in.Step.WithFolder:
 		return Expectation{}, false
@@ -94,7 +95,8 @@ func expungesFiled(in *intent) (Expectation, bool) {
 	if !in.expungesAlone() {
 		return Expectation{}, false
 	}
-	filed, now := in.branch.filed(in.message), in.message.now.Folder
+	filed := in.branch.filed(in.message)
+	now := in.message.now.Folder
 	return Expectation{Folder: filed}, filed != 0 && (filed == now || in.branch.discards(now))
 }
 
@@ -115,7 +117,8 @@ func relocated(in *intent) (Expectation, bool) {
 	if in.Intent.Implied {
 		return Expectation{}, false
 	}
-	b, step := in.branch, in.Step
+	b := in.branch
+	step := in.Step
 	from, moved := in.actsIn()
 	if from != 0 && (moved || b.disturbedSince(from, in.Intent.Seq)) {
 		return Expectation{Folder: from}, true
@@ -127,7 +130,8 @@ func relocated(in *intent) (Expectation, bool) {
 // actsIn returns the folder in which the step finds its message or folder, if that is not a conflict of its own.
 // It also reports whether the message has been moved there by someone else.
 func (in *intent) actsIn() (folder FolderKey, moved bool) {
-	b, m := in.branch, in.message
+	b := in.branch
+	m := in.message
 	switch {
 	case in.Step.Kind == DeleteFolder:
 		return in.Step.Folder, false

@@ -102,7 +102,8 @@ func (tx *Tx) ServerFolder(key actions.FolderKey) ServerFolder { return tx.recor
 // PutFolder changes a folder's committed state.
 func (tx *Tx) PutFolder(f ServerFolder) {
 	r := tx.records[f.Key]
-	if f.Known = r.Known; f == r.ServerFolder {
+	f.Known = r.Known
+	if f == r.ServerFolder {
 		return
 	}
 	tx.treeStale = tx.treeStale || f.Folder != r.Folder || f.Excluded != r.Excluded

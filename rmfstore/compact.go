@@ -80,7 +80,8 @@ func (s *Store) relocate(rows []contentRow) error {
 			return err
 		}
 		copied, err := s.packs.Stage(body, c.at.Length)
-		if err = errors.Join(err, body.Close()); err != nil {
+		err = errors.Join(err, body.Close())
+		if err != nil {
 			return err
 		}
 		defer copied.Discard()

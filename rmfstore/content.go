@@ -42,7 +42,9 @@ func (s *Store) Messages(keys []actions.MessageKey) ([]Message, error) {
 	scan := func(rows *sql.Rows, m *Message) error {
 		var date, zone, level int64
 		err := rows.Scan(append([]any{(*int64)(&m.Key), &date, &zone, &m.Size, &level}, m.Content.fields()...)...)
-		if m.Date, m.Content.Level = joinDate(date, zone), Level(level); m.Content.Level == Whole {
+		m.Date = joinDate(date, zone)
+		m.Content.Level = Level(level)
+		if m.Content.Level == Whole {
 			m.Size = m.Content.at.Length
 		}
 		return err
@@ -56,7 +58,8 @@ func (s *Store) Messages(keys []actions.MessageKey) ([]Message, error) {
 	messages := make([]Message, len(keys))
 	for i, key := range keys {
 		if len(found) > 0 && found[0].Key == key {
-			messages[i], found = found[0], found[1:]
+			messages[i] = found[0]
+			found = found[1:]
 		}
 	}
 	return messages, nil
@@ -121,7 +124,8 @@ func (s *Store) keep(bodies []*staged, use func(*Tx) error) error {
 	for _, body := range bodies {
 		if _, ok := keys[body.Hash]; !ok {
 			keys[body.Hash] = unsound[body.Hash]
-			fresh, slots = append(fresh, body.Staged), append(slots, slotOf(body.day, body.Hash))
+			fresh = append(fresh, body.Staged)
+			slots = append(slots, slotOf(body.day, body.Hash))
 		}
 	}
 	locations, err := s.packs.Add(fresh)

@@ -16,7 +16,8 @@ type database struct{ db *sql.DB }
 func (d *database) open(file, options string, connections int) (err error) {
 	path := "/" + strings.TrimPrefix(filepath.ToSlash(file), "/") // or else a drive, such as C:, would read as a host
 	name := url.URL{Scheme: "file", Path: path, RawQuery: "_stmt_cache_size=64&_busy_timeout=10000&_mutex=no&" + options}
-	if d.db, err = sql.Open(sqldriver.Name, name.String()); err != nil {
+	d.db, err = sql.Open(sqldriver.Name, name.String())
+	if err != nil {
 		return err
 	}
 	d.db.SetMaxOpenConns(connections)

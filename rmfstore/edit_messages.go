@@ -58,7 +58,8 @@ func (s *Store) Move(folder actions.FolderKey, uids []UID, target actions.Folder
 		}
 		for _, m := range tx.byUID(folder, uids) {
 			from := m.uid
-			if tx.act(&m, actions.Action{Kind: actions.Move, Folder: target}); folder != ReviewFolder {
+			tx.act(&m, actions.Action{Kind: actions.Move, Folder: target})
+			if folder != ReviewFolder {
 				moved = append(moved, Transfer{from, m.uid})
 			}
 		}
@@ -92,15 +93,20 @@ func (tx *Tx) copy(original messageRow, target actions.FolderKey) messageRow {
 	if original.UID == 0 {
 		made, err := readActions(tx.db, `outcome = 'pending' AND message = ? AND kind IN ('copy', 'append')`, original.Key)
 		tx.fail(err)
-		if a.Source = 0; len(made) > 0 && made[0].Source != 0 {
-			a.Source, a.Expect.Folder = made[0].Source, made[0].Expect.Folder
+		a.Source = 0
+		if len(made) > 0 && made[0].Source != 0 {
+			a.Source = made[0].Source
+			a.Expect.Folder = made[0].Expect.Folder
 		}
 		if a.Source == 0 {
 			a.Kind = actions.Append
 		}
 	}
 	m := original
-	m.Folder, m.UID, m.localFlags, m.Ours = 0, 0, "", true
+	m.Folder = 0
+	m.UID = 0
+	m.localFlags = ""
+	m.Ours = true
 	tx.create(&m, a)
 	return m
 }
@@ -108,7 +114,8 @@ func (tx *Tx) copy(original messageRow, target actions.FolderKey) messageRow {
 // create adds a message that is not on the server yet, with the flags m.flags.
 func (tx *Tx) create(m *messageRow, a actions.Action) {
 	tx.insert(m, a.Folder)
-	a.Message, a.Expect.Horizon = m.Key, m.Key
+	a.Message = m.Key
+	a.Expect.Horizon = m.Key
 	tx.log(&a)
 	if add, remove := m.flags.Without(m.Flags), m.Flags.Without(m.flags); add != "" || remove != "" {
 		tx.act(m, actions.Action{Kind: actions.ChangeFlags, Add: add, Remove: remove, Implied: true})

@@ -18,7 +18,8 @@ func (tx *Tx) Imply(a actions.Action) {
 		return
 	}
 	expect := a.Expect
-	if tx.describe(&a, &m); expect.Folder != 0 {
+	tx.describe(&a, &m)
+	if expect.Folder != 0 {
 		a.Expect = expect
 	}
 	tx.log(&a)
@@ -74,7 +75,8 @@ func (tx *Tx) uniteFolders(key, other actions.FolderKey) {
 		tx.count(key, absorbed.Known)
 		tx.count(other, -absorbed.Known)
 		gone := absorbed
-		absorbed.Key, gone.Exists = key, false
+		absorbed.Key = key
+		gone.Exists = false
 		tx.PutFolder(absorbed)
 		tx.PutFolder(gone)
 	}
@@ -91,7 +93,8 @@ func (tx *Tx) uniteFolders(key, other actions.FolderKey) {
 	tx.exec(`UPDATE messages SET server_folder = ? WHERE server_folder = ?`, key, other)
 	shown, err := collect(tx.db, scanOne[actions.MessageKey], `SELECT key FROM messages WHERE folder = ? ORDER BY uid`, other)
 	tx.fail(err)
-	tx.stale, tx.treeStale = append(tx.stale, shown...), true
+	tx.stale = append(tx.stale, shown...)
+	tx.treeStale = true
 }
 
 // mergeFolder logs the actions that move all that a folder holds into another, and delete it.

@@ -30,7 +30,8 @@ func (s *Store) openChecked(c Content, check func(*packs.Checked) error) (Body, 
 	}
 	r, err := s.openAt(c, check)
 	if errors.Is(err, packs.ErrDamaged) { // It may have been moved or healed since it was looked up.
-		if c, err = s.lookUpContent(c.Key); err != nil {
+		c, err = s.lookUpContent(c.Key)
+		if err != nil {
 			return Body{}, err
 		}
 		r, err = s.openAt(c, check)

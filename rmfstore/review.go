@@ -30,7 +30,8 @@ func (s *Store) items(where string, args ...any) ([]Item, error) {
 	scan := func(rows *sql.Rows, item *Item) error {
 		var opened, closed int64
 		err := rows.Scan(&item.ID, &item.Outcome, &item.Kind, &item.Cause, &item.Reason, &item.Detail, &opened, &closed)
-		if item.Opened = time.Unix(opened, 0); closed != 0 {
+		item.Opened = time.Unix(opened, 0)
+		if closed != 0 {
 			item.Closed = time.Unix(closed, 0)
 		}
 		return err

@@ -86,7 +86,8 @@ func (s *Store) open(dir string) error {
 	} else if !locked {
 		return ErrLocked
 	}
-	file, bodies := filepath.Join(dir, "store.db"), filepath.Join(dir, "bodies")
+	file := filepath.Join(dir, "store.db")
+	bodies := filepath.Join(dir, "bodies")
 	if err := s.writer.open(file, "_synchronous=FULL&_cache_size=-8000", 1); err != nil {
 		return err
 	}
@@ -105,7 +106,8 @@ func (s *Store) open(dir string) error {
 	if err := migrate(s.writer.db, version); err != nil {
 		return err
 	}
-	if s.packs, err = packs.OpenDir(bodies); err != nil {
+	s.packs, err = packs.OpenDir(bodies)
+	if err != nil {
 		return err
 	}
 	if version == 0 {

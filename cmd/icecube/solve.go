@@ -57,10 +57,12 @@ func (f *solveFlags) run(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
-	if f.options.Include, err = file.IDs(f.include); err != nil {
+	f.options.Include, err = file.IDs(f.include)
+	if err != nil {
 		return fmt.Errorf("--include: %w", err)
 	}
-	if f.options.Exclude, err = file.IDs(f.exclude); err != nil {
+	f.options.Exclude, err = file.IDs(f.exclude)
+	if err != nil {
 		return fmt.Errorf("--exclude: %w", err)
 	}
 	res, err := file.Problem.Solve(cmd.Context(), f.options)

@@ -136,7 +136,8 @@ func (a *app) writeThunderbird(profile thunderbird.Profile, account thunderbird.
 func (a *app) disconnectThunderbird(ctx context.Context, profile thunderbird.Profile, args []string) error {
 	all, err := a.clientSettings(ctx, args)
 	if err != nil && len(args) == 1 { // rmf may have forgotten the account already.
-		all, err = []named[clients.Settings]{{args[0], clients.Settings{Account: args[0]}}}, nil
+		all = []named[clients.Settings]{{args[0], clients.Settings{Account: args[0]}}}
+		err = nil
 	}
 	for _, s := range all {
 		done, err := thunderbird.Disconnect(profile.Dir, s.value)

@@ -26,7 +26,8 @@ func (a *app) demo() *cobra.Command {
 	once := cmd.Flags().Bool("once", false, "exit after the story instead of serving")
 	cmd.Flags().StringVar(&opts.Listen, "listen", "", "serve IMAP on `HOST:PORT` (default "+config.DefaultListen+", or a free port)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if opts.Options = a.opts; opts.Listen == "" {
+		opts.Options = a.opts
+		if opts.Listen == "" {
 			opts.Listen = demoAddress(config.DefaultListen, *once)
 		}
 		opts.SMTPListen = demoAddress(config.DefaultSMTPListen, *once)

@@ -78,7 +78,8 @@ func (f signInFlags) signIn(ctx context.Context, secrets *credentials.Account, l
 	}
 	if grant.ClientSecret == "" && login.OAuth.NeedsClientSecret() {
 		var err error
-		if grant.ClientSecret, err = askSecret(ctx, "Client secret"); err != nil {
+		grant.ClientSecret, err = askSecret(ctx, "Client secret")
+		if err != nil {
 			return grant, fmt.Errorf("this provider needs the client's secret (%w); type it, or use --client-secret-file", err)
 		}
 	}

@@ -6,10 +6,10 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
+	"rmf/cmd/rmf/internal/review"
 	"rmf/internal/termtext"
 )
 
@@ -52,9 +52,4 @@ func one[T any](value T) []T     { return []T{value} }
 func each[T any](values []T) []T { return values }
 
 // count writes a number with its noun, such as "1 message" or "2 messages".
-func count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return strconv.Itoa(n) + " " + noun
-}
+func count(n int, noun string) string { return review.Count(n, noun) }

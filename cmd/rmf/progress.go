@@ -62,7 +62,8 @@ func (p *progress) show(account string, now daemon.Progress) {
 	}
 	if p.bar == nil || p.total != total {
 		p.erase()
-		p.bar, p.total = newBar(total), total
+		p.bar = newBar(total)
+		p.total = total
 	}
 	_ = p.bar.Set(done) // a terminal that fails must not fail the sync
 }

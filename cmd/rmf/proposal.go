@@ -41,7 +41,8 @@ func (a *app) ruling(verb review.Verb, usage, short string) *cobra.Command {
 	if usage != "ID" {
 		cmd.Args = cobra.MatchAll(cobra.ExactArgs(2), func(_ *cobra.Command, args []string) error {
 			step, err := strconv.ParseInt(args[1], 10, 64)
-			if ruling.Step = actions.Seq(step); err != nil {
+			ruling.Step = actions.Seq(step)
+			if err != nil {
 				return errors.New("STEP is the number in front of a line of the proposal")
 			}
 			return nil
@@ -73,7 +74,8 @@ func (a *app) rule(ctx context.Context, ruling review.Ruling) (review.Proposal, 
 		if all, _ := a.accounts(nil); len(all) == 1 {
 			name = all[0].Name
 		}
-		if _, err = askingPassword(newProgress(), daemon.DryRun)(ctx, a.client, name); err == nil {
+		_, err = askingPassword(newProgress(), daemon.DryRun)(ctx, a.client, name)
+		if err == nil {
 			p, err = daemon.Rule.Call(ctx, a.client, ruling)
 		}
 	}
@@ -87,7 +89,8 @@ func (a *app) dryRun(ctx context.Context, args []string, asJSON bool) error {
 }
 
 func printProposals(results []named[review.Proposal], err error, asJSON bool) error {
-	if err = needAccounts(results, err); asJSON {
+	err = needAccounts(results, err)
+	if asJSON {
 		return printArray(results, err, one)
 	}
 	for _, r := range results {

@@ -93,7 +93,8 @@ func (c *replicaCommands) join() *cobra.Command {
 			return err
 		}
 		c.request.Device = name()
-		if c.request.Secret, err = askSecret(cmd.Context(), "Invitation"); errors.Is(err, errNoAnswer) {
+		c.request.Secret, err = askSecret(cmd.Context(), "Invitation")
+		if errors.Is(err, errNoAnswer) {
 			return errors.New("no invitation was given; paste the line that `rmf replica invite` prints on the other device")
 		} else if err != nil {
 			return err

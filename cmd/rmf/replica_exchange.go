@@ -30,7 +30,8 @@ func askPaired[Out any](ctx context.Context, c *replicaCommands, op daemon.Op[da
 			results = append(results, named[Out]{r.account, *r.value})
 		}
 	}
-	if err = needAccounts(all, err); err == nil && len(results) == 0 {
+	err = needAccounts(all, err)
+	if err == nil && len(results) == 0 {
 		err = rmfstore.ErrUnpaired
 	}
 	return results, err
@@ -60,7 +61,8 @@ func (c *replicaCommands) export() *cobra.Command {
 	_ = cmd.MarkFlagRequired("to") // it fails only for a flag that is not defined
 	c.handOverFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		if c.request.Path, err = config.Absolute(args[0], ""); err != nil {
+		c.request.Path, err = config.Absolute(args[0], "")
+		if err != nil {
 			return err
 		}
 		report, err := askOne(cmd.Context(), c, daemon.ExportPacket)
@@ -76,7 +78,8 @@ func (c *replicaCommands) importPacket() *cobra.Command {
 	return &cobra.Command{
 		Use: "import FILE", Short: "Take in a file that another device exported", Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			if c.request.Path, err = config.Absolute(args[0], ""); err != nil {
+			c.request.Path, err = config.Absolute(args[0], "")
+			if err != nil {
 				return err
 			}
 			done, err := ask(cmd.Context(), c.app, daemon.ImportPacket, c.request)

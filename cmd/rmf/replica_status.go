@@ -43,7 +43,8 @@ func printFamily(s familyStatus) {
 	}
 	say("%s", s.Account)
 	for _, d := range s.Devices {
-		labels, facts := []string{d.ID}, []string{"masters " + count(d.Masters, "pending change")}
+		labels := []string{d.ID}
+		facts := []string{"masters " + count(d.Masters, "pending change")}
 		for _, label := range []struct {
 			applies bool
 			text    string

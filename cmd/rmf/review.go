@@ -27,7 +27,8 @@ func (a *app) review() *cobra.Command {
 		for _, r := range results {
 			items = append(items, r.value...)
 		}
-		if printItems(items); len(items) > 0 {
+		printItems(items)
+		if len(items) > 0 {
 			say("")
 			say("`rmf review show ID` tells what can be done about one.")
 		} else if err == nil && len(results) > 0 {
@@ -88,7 +89,8 @@ func (a *app) reviewShow() *cobra.Command {
 		}
 		say("")
 		for _, c := range item.Changes {
-			if say("  - %s", c.Text); c.Origin() != "" {
+			say("  - %s", c.Text)
+			if c.Origin() != "" {
 				say("    %s", c.Origin())
 			}
 		}
@@ -161,7 +163,8 @@ func (a *app) confirmRemedy(ctx context.Context, id string, how *rmfstore.Resolu
 		return err
 	}
 	printItems([]review.Item{item})
-	how.Remedy, how.Entries = remedy.Name, item.Entries
+	how.Remedy = remedy.Name
+	how.Entries = item.Entries
 	return makeSure(ctx, remedy.Text+"?")
 }
 

@@ -105,7 +105,8 @@ func (a *app) prepare(cmd *cobra.Command, _ []string) (err error) {
 	if a.trace {
 		a.opts.Trace = stderr
 	}
-	if a.opts.Paths, err = config.Locate(a.dir); err != nil {
+	a.opts.Paths, err = config.Locate(a.dir)
+	if err != nil {
 		return err
 	}
 	a.client = daemon.NewClient(a.opts)

@@ -66,7 +66,8 @@ func (l *lexer) enclosed(opening, closing byte) (text []byte, ok bool) {
 				i++
 			}
 		case c == closing:
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				l.in = l.in[i+1:]
 				return text, true
 			}

@@ -62,7 +62,8 @@ func (r Request) byRedirect(ctx context.Context, client *oauth2.Config) (Grant, 
 		return Grant{}, err
 	}
 	client.RedirectURL = "http://" + listener.Addr().String()
-	state, verifier := rand.Text(), oauth2.GenerateVerifier()
+	state := rand.Text()
+	verifier := oauth2.GenerateVerifier()
 	answers := make(chan url.Values, 1)
 	server := &http.Server{Handler: redirectHandler(state, answers), ReadHeaderTimeout: 10 * time.Second}
 	go func() { _ = server.Serve(listener) }() // Close ends it

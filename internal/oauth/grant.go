@@ -49,7 +49,8 @@ func (g Grant) with(token *oauth2.Token, err error) (Grant, error) {
 		return g, classify(err)
 	}
 	// Round drops the monotonic clock, which stands still while a laptop sleeps.
-	g.AccessToken, g.Expiry = token.AccessToken, token.Expiry.Round(0)
+	g.AccessToken = token.AccessToken
+	g.Expiry = token.Expiry.Round(0)
 	g.RefreshToken = cmp.Or(token.RefreshToken, g.RefreshToken)
 	if g.RefreshToken == "" {
 		return g, errors.New("the OAuth provider gave no refresh token; add its scope for offline access, often offline_access")

@@ -44,8 +44,10 @@ func (s Settings) complete() Settings {
 			Scope: "https://outlook.office.com/IMAP.AccessAsUser.All offline_access",
 		}
 	}
-	s.AuthURL, s.DeviceURL = cmp.Or(s.AuthURL, known.AuthURL), cmp.Or(s.DeviceURL, known.DeviceURL)
-	s.TokenURL, s.Scope = cmp.Or(s.TokenURL, known.TokenURL), cmp.Or(s.Scope, known.Scope)
+	s.AuthURL = cmp.Or(s.AuthURL, known.AuthURL)
+	s.DeviceURL = cmp.Or(s.DeviceURL, known.DeviceURL)
+	s.TokenURL = cmp.Or(s.TokenURL, known.TokenURL)
+	s.Scope = cmp.Or(s.Scope, known.Scope)
 	return s
 }
 

@@ -81,7 +81,8 @@ func (u URLs) Parse(raw string) (Endpoint, error) {
 		return Endpoint{}, fmt.Errorf("%s holds a password; leave it out, and give it at the prompt or with --password-command", u.Subject)
 	}
 	var err error
-	if e.User, err = url.PathUnescape(rest[:at]); err != nil {
+	e.User, err = url.PathUnescape(rest[:at])
+	if err != nil {
 		return Endpoint{}, fmt.Errorf("the user name in %s has a stray %%; write that as %%25", u.Subject)
 	}
 	if strings.ContainsFunc(e.User, unicode.IsControl) {
@@ -103,7 +104,8 @@ func (e *Endpoint) setAddr(addr string) error {
 	}
 	e.Host = u.Hostname()
 	if u.Port() != "" {
-		if e.Port, err = strconv.Atoi(u.Port()); err != nil || e.Port < 1 || e.Port > 65535 {
+		e.Port, err = strconv.Atoi(u.Port())
+		if err != nil || e.Port < 1 || e.Port > 65535 {
 			return errors.New("has a port outside 1 to 65535")
 		}
 	}

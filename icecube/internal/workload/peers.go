@@ -116,7 +116,8 @@ func (p *peer) choose(rng *rand.Rand) icecube.ID {
 		case best < 0 || c > 0:
 			best, top, ties = icecube.ID(v), merit, 1
 		case c == 0:
-			if ties++; rng.IntN(ties) == 0 {
+			ties++
+			if rng.IntN(ties) == 0 {
 				best = icecube.ID(v)
 			}
 		}

@@ -50,7 +50,8 @@ func Parse(data []byte) (*File, error) {
 }
 
 func (p *parser) action() error {
-	name, value := "", int64(1)
+	name := ""
+	value := int64(1)
 	err := p.object([]string{"id", "value"}, func(key string) (err error) {
 		if key == "value" {
 			value, err = p.value()
@@ -66,10 +67,12 @@ func (p *parser) action() error {
 	if err != nil {
 		return err
 	}
-	if p.total += value; p.total > icecube.MaxTotalValue {
+	p.total += value
+	if p.total > icecube.MaxTotalValue {
 		return p.fail("the values add up to more than %d; scale them down", int64(icecube.MaxTotalValue))
 	}
-	p.ids[name], p.names = p.Problem.Add(value, nil), append(p.names, name)
+	p.ids[name] = p.Problem.Add(value, nil)
+	p.names = append(p.names, name)
 	return nil
 }
 
@@ -92,7 +95,8 @@ func (p *parser) value() (int64, error) {
 }
 
 func (p *parser) constraint() error {
-	key, start := p.path[0].key, p.end
+	key := p.path[0].key
+	start := p.end
 	isPair := key == "order" || key == "must_have"
 	p.members = p.members[:0]
 	err := p.list(`a list of IDs such as ["a", "b"]`, func() error {
@@ -107,7 +111,8 @@ func (p *parser) constraint() error {
 		if p.lastUse[id] == start && !isPair {
 			return p.fail("ID %q is repeated in this group; list it once", name)
 		}
-		p.lastUse[id], p.members = start, append(p.members, id)
+		p.lastUse[id] = start
+		p.members = append(p.members, id)
 		return nil
 	})
 	switch ids := p.members; {
@@ -136,7 +141,8 @@ func (f *File) IDs(names []string) ([]icecube.ID, error) {
 	ids := make([]icecube.ID, len(names))
 	for i, name := range names {
 		var ok bool
-		if ids[i], ok = f.ids[name]; !ok {
+		ids[i], ok = f.ids[name]
+		if !ok {
 			return nil, unknownID(name)
 		}
 	}

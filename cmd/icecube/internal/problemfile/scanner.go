@@ -106,7 +106,8 @@ func (s *scanner) peek() byte {
 // next returns a token as it is written.
 func (s *scanner) next() []byte {
 	first := s.peek()
-	s.at, s.end = s.end, s.end+1
+	s.at = s.end
+	s.end++
 	switch first {
 	case '[', ']', '{', '}':
 	case '"':
@@ -166,14 +167,17 @@ func (s *scanner) list(want string, item func() error) error {
 	if token[0] != '[' {
 		return s.unexpected(want, token)
 	}
-	start, depth := s.at, len(s.path)
+	start := s.at
+	depth := len(s.path)
 	for i := 0; s.peek() != ']'; i++ {
 		s.path = append(s.path[:depth], step{index: i})
 		if err := item(); err != nil {
 			return err
 		}
 	}
-	s.end, s.at, s.path = s.end+1, start, s.path[:depth]
+	s.end++
+	s.at = start
+	s.path = s.path[:depth]
 	return nil
 }
 
@@ -182,7 +186,9 @@ func (s *scanner) object(keys []string, field func(key string) error) error {
 	if token := s.next(); token[0] != '{' {
 		return s.unexpected(fmt.Sprintf("an object such as {%q: ...}", keys[0]), token)
 	}
-	start, depth, seen := s.at, len(s.path), 0
+	start := s.at
+	depth := len(s.path)
+	seen := 0
 	for s.peek() != '}' {
 		key := unquote(s.next())
 		i := slices.IndexFunc(keys, func(k string) bool { return k == string(key) })
@@ -199,7 +205,9 @@ func (s *scanner) object(keys []string, field func(key string) error) error {
 		}
 		s.path = s.path[:depth]
 	}
-	if s.end, s.at = s.end+1, start; seen&1 == 0 {
+	s.end++
+	s.at = start
+	if seen&1 == 0 {
 		return s.fail("key %q is missing", keys[0])
 	}
 	return nil

@@ -175,7 +175,8 @@ var trim = strings.TrimSpace
 
 func (d document) resolve(base string) (*Config, error) {
 	c := &Config{Listen: cmp.Or(trim(d.Listen), DefaultListen), ListenTLS: trim(d.ListenTLS), Web: cmp.Or(trim(d.Web), DefaultWeb)}
-	c.MaxUploadSize, c.MaxConnections = cmp.Or(d.MaxUploadSize, &size{}).bytes, int(d.MaxConnections)
+	c.MaxUploadSize = cmp.Or(d.MaxUploadSize, &size{}).bytes
+	c.MaxConnections = int(d.MaxConnections)
 	c.SMTPListen = cmp.Or(trim(d.SMTPListen), DefaultSMTPListen)
 	c.ReplicaListen = trim(d.ReplicaListen)
 	var certErr, keyErr error
@@ -246,7 +247,8 @@ func (s shared) over(a Account) (Account, error) {
 		return a, fmt.Errorf("sync.disable_extensions: %w", err)
 	}
 	var err error
-	if a.Replica, err = s.Replica.over(a.Replica); err != nil {
+	a.Replica, err = s.Replica.over(a.Replica)
+	if err != nil {
 		return a, err
 	}
 	a.KeepDeleted = cmp.Or(s.Cache.KeepDeleted, &span{a.KeepDeleted}).Duration

@@ -67,7 +67,8 @@ func edit(path string, change func(text string) (string, error)) error {
 	if text != "" && text[len(text)-1] != '\n' {
 		text += "\n"
 	}
-	if text, err = change(text); err != nil {
+	text, err = change(text)
+	if err != nil {
 		return fmt.Errorf("cannot edit %s: %w", path, err)
 	}
 	if _, err := parse(text, path); err != nil {

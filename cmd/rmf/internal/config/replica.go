@@ -23,7 +23,8 @@ func (t replicaTable) over(r Replica) (Replica, error) {
 		r.Primary = trim(*t.Primary)
 	}
 	if t.Interval != nil {
-		if r.Interval = t.Interval.Duration; r.Interval < time.Second {
+		r.Interval = t.Interval.Duration
+		if r.Interval < time.Second {
 			return r, errors.New(`replica.interval must be at least "1 second"`)
 		}
 	}

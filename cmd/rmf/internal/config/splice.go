@@ -37,7 +37,8 @@ func scan(text string) ([]statement, error) {
 			s.key = append(s.key, string(parts.Node().Data))
 			keyEnd = int(parts.Node().Raw.Offset + parts.Node().Raw.Length)
 		}
-		s.start, s.valueEnd = strings.LastIndexByte(text[:keyEnd], '\n')+1, keyEnd
+		s.start = strings.LastIndexByte(text[:keyEnd], '\n') + 1
+		s.valueEnd = keyEnd
 		if s.header {
 			table = s.key
 		} else {

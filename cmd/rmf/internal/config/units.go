@@ -48,7 +48,8 @@ type size struct{ bytes int64 }
 
 func (s *size) UnmarshalText(text []byte) error {
 	var ok bool
-	if s.bytes, ok = scale(string(text), sizeUnits); !ok {
+	s.bytes, ok = scale(string(text), sizeUnits)
+	if !ok {
 		return fmt.Errorf(`%q is not a size; write it like "25 MB" or "2 GiB"`, text)
 	}
 	return nil
@@ -59,11 +60,13 @@ type span struct{ time.Duration }
 
 func (s *span) UnmarshalText(text []byte) error {
 	var ok bool
-	if s.Duration, ok = scale(string(text), timeUnits); ok {
+	s.Duration, ok = scale(string(text), timeUnits)
+	if ok {
 		return nil
 	}
 	var err error
-	if s.Duration, err = time.ParseDuration(strings.TrimSpace(string(text))); err != nil || s.Duration < 0 {
+	s.Duration, err = time.ParseDuration(strings.TrimSpace(string(text)))
+	if err != nil || s.Duration < 0 {
 		return fmt.Errorf(`%q is not a length of time; write it like "5 minutes" or "90 days"`, text)
 	}
 	return nil

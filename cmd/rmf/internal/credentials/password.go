@@ -76,7 +76,8 @@ func (a *Account) cachedPassword() string {
 func (a *Account) forgetPassword(password string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.refused, a.refusedAt = password, time.Now()
+	a.refused = password
+	a.refusedAt = time.Now()
 	if a.cached == password {
 		a.cached = ""
 	}
@@ -119,7 +120,8 @@ func (a *Account) lookUpPassword(ctx context.Context) (string, error) {
 	var password string
 	var err error
 	if a.login.PasswordCommand != "" {
-		if password, err = RunCommand(ctx, a.login.PasswordCommand); err != nil {
+		password, err = RunCommand(ctx, a.login.PasswordCommand)
+		if err != nil {
 			return "", err
 		}
 	} else {
@@ -127,7 +129,8 @@ func (a *Account) lookUpPassword(ctx context.Context) (string, error) {
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if password = cmp.Or(password, a.given); password == "" {
+	password = cmp.Or(password, a.given)
+	if password == "" {
 		return "", a.noPassword(err)
 	}
 	a.cached = password

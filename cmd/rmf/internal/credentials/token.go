@@ -69,7 +69,8 @@ func (a *Account) currentGrant(ctx context.Context, refused string) (_ oauth.Gra
 	case err != nil:
 		return grant, true, fmt.Errorf("%w: %w", upstream.ErrLogin, err)
 	}
-	a.grant, a.unsaved = &grant, true
+	a.grant = &grant
+	a.unsaved = true
 	return grant, true, nil
 }
 

@@ -3,7 +3,6 @@ package daemon
 import (
 	"context"
 	"errors"
-	"io/fs"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -28,7 +27,7 @@ type Account struct {
 	// engine's borrowers, so they must not need it.
 	turn   sync.Mutex
 	engine *engine // set whenever store is
-	tasks  *crew   // set whenever store is
+	tasks  *group  // set whenever store is
 	closed bool
 
 	// loggedIn tells the task that keeps the warnings that the user has just logged in to the server.
@@ -97,7 +96,8 @@ func (a *Account) open() error {
 		return err
 	}
 	a.set(func() { a.store = store })
-	a.engine, a.tasks = a.startEngine(), a.startTasks()
+	a.engine = a.startEngine()
+	a.tasks = a.startTasks()
 	return nil
 }
 
@@ -124,7 +124,8 @@ func (a *Account) configure(settings config.Account) {
 	}
 	a.restart(func() {
 		a.set(func() {
-			if a.settings = settings; !reflect.DeepEqual(before.Login, settings.Login) {
+			a.settings = settings
+			if !reflect.DeepEqual(before.Login, settings.Login) {
 				a.secrets = a.newSecrets()
 			}
 		})
@@ -136,8 +137,12 @@ func (a *Account) configure(settings config.Account) {
 
 func (a *Account) close() error {
 	a.turn.Lock()
-	store, engine, tasks := a.store, a.engine, a.tasks
-	a.closed, a.engine, a.tasks = true, nil, nil
+	store := a.store
+	engine := a.engine
+	tasks := a.tasks
+	a.closed = true
+	a.engine = nil
+	a.tasks = nil
 	a.set(func() { a.store = nil })
 	a.turn.Unlock()
 	if store == nil {
@@ -163,8 +168,8 @@ func (a *Account) SetOffline(offline bool) error {
 	var err error
 	if offline {
 		err = atomicfile.Write(a.offlineFile(), nil)
-	} else if err = os.Remove(a.offlineFile()); errors.Is(err, fs.ErrNotExist) {
-		err = nil
+	} else {
+		err = os.RemoveAll(a.offlineFile()) // It may not be there.
 	}
 	if err == nil && a.engine != nil {
 		a.engine.reconciler.SetOffline(offline)

@@ -27,7 +27,8 @@ func (c *Client) Close() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	host := c.host
-	if c.host = nil; host == nil {
+	c.host = nil
+	if host == nil {
 		return nil
 	}
 	return host.close()
@@ -36,7 +37,8 @@ func (c *Client) Close() error {
 // reach returns this process's Host, or else the answer of the process that holds the folder.
 func (c *Client) reach(ctx context.Context, name string, input json.RawMessage) (host *Host, output json.RawMessage, err error) {
 	err = patiently(ctx, c.opts, func() error {
-		if host, err = c.hold(ctx); !errors.Is(err, control.ErrHeld) {
+		host, err = c.hold(ctx)
+		if !errors.Is(err, control.ErrHeld) {
 			return err
 		}
 		if c.opts.Trace != nil {

@@ -71,7 +71,8 @@ var ClientSettings = newOp("client-settings", quick, onAccount(func(a *Account, 
 
 // ClientSettings names the addresses that the daemon has bound, or else those that it will.
 func (a *Account) ClientSettings() clients.Settings {
-	c, settings := a.host.Config(), a.Settings()
+	c := a.host.Config()
+	settings := a.Settings()
 	imap, smtp := c.Listen, c.SMTPListen
 	if a.host.serving {
 		info := a.host.Info()

@@ -11,14 +11,16 @@ import (
 
 // engine is an account's reconciler, for as long as the settings that it was made with are in force.
 type engine struct {
-	*crew      // the daemon's loop, and the reconciler's borrowers
+	*group     // the daemon's loop, and the reconciler's borrowers
 	reconciler *reconciler.Reconciler
 	sender     *reconciler.Sender
 }
 
 // startEngine needs a.turn.
 func (a *Account) startEngine() *engine {
-	s, store, secrets := a.settings, a.store, a.secrets
+	s := a.settings
+	store := a.store
+	secrets := a.secrets
 	store.KeepDeleted(s.KeepDeleted)
 	opts := reconciler.Options{
 		Dial: func(ctx context.Context) (upstream.Conn, error) {
@@ -44,7 +46,7 @@ func (a *Account) startEngine() *engine {
 	if s.When == "interval" {
 		opts.Interval = s.Interval
 	}
-	e := &engine{crew: newCrew(a.host.ctx), reconciler: reconciler.New(store, opts)}
+	e := &engine{group: newGroup(a.host.ctx), reconciler: reconciler.New(store, opts)}
 	e.sender = e.reconciler.NewSender(smtpDialer(s, secrets), s.SendDelay)
 	if a.host.serving {
 		e.start(e.reconciler.Run)
@@ -54,7 +56,7 @@ func (a *Account) startEngine() *engine {
 }
 
 func (e *engine) stop() {
-	e.crew.stop()
+	e.group.stop()
 	e.reconciler.Close()
 }
 

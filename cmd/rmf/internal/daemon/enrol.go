@@ -50,7 +50,8 @@ func (h *Host) add(ctx context.Context, e Enrolment) (done Enrolled, err error) 
 		}
 		// The secrets come first, so that the account works from the moment it is in the file.
 		a := newAccount(h, config.Account{Name: e.Name, Login: e.Login})
-		if done, err = a.keep(ctx, e.Secret, true); err != nil {
+		done, err = a.keep(ctx, e.Secret, true)
+		if err != nil {
 			return err
 		}
 		if err := config.AddAccount(h.opts.Paths.File, e.Name, e.Login); err != nil {
@@ -100,7 +101,8 @@ func (a *Account) trust(login config.Login) error {
 
 // keep saves a secret and the verifier that goes with it. With generate, an OAuth account gets a new local password.
 func (a *Account) keep(ctx context.Context, s credentials.Secret, generate bool) (done Enrolled, err error) {
-	if done.Kept, err = a.secrets.Save(ctx, s); err != nil {
+	done.Kept, err = a.secrets.Save(ctx, s)
+	if err != nil {
 		return done, fmt.Errorf("cannot save the OAuth tokens: %w", err)
 	}
 	if a.settings.OAuth == nil {
@@ -162,7 +164,8 @@ func (a *Account) closeForRemoval(force bool) error {
 	// A client may have logged an action since, so look again once none can.
 	err := a.close()
 	store, openErr := rmfstore.Open(a.host.opts.Paths.Store(a.Name))
-	if err = errors.Join(err, dispensable(store, openErr)); openErr == nil {
+	err = errors.Join(err, dispensable(store, openErr))
+	if openErr == nil {
 		err = errors.Join(err, store.Close())
 	}
 	if err != nil {

@@ -53,7 +53,8 @@ func hold(ctx context.Context, opts Options, serving bool) (*Host, error) {
 	}
 	h := &Host{opts: opts, serving: serving, control: server, accounts: map[string]*Account{}}
 	h.ctx, h.cancel = context.WithCancel(ctx)
-	if h.config, err = config.Load(opts.Paths.File); err != nil {
+	h.config, err = config.Load(opts.Paths.File)
+	if err != nil {
 		return nil, errors.Join(err, h.close())
 	}
 	for _, settings := range h.config.Accounts {
@@ -121,10 +122,13 @@ func (h *Host) edit(change func() error) error {
 		return err
 	}
 	h.mu.Lock()
-	earlier, before := h.config, h.accounts
-	h.config, h.accounts = loaded, map[string]*Account{}
+	earlier := h.config
+	before := h.accounts
+	h.config = loaded
+	h.accounts = map[string]*Account{}
 	for _, settings := range loaded.Accounts {
-		if h.accounts[settings.Name] = before[settings.Name]; before[settings.Name] == nil {
+		h.accounts[settings.Name] = before[settings.Name]
+		if before[settings.Name] == nil {
 			h.accounts[settings.Name] = newAccount(h, settings)
 		}
 	}

@@ -14,13 +14,15 @@ import (
 func (d *Daemon) servePage(listener net.Listener, certificate *tls.Config) error {
 	base := &url.URL{Scheme: "http", Host: listener.Addr().String()}
 	if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
-		base.Scheme, listener = "https", tls.NewListener(listener, certificate)
+		base.Scheme = "https"
+		listener = tls.NewListener(listener, certificate)
 	}
 	handler, open, err := d.newPage(base)
 	if err != nil {
 		return err
 	}
-	d.info.Web, d.info.WebOpen = base.String(), open
+	d.info.Web = base.String()
+	d.info.WebOpen = open
 	server := &http.Server{
 		Handler:           handler,
 		BaseContext:       func(net.Listener) context.Context { return d.ctx },

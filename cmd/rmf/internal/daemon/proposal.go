@@ -37,7 +37,8 @@ func (a *Account) propose(ctx context.Context, first func(context.Context, *reco
 	var p reconciler.Proposal
 	var held bool
 	err = a.WithReconciler(ctx, func(ctx context.Context, r *reconciler.Reconciler) (err error) {
-		if err = first(ctx, r); err == nil {
+		err = first(ctx, r)
+		if err == nil {
 			p, held, err = r.Proposal(ctx)
 		}
 		return err

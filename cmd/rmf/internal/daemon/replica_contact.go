@@ -46,7 +46,8 @@ func contactPeers(ctx context.Context, a *Account, _ *rmfstore.Store) {
 			if err := a.contact(ctx, address); ctx.Err() != nil {
 				return
 			} else if err != nil {
-				if failure = err.Error(); errors.Is(err, replica.ErrUnreachable) {
+				failure = err.Error()
+				if errors.Is(err, replica.ErrUnreachable) {
 					failure = replica.ErrUnreachable.Error()
 				}
 				if failure != failures[address] {

@@ -32,7 +32,7 @@ type Info struct {
 // Daemon is a Host that serves mail clients and reconciles by itself.
 type Daemon struct {
 	*Host
-	servers *crew
+	servers *group
 	failed  chan error
 }
 
@@ -44,7 +44,8 @@ var Identify = newOp("identify", slow, func(h *Host, _ context.Context, _ None) 
 func Start(ctx context.Context, opts ServeOptions) (*Daemon, error) {
 	d := &Daemon{failed: make(chan error, 1)}
 	err := patiently(ctx, opts.Options, func() (err error) {
-		if d.Host, err = hold(ctx, opts.Options, true); !errors.Is(err, control.ErrHeld) {
+		d.Host, err = hold(ctx, opts.Options, true)
+		if !errors.Is(err, control.ErrHeld) {
 			return err
 		}
 		output, err := call(ctx, opts.Options, Identify.name, []byte("{}"))
@@ -57,7 +58,7 @@ func Start(ctx context.Context, opts ServeOptions) (*Daemon, error) {
 	if err != nil {
 		return nil, err
 	}
-	d.servers = newCrew(d.ctx)
+	d.servers = newGroup(d.ctx)
 	if err := d.listen(opts.Addresses); err != nil {
 		return nil, errors.Join(err, d.Close())
 	}

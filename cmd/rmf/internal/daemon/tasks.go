@@ -7,8 +7,9 @@ import (
 
 // startTasks starts what the daemon does for an account beside reconciling. A task runs from the opening of
 // the store until just before it closes, and may call any method of the Account.
-func (a *Account) startTasks() *crew {
-	tasks, store := newCrew(a.host.ctx), a.store
+func (a *Account) startTasks() *group {
+	tasks := newGroup(a.host.ctx)
+	store := a.store
 	if a.host.serving {
 		tasks.start(func(ctx context.Context) { keepNotices(ctx, a, store) })
 		tasks.start(func(ctx context.Context) { keepWarnings(ctx, a, store) })
@@ -18,8 +19,8 @@ func (a *Account) startTasks() *crew {
 	return tasks
 }
 
-// crew is a set of goroutines that stop together.
-type crew struct {
+// group is a set of goroutines that stop together.
+type group struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 
@@ -27,24 +28,24 @@ type crew struct {
 	running sync.WaitGroup
 }
 
-func newCrew(ctx context.Context) *crew {
-	c := &crew{}
-	c.ctx, c.cancel = context.WithCancel(ctx)
-	return c
+func newGroup(ctx context.Context) *group {
+	g := &group{}
+	g.ctx, g.cancel = context.WithCancel(ctx)
+	return g
 }
 
-// start runs work, unless the crew has been told to stop.
-func (c *crew) start(work func(context.Context)) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.ctx.Err() == nil {
-		c.running.Go(func() { work(c.ctx) })
+// start runs work, unless the group has been told to stop.
+func (g *group) start(work func(context.Context)) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.ctx.Err() == nil {
+		g.running.Go(func() { work(g.ctx) })
 	}
 }
 
-func (c *crew) stop() {
-	c.mu.Lock()
-	c.cancel()
-	c.mu.Unlock()
-	c.running.Wait()
+func (g *group) stop() {
+	g.mu.Lock()
+	g.cancel()
+	g.mu.Unlock()
+	g.running.Wait()
 }

@@ -48,23 +48,29 @@ func Start(ctx context.Context, opts daemon.ServeOptions, say func(format string
 			err = errors.Join(err, d.Close())
 		}
 	}()
-	if d.Dir, err = os.MkdirTemp("", "rmf-demo"); err != nil {
+	d.Dir, err = os.MkdirTemp("", "rmf-demo")
+	if err != nil {
 		return nil, err
 	}
-	if opts.Paths, err = config.Locate(d.Dir); err != nil {
+	opts.Paths, err = config.Locate(d.Dir)
+	if err != nil {
 		return nil, err
 	}
-	if d.server, err = memserver.Start(); err != nil {
+	d.server, err = memserver.Start()
+	if err != nil {
 		return nil, err
 	}
-	if d.smtp, err = smtpserver.Start(); err != nil {
+	d.smtp, err = smtpserver.Start()
+	if err != nil {
 		return nil, err
 	}
 	login := config.Login{PasswordCommand: "echo " + Password}
-	if login.SMTP, err = smtpclient.ParseURL("smtp+insecure://" + Account + "@" + d.smtp.Addr); err != nil {
+	login.SMTP, err = smtpclient.ParseURL("smtp+insecure://" + Account + "@" + d.smtp.Addr)
+	if err != nil {
 		return nil, err
 	}
-	if login.Server, err = upstream.ParseURL("imap+insecure://" + Account + "@" + d.server.Addr); err != nil {
+	login.Server, err = upstream.ParseURL("imap+insecure://" + Account + "@" + d.server.Addr)
+	if err != nil {
 		return nil, err
 	}
 	if err := errors.Join(session(d.server.Addr, populate), config.AddAccount(opts.Paths.File, Account, login)); err != nil {

@@ -34,7 +34,8 @@ func placeFolders(folders []Folder, mbox bool) []string {
 			}
 			file = filepath.Join(dir, file+extension)
 			if folded := norm.NFD.String(cases.Fold().String(file)); !taken[folded] {
-				taken[folded], placed[level] = true, file
+				taken[folded] = true
+				placed[level] = file
 			}
 		}
 		return placed[level]

@@ -75,13 +75,15 @@ func Read(store *rmfstore.Store, request Request) ([]Piece, error) {
 		return nil, err
 	}
 	var pieces []Piece
-	offset, room := request.Offset, int64(answerSize)
+	offset := request.Offset
+	room := int64(answerSize)
 	for _, m := range messages {
 		piece := Piece{Gone: m.Key == 0, Cached: m.Content.Level == rmfstore.Whole, Date: m.Date, Size: m.Size}
 		if piece.Cached {
 			piece.Bytes = make([]byte, max(0, min(room, m.Size-offset)))
 			if err := readAt(store, m.Content, piece.Bytes, offset); errors.Is(err, rmfstore.ErrNotCached) {
-				piece.Cached, piece.Bytes = false, nil
+				piece.Cached = false
+				piece.Bytes = nil
 			} else if err != nil {
 				return nil, err
 			}

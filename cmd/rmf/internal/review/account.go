@@ -119,13 +119,15 @@ func (c Change) sender() string {
 
 // serverPath returns the path that a folder has on the server, or last had there.
 func (a Account) serverPath(key actions.FolderKey, below string) string {
-	folders, delimiter := a.Store.ServerFolders(), a.Store.Server().Delimiter
+	folders := a.Store.ServerFolders()
+	delimiter := a.Store.Server().Delimiter
 	for range len(folders) {
 		f, ok := folders[key]
 		if !ok {
 			break
 		}
-		key, below = f.Parent, strings.TrimSuffix(f.Name+delimiter+below, delimiter)
+		key = f.Parent
+		below = strings.TrimSuffix(f.Name+delimiter+below, delimiter)
 	}
 	return below
 }

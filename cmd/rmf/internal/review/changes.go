@@ -89,7 +89,8 @@ func (a Account) headline(parts []rmfstore.Alike) string {
 	if i := slices.IndexFunc(leadingKinds, func(k actions.Kind) bool { return len(byKind[k]) > 0 }); i >= 0 {
 		kind = leadingKinds[i]
 	}
-	leading, expunged := byKind[kind], total(byKind[actions.Expunge])
+	leading := byKind[kind]
+	expunged := total(byKind[actions.Expunge])
 	if kind == actions.Copy || kind == actions.Append {
 		leading = slices.Concat(byKind[actions.Copy], byKind[actions.Append])
 	}
@@ -97,7 +98,8 @@ func (a Account) headline(parts []rmfstore.Alike) string {
 	for i := range leading {
 		alike[i] = &leading[i].Action
 	}
-	first, action := a.change(&leading[0].Record), common(alike)
+	first := a.change(&leading[0].Record)
+	action := common(alike)
 	if action.Message == 0 {
 		action = alike[0]
 	}

@@ -27,7 +27,8 @@ func (a Account) folderNews(deletion *actions.Action, entries []*actions.Action)
 		if !known {
 			received = append(received, m.Key)
 		} else if gained != "" {
-			flagged, flags = append(flagged, m.Key), flags.With(gained)
+			flagged = append(flagged, m.Key)
+			flags = flags.With(gained)
 		}
 	}
 	var news []string

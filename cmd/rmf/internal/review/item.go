@@ -73,7 +73,8 @@ func (a Account) Items() ([]Item, error) {
 	}
 	items := make([]Item, len(open))
 	for i := range open {
-		if items[i], err = a.Item(open[i].ID, Few); err != nil {
+		items[i], err = a.Item(open[i].ID, Few)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -115,7 +116,8 @@ func (a Account) describe(c rmfstore.Case, limit int) Item {
 		case !in.WithFolder:
 			others++
 		}
-		if item.Count++; limit < 0 || item.Count <= limit {
+		item.Count++
+		if limit < 0 || item.Count <= limit {
 			item.Changes = append(item.Changes, a.change(&c.Intents[i].Record))
 		}
 	}
@@ -138,13 +140,16 @@ func (a Account) describe(c rmfstore.Case, limit int) Item {
 	}
 	item.Did = either(len(alike) == 1, "On ", "Starting on ") + first.Time.Local().Format("Monday 2 January at 15:04") +
 		" you " + deed(what.action, object, true) + first.device() + "."
-	item.Elsewhere, item.Result = what.elsewhere(), what.result(true)
-	item.Reason, item.Why = c.Reason, what.why(c.Reason)
+	item.Elsewhere = what.elsewhere()
+	item.Result = what.result(true)
+	item.Reason = c.Reason
+	item.Why = what.why(c.Reason)
 	if c.Outcome == actions.Dropped {
 		item.Result = sentences(item.Result, dependants(others, true))
 	}
 	if c.Closed.IsZero() {
-		item.Result, item.Warning = sentences(item.Result, copies(c, what)), warning(c)
+		item.Result = sentences(item.Result, copies(c, what))
+		item.Warning = warning(c)
 		item.Remedies = remedies(c, what)
 	}
 	return item

@@ -48,10 +48,12 @@ func (a Account) Log(limit int) ([]Entry, error) {
 func (a Account) hindrance(r *rmfstore.Record, count int) string {
 	what := conflict{action: &r.Action, count: count, outcome: r.Outcome}
 	if len(r.Progress.Causes) > 0 {
-		what.cause, what.detail = r.Progress.Causes[0], a.theirs(r.Progress.Conflict)
+		what.cause = r.Progress.Causes[0]
+		what.detail = a.theirs(r.Progress.Conflict)
 	}
 	if what.cause == actions.Refused || r.Outcome == actions.Pending && r.Progress.Refusal != "" {
-		what.cause, what.detail = actions.Refused, r.Progress.Refusal
+		what.cause = actions.Refused
+		what.detail = r.Progress.Refusal
 	}
 	if what.cause == "" {
 		return ""

@@ -31,7 +31,8 @@ func (a Account) describeLoss(item Item, c rmfstore.Case, limit int) Item {
 		}
 		record := rmfstore.Record{Content: m.Content, Action: actions.Action{Kind: actions.Expunge, Message: m.Key, Ref: actions.Ref{Date: m.Date, From: m.Folder}}}
 		change := a.change(&record)
-		change.Time, change.Text = m.Deleted, capital(change.name())+place("in", m.Folder)
+		change.Time = m.Deleted
+		change.Text = capital(change.name()) + place("in", m.Folder)
 		item.Changes = append(item.Changes, change)
 	}
 	if !c.Closed.IsZero() {

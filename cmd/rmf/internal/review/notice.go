@@ -95,7 +95,8 @@ func (a Account) postNotice(id rmfstore.ItemID) error {
 			continue // The notice matters more than its attachment; `rmf check` tells of the damage.
 		}
 		defer body.Close()
-		if size += body.Size(); len(bodies) == maxAttached || len(bodies) > 0 && size > maxAttachedSize {
+		size += body.Size()
+		if len(bodies) == maxAttached || len(bodies) > 0 && size > maxAttachedSize {
 			break
 		}
 		bodies = append(bodies, body)
@@ -141,7 +142,8 @@ func compose(subject string, date time.Time, text string, attachments []rmfstore
 	var size int64
 	write := func(format string, args ...any) {
 		s := fmt.Sprintf(format, args...)
-		parts, size = append(parts, strings.NewReader(s)), size+int64(len(s))
+		parts = append(parts, strings.NewReader(s))
+		size += int64(len(s))
 	}
 	write("From: rmf <rmf@localhost>\r\nSubject: %s\r\nDate: %s\r\nMessage-ID: <%s@rmf.invalid>\r\n",
 		encodeHeader(subject), date.Format(time.RFC1123Z), rand.Text())
@@ -158,7 +160,8 @@ func compose(subject string, date time.Time, text string, attachments []rmfstore
 	for i, body := range attachments {
 		write("\r\n--%s\r\nContent-Type: message/rfc822\r\nContent-Transfer-Encoding: 8bit\r\n"+
 			"Content-Disposition: attachment; filename=message-%d.eml\r\n\r\n", boundary, i+1)
-		parts, size = append(parts, body), size+body.Size()
+		parts = append(parts, body)
+		size += body.Size()
 	}
 	if len(attachments) > 0 {
 		write("\r\n--%s--\r\n", boundary)

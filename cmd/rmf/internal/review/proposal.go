@@ -114,7 +114,9 @@ func (a Account) step(group []*actions.Decision, followers map[*actions.Decision
 	var intents []*actions.Action
 	var others int
 	for _, member := range group {
-		s.Seqs, intents, others = append(s.Seqs, member.Intent.Seq), append(intents, &member.Intent), others+followers[member]
+		s.Seqs = append(s.Seqs, member.Intent.Seq)
+		intents = append(intents, &member.Intent)
+		others += followers[member]
 	}
 	what := conflict{action: common(intents), count: len(group), outcome: d.Outcome, cause: s.Cause,
 		detail:   either(s.Cause == actions.Refused, d.Intent.Progress.Refusal, a.theirs(d.Conflict)),
@@ -126,14 +128,16 @@ func (a Account) step(group []*actions.Decision, followers map[*actions.Decision
 		}
 		what.news = a.folderNews(&d.Intent, entries)
 	}
-	if s.Text = capital(deed(what.action, Count(len(group), "message"), false)); len(group) == 1 {
+	s.Text = capital(deed(what.action, Count(len(group), "message"), false))
+	if len(group) == 1 {
 		records, err := a.Store.Records(s.Seqs)
 		if err != nil {
 			return s, err
 		}
 		record := rmfstore.Record{Action: d.Intent}
 		if len(records) == 1 {
-			record.Content, record.Replica = records[0].Content, records[0].Replica
+			record.Content = records[0].Content
+			record.Replica = records[0].Replica
 		}
 		s.Text = a.change(&record).Text
 	}

@@ -50,7 +50,8 @@ func restore(a Account, r *http.Request) (next string, err error) {
 	if err != nil {
 		return "", err
 	}
-	query, selection := r.PostForm.Get("q"), deleted.Selection{IDs: r.PostForm["id"]}
+	query := r.PostForm.Get("q")
+	selection := deleted.Selection{IDs: r.PostForm["id"]}
 	if r.PostForm.Has("all") {
 		found, _, err := deleted.Search(account, query, -1)
 		if err != nil {

@@ -65,7 +65,8 @@ func (g *guard) ownHost(r *http.Request) bool {
 
 // ownOrigin relies on browsers naming the origin of every request that may change something.
 func ownOrigin(r *http.Request) bool {
-	origin, scheme := r.Header.Get("Origin"), "http://"
+	origin := r.Header.Get("Origin")
+	scheme := "http://"
 	if r.TLS != nil {
 		scheme = "https://"
 	}

@@ -63,7 +63,9 @@ var notices = map[string]string{
 var errNoAccount = errors.New("there is no such account")
 
 func render[Body any](s *site, w http.ResponseWriter, r *http.Request, p page[Body], failure error) {
-	p.Root, p.Overview, p.Notice = s.root+"/", s.overview(r.Context()), notices[r.URL.Query().Get("done")]
+	p.Root = s.root + "/"
+	p.Overview = s.overview(r.Context())
+	p.Notice = notices[r.URL.Query().Get("done")]
 	status := http.StatusOK
 	if failure != nil {
 		p.Error = sentence(failure)

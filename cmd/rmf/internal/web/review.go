@@ -70,7 +70,8 @@ func (s *site) desk(r *http.Request, a Account) (desk, error) {
 		return desk{}, err
 	}
 	d := desk{Name: account.Name, Folders: folders(account), More: max(0, len(open)-maxItems)}
-	if d.Open = len(open); d.Open > 0 {
+	d.Open = len(open)
+	if d.Open > 0 {
 		d.Newest = open[d.Open-1].ID
 	}
 	for _, listed := range open[:len(open)-d.More] {
@@ -129,10 +130,12 @@ func resolve(a Account, r *http.Request) (next string, err error) {
 		return "", err
 	}
 	how := rmfstore.Resolution{Remedy: rmfstore.Remedy(r.PostForm.Get("remedy")), Path: r.PostForm.Get("folder")}
-	if how.Entries, err = strconv.Atoi(r.PostForm.Get("entries")); err != nil || how.Remedy == "" {
+	how.Entries, err = strconv.Atoi(r.PostForm.Get("entries"))
+	if err != nil || how.Remedy == "" {
 		return "", errors.New("the form names no remedy")
 	}
-	if _, err = account.Resolve(id, how); how.Remedy == review.Dismiss {
+	_, err = account.Resolve(id, how)
+	if how.Remedy == review.Dismiss {
 		return "/?done=dismissed", err
 	}
 	return "/?done=remedied", err

@@ -39,7 +39,8 @@ func Random(seed uint64) *model.Model {
 	}
 	m := model.New(value, edges(4*n), needs, groups)
 	pinned := make([]bool, n)
-	if model.Spread(&m.Needs, pinned, rng.Int32N(m.Len())); rng.IntN(4) == 0 && m.Sound(pinned) {
+	model.Spread(&m.Needs, pinned, rng.Int32N(m.Len()))
+	if rng.IntN(4) == 0 && m.Sound(pinned) {
 		m.Pinned = pinned
 	}
 	return m
