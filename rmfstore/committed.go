@@ -110,6 +110,7 @@ func (tx *Tx) PutFolder(f ServerFolder) {
 	if r.Exists && f.Exists && f.Parent != r.Parent {
 		tx.noteMoved(f.Key, r.RenamingTo != "")
 	}
+	tx.noteFormerPlace(r.ServerFolder, f)
 	r.ServerFolder = f
 	tx.putRecord(r)
 }

@@ -222,6 +222,7 @@ func (tx *Tx) pruneLedger(before time.Time) error {
 		x.exec(`DELETE FROM ledger WHERE NOT membership AND`+purged, before.Unix())
 		x.exec(`UPDATE shared SET seq = 0, author = '', seen = '' WHERE seq <> 0 AND seq NOT IN (SELECT seq FROM log)`)
 		x.exec(`DELETE FROM aliases WHERE stored < ? AND iif(folder, key NOT IN (SELECT key FROM folders), key NOT IN (SELECT key FROM messages))`, before.Unix())
+		x.exec(`DELETE FROM former_places WHERE folder NOT IN (SELECT key FROM folders)`)
 		return nil
 	})
 }

@@ -1,6 +1,7 @@
 package rmfstore
 
 import (
+	"cmp"
 	"database/sql"
 	"fmt"
 
@@ -26,24 +27,42 @@ func (tx *Tx) setAlias(id string, folder bool, to alias) {
 
 // renamed notes that all actions on one message or folder have gone over to another key.
 func (tx *Tx) renamed(folder bool, old, key int64) {
-	if tx.replica != "" {
-		tx.exec(`UPDATE aliases SET key = ? WHERE folder = ? AND key = ?`, key, folder, old)
+	if tx.replica == "" {
+		return
+	}
+	tx.exec(`UPDATE aliases SET key = ? WHERE folder = ? AND key = ?`, key, folder, old)
+	if folder {
+		tx.exec(`UPDATE former_places SET folder = ? WHERE folder = ?`, key, old)
 	}
 }
 
-// aliasOf returns the ID of a message or folder, and gives it one if need be: that of its maker, if there is one.
+// aliasOf returns the ID of a message or folder, and gives it one if need be: the proposed one, if there is one.
 // An ID that is only guessed to mean something on the server is not used.
-func (x *exchange) aliasOf(folder bool, key int64, onServer bool, maker string) string {
+func (x *exchange) aliasOf(folder bool, key int64, onServer bool, proposed string) string {
 	ids := query(x.Tx, scanOne[string], `SELECT id FROM aliases WHERE folder = ? AND key = ? AND (firm OR NOT ?) ORDER BY stored, id LIMIT 1`,
 		folder, key, onServer)
 	if len(ids) > 0 {
 		return ids[0]
 	}
-	if maker == "" {
-		maker = newReplicaID() + newReplicaID()
+	if proposed == "" {
+		proposed = newReplicaID() + newReplicaID()
 	}
-	x.setAlias(maker, folder, alias{key, true})
-	return maker
+	x.setAlias(proposed, folder, alias{key, true})
+	return proposed
+}
+
+// idByPlace returns the ID that every device gives a message which it has seen in the same place, so that their
+// actions meet even if the server has lost it since. It returns "" if the place tells nothing.
+func (x *exchange) idByPlace(m *messageRow) string {
+	if m.Folder == 0 {
+		return ""
+	}
+	folder := x.records[m.Folder]
+	id := ledger.Sum(fmt.Appendf(nil, "%q %d %d %d %d %x", folder.Name, folder.UIDValidity, m.UID, m.Date.Unix(), m.Size, m.Digest))
+	if x.alias(id).key != 0 {
+		return ""
+	}
+	return id
 }
 
 func (x *exchange) describeAction(a *actions.Action) *ledger.Action {
@@ -78,7 +97,8 @@ func (x *exchange) describeAction(a *actions.Action) *ledger.Action {
 
 func (x *exchange) describeMessage(m *messageRow, horizon actions.MessageKey, maker string) *ledger.Message {
 	_, zone := m.Date.Zone()
-	d := &ledger.Message{ID: x.aliasOf(false, int64(m.Key), m.Folder != 0, maker), Digest: digestValue(m.Digest),
+	id := x.aliasOf(false, int64(m.Key), m.Folder != 0, cmp.Or(maker, x.idByPlace(m)))
+	d := &ledger.Message{ID: id, Digest: digestValue(m.Digest),
 		Date: m.Date.Unix(), Zone: int64(zone), Size: m.Size, Flags: m.Flags}
 	if m.Cached == Whole {
 		contents, err := readContents(x.db, `key = ?`, int64(m.Content))

@@ -77,8 +77,26 @@ func (x *exchange) confirm(s sharedRow, unread map[actions.FolderKey]bool) {
 	x.exec(`UPDATE shared SET unpulled = 0 WHERE id = ?`, s.id)
 	x.touch(&guess)
 	x.touch(&a)
+	if s.Inherited() && a.Kind == actions.Move {
+		x.recogniseMove(&a, d.Message)
+	}
 	if s.Master == x.Self && !x.retired && x.leftOut(a.Message, d.Message) {
 		x.refuse(&a, s.seq, x.Me().Name+" was to carry it out, but leaves that folder out")
+	}
+}
+
+// recogniseMove deals with a move that an earlier master may have made. If m has left its place, and the target has
+// gained a twin, that is m, whichever twin the pull took it for.
+func (x *exchange) recogniseMove(a *actions.Action, m *ledger.Message) {
+	row, _ := x.message(a.Message)
+	if m.At == nil || row.Folder == 0 || row.Folder == a.Folder || x.renumbered(*m.At) || x.atPlace(m) != 0 {
+		return
+	}
+	for _, twin := range x.sortOut(m, anyTwin).others {
+		if twin.Folder == a.Folder && !twin.Ours {
+			x.correctMatch(&row, a, twin.Key)
+			return
+		}
 	}
 }
 
@@ -103,6 +121,7 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 	var o ledger.Outcome
 	x.decode(s.result, &o)
 	a, item := x.logged(s.seq)
+	x.recogniseFolder(&a, &o)
 	if row, ok := x.message(a.Message); ok {
 		if row.Folder == 0 && x.unrecognised(o.Message, unread) {
 			return
@@ -116,11 +135,6 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 		if o.Message != nil {
 			x.KeepLocal(a.Message, o.Local, a.Remove)
 		}
-	} else if o.Folder != nil && !x.records[a.Folder].Exists {
-		if key, _ := x.findFolder(o.Folder, x.resolveFolder(o.Folder.Parent, false), false); x.records[key].Exists {
-			x.uniteFolders(a.Folder, key)
-			x.forgetLookalikes()
-		}
 	}
 	if o.Message != nil {
 		if key := x.atPlace(o.Message); key != 0 {
@@ -129,6 +143,24 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 	}
 	x.exec(`UPDATE shared SET unpulled = 0, result = NULL WHERE id = ?`, s.id)
 	x.settle([]actions.Seq{s.seq}, s.outcome, item)
+}
+
+// recogniseFolder finds the folder that an action's master has created, or brought back for the action's message,
+// and that our pull has taken for a new one.
+func (x *exchange) recogniseFolder(a *actions.Action, o *ledger.Outcome) {
+	ours, known := x.records[a.Folder]
+	theirs := o.Folder
+	if o.Message != nil && o.Message.At != nil && o.Message.At.Folder.Name == ours.Name {
+		theirs = o.Message.At.Folder
+	}
+	if !known || ours.Exists || theirs == nil {
+		return
+	}
+	key, _ := x.findFolder(theirs, x.resolveFolder(theirs.Parent, false), false)
+	if x.records[key].Exists {
+		x.uniteFolders(a.Folder, key)
+		x.forgetLookalikes()
+	}
 }
 
 // correctMatch puts right a pull that has taken one of two identical messages for the other. The master knows which

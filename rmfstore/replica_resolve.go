@@ -106,13 +106,10 @@ func (x *exchange) madeAlready(m *ledger.Message, target actions.FolderKey) acti
 
 // atPlace returns the message that the server has at m's place, if it looks like m, or 0.
 func (x *exchange) atPlace(m *ledger.Message) actions.MessageKey {
-	if m.At == nil {
+	if m.At == nil || x.renumbered(*m.At) {
 		return 0
 	}
 	folder := x.resolveFolder(m.At.Folder, false)
-	if x.records[folder].UIDValidity != m.At.Folder.Validity {
-		return 0
-	}
 	for _, row := range x.messages(`server_folder = ? AND server_uid = ?`, int64(folder), int64(m.At.UID)) {
 		digest := digestValue(row.Digest)
 		if row.Date.Unix() == m.Date && (digest == nil || len(m.Digest) == 0 || string(digest) == string(m.Digest)) {
@@ -120,6 +117,12 @@ func (x *exchange) atPlace(m *ledger.Message) actions.MessageKey {
 		}
 	}
 	return 0
+}
+
+// renumbered reports whether a place's UID means nothing in our view of its folder.
+func (x *exchange) renumbered(p ledger.Place) bool {
+	folder := x.resolveFolder(p.Folder, false)
+	return x.records[folder].UIDValidity != p.Folder.Validity
 }
 
 // replacement returns the message that has taken the place of the original of a half-done move, or 0.
@@ -133,8 +136,7 @@ func (x *exchange) elsewhere(m *ledger.Message, barred actions.FolderKey) action
 	others := twins.others
 	if m.At != nil {
 		folder := x.resolveFolder(m.At.Folder, false)
-		renumbered := x.records[folder].UIDValidity != m.At.Folder.Validity
-		if i := slices.IndexFunc(others, func(l *lookalike) bool { return l.Folder == folder }); i >= 0 && renumbered {
+		if i := slices.IndexFunc(others, func(l *lookalike) bool { return l.Folder == folder }); i >= 0 && x.renumbered(*m.At) {
 			return others[i].Key
 		}
 		copiesM := func(a *actions.Action) bool { return a.Kind == actions.Copy && a.Expect.Folder == folder }

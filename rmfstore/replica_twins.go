@@ -179,11 +179,11 @@ func (x *exchange) sortOut(m *ledger.Message, counts func(ledger.Place) bool) (s
 		if !counts(p) {
 			continue
 		}
-		folder := x.resolveFolder(p.Folder, false)
-		if x.records[folder].UIDValidity != p.Folder.Validity {
+		if x.renumbered(p) {
 			renumbered = append(renumbered, p)
 			continue
 		}
+		folder := x.resolveFolder(p.Folder, false)
 		take(p, func(l *lookalike) bool { return l.Folder == folder && p.Spans(uint32(l.UID)) })
 	}
 	for _, p := range renumbered {
