@@ -21,7 +21,7 @@ DIST_TOOLS := bin/nfpm bin/go-md2man
 TSC := bin/typescript/node_modules/.bin/tsc
 RACE := GOFLAGS="$$(go env GOFLAGS) -race"
 
-.PHONY: build install test test-windows simulate race-build lint api types vet-others packages bench dist dist-windows clean
+.PHONY: build install test test-windows simulate simulate-devices race-build lint api types vet-others packages bench dist dist-windows clean
 
 build:
 	go build -ldflags "-X main.version=$(VERSION)" -o bin/ ./cmd/...
@@ -39,10 +39,17 @@ test:
 # The long simulation. Each failure that it shrinks is saved in bin/stories. The tunables spare SQLite page faults.
 SEED ?= 1
 HISTORIES ?= 100000
+TUNABLES := GLIBC_TUNABLES=glibc.malloc.top_pad=16777216:glibc.malloc.tcache_count=200
 simulate:
 	mkdir -p bin/stories
-	GLIBC_TUNABLES=glibc.malloc.top_pad=16777216:glibc.malloc.tcache_count=200 go test -vet=off -count=1 -timeout 0 ./fixtures/sim \
+	$(TUNABLES) go test -vet=off -count=1 -timeout 0 ./fixtures/sim \
 		-run TestHistories -seed $(SEED) -histories $(HISTORIES) -save "$(CURDIR)/bin/stories"
+
+# The same for three to five paired devices. A failure prints its seed and its story.
+DEVICE_HISTORIES ?= 2000
+simulate-devices:
+	$(TUNABLES) GOGC=400 go test -vet=off -count=1 -timeout 0 ./cmd/rmf/internal/replica \
+		-run TestSimulation -seed $(SEED) -histories $(DEVICE_HISTORIES)
 
 race-build:
 	$(RACE) go build ./...

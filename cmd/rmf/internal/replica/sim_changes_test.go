@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 
 	"rmf/actions"
@@ -134,9 +135,13 @@ type sighting struct {
 	flags   actions.Flags
 }
 
+// clashNumber is what clients see after the second of two folders that are to have one name, until a sync settles that.
+var clashNumber = regexp.MustCompile(` \(\d+\)`)
+
 func (d *device) look() sight {
 	v := sight{folders: map[actions.FolderKey]rmfstore.Folder{}, messages: map[actions.MessageKey]sighting{}}
 	for _, f := range d.Store.Folders() {
+		f.Path = clashNumber.ReplaceAllString(f.Path, "")
 		v.folders[f.Key] = f
 		for _, e := range must(d.Store.Entries(f.Key)) {
 			v.messages[e.Key] = sighting{d.subject(e.Key), f.Key, e.UID, e.Flags}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"rmf/actions"
 	"rmf/fixtures/modelserver"
@@ -169,6 +170,7 @@ func (s *simulation) judge() {
 			s.t.Errorf("an action of %s is forgotten: %s", id.device, words)
 		}
 	}
+	s.tellOutcomes()
 	s.judgeDrops()
 	end := map[string][]copyOnServer{}
 	folders := slices.DeleteFunc(s.server.Folders(), func(f modelserver.Folder) bool { return f.ID == 0 })
@@ -192,6 +194,18 @@ func (s *simulation) judge() {
 		}
 		if len(faults) == 0 {
 			s.catches.inject(&s.oracle, subject, end[subject], folders)
+		}
+	}
+}
+
+func (s *simulation) tellOutcomes() {
+	for _, c := range s.changes {
+		var outcomes []string
+		for _, id := range c.actions {
+			outcomes = append(outcomes, fmt.Sprint(s.outcomes[id].Kind, " ", s.outcomes[id].Outcome, s.outcomes[id].Progress.Causes))
+		}
+		if len(outcomes) > 0 {
+			s.tell("%s, %s%s %s → %s: %s", c.actor, c.subject, strings.TrimSuffix(" "+c.keyword, " "), c.from, c.to, strings.Join(outcomes, ", "))
 		}
 	}
 }
