@@ -23,7 +23,7 @@ func (r *Replayer) delete(ctx context.Context, tree mirror.Tree, d *actions.Deci
 		}
 	}
 	if !f.Selectable {
-		return r.deleteLevel(ctx, d, path, tree.Delimiter)
+		return r.deleteLevel(ctx, tree, d)
 	}
 	known, err := r.Store.ServerMessagesIn(f.Key, -1)
 	if err != nil {
@@ -62,12 +62,12 @@ func (r *Replayer) delete(ctx context.Context, tree mirror.Tree, d *actions.Deci
 	if !holdsOnly(answers[0], f, known) {
 		return r.folderChanged(d), nil
 	}
-	return r.deleteAt(ctx, d, at)
+	return r.deleteAt(ctx, d, f, at)
 }
 
 // deleteAt sends DELETE, and looks whether the folder has gone. A pull would take one that stays under the name
 // by which it was set aside for somebody's new folder.
-func (r *Replayer) deleteAt(ctx context.Context, d *actions.Decision, path string) (Effect, error) {
+func (r *Replayer) deleteAt(ctx context.Context, d *actions.Decision, f rmfstore.ServerFolder, path string) (Effect, error) {
 	if err := r.conn.Delete(ctx, path); err != nil {
 		return Unknown, r.judge(err, d)
 	}
@@ -75,7 +75,7 @@ func (r *Replayer) deleteAt(ctx context.Context, d *actions.Decision, path strin
 	if err != nil {
 		return Unknown, r.judge(err, d)
 	}
-	if slices.ContainsFunc(rows, func(row upstream.Mailbox) bool { return row.Name == path && !row.NoSelect }) {
+	if left := find(rows, path); left != nil && (!left.NoSelect || !f.Selectable) {
 		r.strike(d, strikeStale, "the server accepted the change, but did not make it")
 		return Unknown, nil
 	}
@@ -96,11 +96,11 @@ func (r *Replayer) folderChanged(d *actions.Decision) Effect {
 }
 
 // setAside returns the path under which a folder is to be deleted, or "" if that cannot go on. It is the folder's
-// own if the server refuses RENAME, and no subfolder is at stake.
+// own if the server refuses RENAME, and no subfolder is at stake. An empty level is not worth that risk.
 func (r *Replayer) setAside(ctx context.Context, tree mirror.Tree, d *actions.Decision) (string, error) {
 	f := tree.Folders[d.Step.Folder]
 	name := actions.ParkedName(f.Name, f.Key)
-	for tree.Holder(f.Parent, name) != 0 {
+	for tree.Holder(f.Parent, name) != 0 || tree.Holder(f.Parent, actions.ParkedName(name, f.Key)) != 0 { // See spareOf.
 		name = actions.ParkedName(name, f.Key)
 	}
 	aside := rmfstore.Aside{Folder: f.Key, From: tree.Path(f.Key), To: tree.Join(f.Parent, name)}
@@ -112,11 +112,10 @@ func (r *Replayer) setAside(ctx context.Context, tree mirror.Tree, d *actions.De
 		return "", err
 	}
 	err = r.conn.Rename(ctx, aside.From, aside.To)
-	refusal := mirror.Refusal(err)
 	switch {
 	case err == nil:
 		return aside.To, nil
-	case refusal != nil && !refusal.Passing && len(tree.Below(f.Key)) == 1:
+	case refusedForGood(err) && f.Selectable && len(tree.Below(f.Key)) == 1:
 		return aside.From, nil
 	}
 	return "", r.judge(err, d)
@@ -154,6 +153,19 @@ func listNames(ctx context.Context, conn upstream.Conn) ([]upstream.Mailbox, err
 	return conn.List(ctx, func(string) bool { return false })
 }
 
+// find returns the row of a path, or nil.
+func find(rows []upstream.Mailbox, path string) *upstream.Mailbox {
+	if i := slices.IndexFunc(rows, func(row upstream.Mailbox) bool { return row.Name == path }); i >= 0 {
+		return &rows[i]
+	}
+	return nil
+}
+
+func isEmptyLevel(rows []upstream.Mailbox, path string) bool {
+	row := find(rows, path)
+	return row != nil && row.NoSelect && len(below(rows, path, string(row.Delim))) == 0
+}
+
 // below returns the rows that lie below a path, parents first.
 func below(rows []upstream.Mailbox, path, delimiter string) []upstream.Mailbox {
 	rows = slices.DeleteFunc(slices.Clone(rows), func(row upstream.Mailbox) bool {
@@ -181,7 +193,7 @@ func moveChildren(ctx context.Context, conn upstream.Conn, children []upstream.M
 			continue
 		}
 		err := conn.Rename(ctx, child.Name, to+strings.TrimPrefix(child.Name, from))
-		if refusal := mirror.Refusal(err); refusal != nil && !refusal.Passing && child.NoSelect {
+		if refusedForGood(err) && child.NoSelect {
 			continue // The folders below that level follow one by one.
 		}
 		if err != nil {
@@ -192,20 +204,31 @@ func moveChildren(ctx context.Context, conn upstream.Conn, children []upstream.M
 	return nil
 }
 
-// deleteLevel deletes a level of hierarchy, which most servers have removed along with its last child.
-func (r *Replayer) deleteLevel(ctx context.Context, d *actions.Decision, path, delimiter string) (Effect, error) {
+// deleteLevel deletes a level of hierarchy, which most servers have removed along with its last child. Someone may be
+// making a folder of it, so it is set aside like one.
+func (r *Replayer) deleteLevel(ctx context.Context, tree mirror.Tree, d *actions.Decision) (Effect, error) {
 	rows, err := listNames(ctx, r.conn)
 	if err != nil {
 		return Unknown, r.judge(err, d)
 	}
-	i := slices.IndexFunc(rows, func(row upstream.Mailbox) bool { return row.Name == path })
-	switch {
-	case i < 0:
+	switch level := find(rows, tree.Path(d.Step.Folder)); {
+	case level == nil:
 		return r.accept(d, nil)
-	case !rows[i].NoSelect:
+	case !level.NoSelect:
 		return Unknown, nil
-	case len(below(rows, path, delimiter)) > 0:
+	case !isEmptyLevel(rows, level.Name):
 		return r.folderChanged(d), nil
 	}
-	return r.send(d, nil, func() error { return r.conn.Delete(ctx, path) })
+	at, err := r.setAside(ctx, tree, d)
+	if at == "" {
+		return Unknown, err
+	}
+	rows, err = listNames(ctx, r.conn)
+	if err != nil {
+		return Unknown, r.judge(err, d)
+	}
+	if !isEmptyLevel(rows, at) {
+		return r.folderChanged(d), nil
+	}
+	return r.deleteAt(ctx, d, tree.Folders[d.Step.Folder], at)
 }

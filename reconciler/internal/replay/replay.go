@@ -213,6 +213,12 @@ func (r *Replayer) judgeCut(err error, d *actions.Decision) {
 	}
 }
 
+// refusedForGood reports whether err is a refusal that will not pass.
+func refusedForGood(err error) bool {
+	refusal := mirror.Refusal(err)
+	return refusal != nil && !refusal.Passing
+}
+
 // timing is what Dovecot appends to its replies. It would keep equal refusals apart.
 var timing = regexp.MustCompile(` ?\([0-9.+ ]+ secs\)`)
 
