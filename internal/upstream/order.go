@@ -36,6 +36,10 @@ func nextPipeline(steps []*step) (pipeline []*command) {
 			if st.verb == Move {
 				moved.add(st)
 			}
+		case st.verb == Probe: // It stays beside the expunge that it is for.
+			if len(marked.uids) > 0 {
+				return pipeline
+			}
 		case st.verb == Expunge || st.verb == ExpungeAll:
 			if marked.meets(st) {
 				return pipeline

@@ -204,6 +204,8 @@ const (
 	Move
 	Expunge    // UID EXPUNGE
 	ExpungeAll // EXPUNGE
+	// Probe changes nothing. It tells which of its messages have gone by the time that the next command runs.
+	Probe
 )
 
 // Command changes messages of the selected mailbox.
@@ -221,6 +223,9 @@ type Reply struct {
 	Err error
 	// NewUIDs maps source UIDs to UIDs in the target, from COPYUID. It is a hint, and may be empty.
 	NewUIDs map[UID]UID
+	// Gone holds the ascending UIDs that a Probe has not found. Dovecot still finds those that went after the
+	// last pipeline.
+	Gone []UID
 }
 
 // Upload is a message to append.

@@ -17,6 +17,7 @@ type step struct {
 	uids  []UID
 	marks bool // its flags include \Deleted
 	owner *Reply
+	found []UID // by a probe
 }
 
 func (c *conn) Write(ctx context.Context, commands []Command) ([]Reply, error) {
@@ -37,7 +38,9 @@ func (c *conn) Write(ctx context.Context, commands []Command) ([]Reply, error) {
 	var err error
 	for rest := steps; len(rest) > 0 && err == nil; {
 		pipeline := nextPipeline(rest)
-		err = c.run(ctx, (&moves{rest[:len(pipeline)]}).handle, pipeline...)
+		u := &underway{c: c, steps: rest[:len(pipeline)]}
+		u.probes = slices.ContainsFunc(u.steps, func(st *step) bool { return st.verb == Probe })
+		err = c.run(ctx, u.handle, pipeline...)
 		rest = rest[len(pipeline):]
 	}
 	for _, st := range steps {
@@ -45,6 +48,11 @@ func (c *conn) Write(ctx context.Context, commands []Command) ([]Reply, error) {
 			st.owner.Answered = false
 		} else if st.owner.Err == nil {
 			st.owner.Err = c.verdict(st, limit)
+		}
+		if st.verb == Probe && st.reply.ok && st.reply.code == "" {
+			found := ascending(st.found)
+			gone := slices.DeleteFunc(slices.Clone(st.uids), func(uid UID) bool { return contains(found, uid) })
+			st.owner.Gone = append(st.owner.Gone, gone...)
 		}
 	}
 	return replies, err
@@ -109,6 +117,9 @@ func (c *conn) steps(cmd Command, owner *Reply) ([]*step, error) {
 	}
 	_, marks := spelled(`\Deleted`, cmd.Flags)
 	var steps []*step
+	if cmd.Verb == Probe { // A session may answer from its view of the mailbox as of the last command.
+		steps = append(steps, &step{command: &command{text: "NOOP"}, verb: Probe, owner: owner})
+	}
 	for _, uids := range splitAtMost(ascending(cmd.UIDs), limit) {
 		st := &step{verb: cmd.Verb, uids: uids, marks: marks, owner: owner}
 		st.command = &command{text: verb + " " + encodeSet(uids) + args, done: func(reply status) { st.takeCopyUID(reply) }}
@@ -147,6 +158,8 @@ func (c *conn) encodeCommand(cmd Command) (verb, args string, err error) {
 		return "UID EXPUNGE", "", nil
 	case ExpungeAll:
 		return "EXPUNGE", "", nil
+	case Probe:
+		return "UID FETCH", " (UID)", nil
 	}
 	return "", "", &Refusal{Code: "CLIENTBUG", Text: fmt.Sprintf("unknown verb %d", cmd.Verb)}
 }
@@ -171,22 +184,46 @@ func (st *step) takeCopyUID(reply status) bool {
 	return true
 }
 
-// moves gives each untagged COPYUID to the first unanswered MOVE of those messages. It may come ahead of the
-// tagged replies of earlier commands.
-type moves struct{ steps []*step }
+// underway gives the untagged responses of a pipeline to its steps. They may come ahead of the tagged replies of
+// earlier commands.
+type underway struct {
+	c     *conn
+	steps []*step
+	// probes says that one of them is a Probe.
+	probes bool
+}
 
-func (m *moves) handle(resp *response) error {
-	if !resp.name.is("OK") {
-		return nil
+func (u *underway) handle(resp *response) error {
+	for len(u.steps) > 0 && u.steps[0].answered {
+		u.steps = u.steps[1:]
 	}
-	for len(m.steps) > 0 && m.steps[0].answered {
-		m.steps = m.steps[1:]
-	}
-	reply := parseStatus(resp)
-	for _, st := range m.steps {
-		if st.verb == Move && !st.answered && st.takeCopyUID(reply) {
-			break
+	switch {
+	case resp.isFetch() && u.probes:
+		if err := u.c.s.complete(resp); err != nil {
+			return err
 		}
+		u.takeRow(parseRow(resp).uid)
+	case resp.name.is("OK"):
+		u.takeCopyUID(parseStatus(resp))
 	}
 	return nil
+}
+
+// takeRow gives a row to the first probe of that message.
+func (u *underway) takeRow(uid UID) {
+	for _, st := range u.steps {
+		if st.verb == Probe && contains(st.uids, uid) {
+			st.found = append(st.found, uid)
+			return
+		}
+	}
+}
+
+// takeCopyUID gives a COPYUID to the first unanswered MOVE of those messages.
+func (u *underway) takeCopyUID(reply status) {
+	for _, st := range u.steps {
+		if st.verb == Move && !st.answered && st.takeCopyUID(reply) {
+			return
+		}
+	}
 }

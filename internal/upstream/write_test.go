@@ -40,6 +40,24 @@ func TestWrite(t *testing.T) {
 	})
 }
 
+func TestAProbeTellsWhatOthersHaveRemoved(t *testing.T) {
+	everywhere(t, func(t *testing.T, w *world) {
+		w.fill(inbox, 4)
+		all := []UID{1, 2, 3, 4}
+		must(t, w.write(inbox, Command{Verb: AddFlags, UIDs: all, Flags: []string{`\Deleted`}})[0].Err)
+		w.other.Must(t, "SELECT INBOX")
+		w.other.Must(t, "UID EXPUNGE 2,4")
+		replies, err := w.Write(t.Context(), []Command{{Verb: Probe, UIDs: []UID{1, 3}}}) // Dovecot's answer is a pipeline behind.
+		must(t, err)
+		equal(t, "gone of the others", len(replies[0].Gone), 0)
+		trips := w.trips(func() { replies, err = w.Write(t.Context(), []Command{{Verb: Probe, UIDs: all}, {Verb: ExpungeAll}}) })
+		must(t, err)
+		equal(t, "gone", replies[0].Gone, []UID{2, 4})
+		equal(t, "round trips", trips, 1)
+		equal(t, "INBOX", w.contents(inbox), "")
+	})
+}
+
 func TestNoFallbackWithoutMoveOrUIDPlus(t *testing.T) {
 	w := onDovecot(t, bareDovecot(t))
 	w.fill(inbox, 2)
