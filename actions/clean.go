@@ -142,6 +142,14 @@ func (m *messageLog) returned() bool {
 	return m.made == nil && m.target() == m.moves[0].Expect.Folder && !anySent(m.moves)
 }
 
+// movedInVain reports whether the moves end where they began, and have not left the message on the way.
+func (m *messageLog) movedInVain() bool {
+	if m.made != nil || len(m.moves) == 0 || m.target() != m.moves[0].Expect.Folder {
+		return false
+	}
+	return m.now.Folder == m.target() || !m.expects(m.now.Folder)
+}
+
 // netFlags returns the flags that end up added and removed. A client's entries only name flags that they
 // change, so a flag whose first and last entries differ is back where it began.
 func (m *messageLog) netFlags() (add, remove Flags) {

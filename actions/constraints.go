@@ -14,6 +14,7 @@ func (b *branch) constrain() {
 		b.constrainCopies(m)
 		b.constrainReplacement(m)
 		b.constrainLabels(m)
+		b.constrainLabelledUpload(m)
 	}
 	b.constrainDrafts()
 	b.constrainDeletes()

@@ -24,7 +24,8 @@ func (p *planner) holdDoubtful() {
 		in.fate = deferred
 		held = append(held, successors[in]...)
 		for _, needed := range in.needed() {
-			if needed.fate == dropped { // A drop is settled together with all that it takes along.
+			// A drop is settled together with all that it takes along, and a folder comes back for all that need it.
+			if needed.fate == dropped || needed.helper {
 				held = append(held, needed)
 			}
 		}

@@ -1,6 +1,9 @@
 package actions
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // readMessages turns each message's history into intents. An intent's step is what would give it its effect from
 // the server's state: the action as it was made, or an upload if its message is gone.
@@ -96,12 +99,15 @@ func (b *branch) readMoveByCopy(in *intent, m, original *messageLog) {
 	b.move(in, m, original)
 }
 
-// readKeptBoth finishes a move by copy and expunge that was carried out as a copy alone. The original stays
-// where it is, since the copy has made its moves too.
+// readKeptBoth finishes a move by copy and expunge that was carried out as a copy alone, by choice or out of
+// All Mail. The original stays where it is, since the copy has made its moves too.
 func (b *branch) readKeptBoth(m *messageLog) {
 	original := b.messages[m.made.Source]
 	keptBoth := func(a *Action) bool { return slices.Contains(a.Progress.Causes, KeptBoth) }
-	if original == nil || original.expunge == nil || original.place != nil || !slices.ContainsFunc(m.placings(), keptBoth) {
+	if original == nil || original.expunge == nil || original.place != nil {
+		return
+	}
+	if !slices.ContainsFunc(m.placings(), keptBoth) && !b.onlyAddsLabel(original, m.target()) {
 		return
 	}
 	b.readMove(m)
@@ -225,11 +231,11 @@ func (b *branch) finishMove(in *intent, m *messageLog) {
 }
 
 // undoExpunge returns the entries that go with a dropped expunge: itself, the \Deleted that led to it, and
-// moves that were only steps towards it. The rest stay pending.
+// moves that were only steps towards it, or led nowhere. The rest stay pending.
 func (b *branch) undoExpunge(in *intent, m *messageLog) []Seq {
 	target := m.target()
 	doomed := m.expunge.WithFolder && target == m.expunge.Expect.Folder || b.discards(target) ||
-		b.folders[target] != nil && b.folders[target].deleted
+		b.folders[target] != nil && b.folders[target].deleted || m.movedInVain()
 	var seqs []Seq
 	for _, a := range m.all {
 		if a.Kind == Expunge || a.Kind == Move && doomed || onlyMarksDeleted(a) {
@@ -273,7 +279,7 @@ func (b *branch) readFlags(m *messageLog) {
 	case add.With(remove).Without(Seen).Without(Deleted) == "":
 		in.void()
 	default:
-		b.upload(in, m, in.Intent.Expect.Folder)
+		b.upload(in, m, cmp.Or(m.target(), in.Intent.Expect.Folder))
 	}
 }
 

@@ -63,11 +63,24 @@ func (b *branch) constrainLabels(m *messageLog) {
 		if twin == nil {
 			continue
 		}
-		if twin.flagging.hasStep() && !twin.restoresFlags() {
+		if twin.flagging.hasStep() {
 			twin.flagging.waitsFor(m.place)
 		}
 		if twin.place.hasStep() && twin.place.Step.Folder == m.now.Folder {
 			twin.place.waitsFor(m.place)
+		}
+	}
+}
+
+// constrainLabelledUpload has an upload wait for a twin that is moved out of its folder. Before that it would add nothing.
+func (b *branch) constrainLabelledUpload(m *messageLog) {
+	if !b.Labels || !m.place.hasStep() || !m.place.uploads() {
+		return
+	}
+	for _, t := range m.now.Twins {
+		twin := b.messages[t.Key]
+		if twin != nil && t.Folder == m.place.Step.Folder && twin.place.hasStep() && twin.place.Step.Kind == Move {
+			m.place.waitsFor(twin.place)
 		}
 	}
 }

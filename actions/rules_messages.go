@@ -83,7 +83,7 @@ func mayBeACopy(in *intent) (Expectation, bool) {
 		return Expectation{Folder: now}, now != e.Expect.Folder
 	}
 	filed := in.branch.filed(in.message)
-	return Expectation{Folder: filed}, filed != 0 && filed != e.Progress.Theirs.Folder
+	return Expectation{Folder: filed}, filed == now && filed != e.Progress.Theirs.Folder
 }
 
 // expungesAlone reports whether the step is neither the end of a move nor part of a folder's deletion.
@@ -137,7 +137,7 @@ func (in *intent) actsIn() (folder FolderKey, moved bool) {
 		return in.Step.Folder, false
 	case in.Step.Kind == RenameFolder:
 		if now := b.Folders[in.Step.Folder]; in.folder.expects(now.Folder) {
-			return now.Parent, false
+			return b.renamableParent(now.Folder), false
 		}
 		return 0, false
 	case in.uploads():
@@ -163,9 +163,18 @@ func (p *planner) disturbedSince(key FolderKey, seq Seq) bool {
 		if f.Disturbed >= seq {
 			return true
 		}
-		key = f.Parent
+		key = p.renamableParent(f.Folder)
 	}
 	return false
+}
+
+// renamableParent returns a folder's parent, or 0 for INBOX. That keeps its name, so nothing done to it disturbs
+// the folders below it.
+func (p *planner) renamableParent(f Folder) FolderKey {
+	if p.Folders[f.Parent].place() == (Folder{Name: "INBOX"}).place() {
+		return 0
+	}
+	return f.Parent
 }
 
 // filed returns the ordinary folder that someone else has put the message in, or 0.

@@ -64,6 +64,9 @@ func (b *branch) joinSuccessor(in *intent, m *messageLog) bool {
 // joinMade recognises a new message that someone else has made too. Whether the server's own copy of a sent one
 // counts is a conflict, for which it only claims that twin.
 func (b *branch) joinMade(in *intent, m *messageLog) bool {
+	if b.Trashed[in.Intent.Seq] != "" { // A twin below Trash is not where it was meant to be.
+		return false
+	}
 	target := m.target()
 	sent := m.made.Kind == Append && b.Folders[target].Role == Sent
 	there := func(t Twin) bool { return t.Folder == target && !t.Flags.Has(Deleted) }

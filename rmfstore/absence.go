@@ -24,7 +24,7 @@ type Absence struct {
 	// Syncs counts the thorough pulls that have missed it.
 	Syncs     int
 	Concluded bool
-	// FiledIn is the folder in which the message was found, if that is left out.
+	// FiledIn is the folder in which the message was found, if that is left out. UID is then its UID there.
 	FiledIn actions.FolderKey
 	// Unread lists the folders that could not be read when it was concluded to be gone.
 	Unread []actions.FolderKey
@@ -77,7 +77,10 @@ func (s *Store) ConcludedAbsences(dates func() []int64) ([]Absence, error) {
 	return s.absences(`id > 0 AND concluded AND filed_in = 0 AND date`+inList, jsonList(dates()))
 }
 
-// FiledAway returns the messages that pending actions name and that someone has filed in a folder which is left out.
+// FoundLeftOut returns the messages that pulls have found in folders which are left out.
+func (s *Store) FoundLeftOut() ([]Absence, error) { return s.absences(`filed_in <> 0`) }
+
+// FiledAway returns those of them that pending actions name.
 func (s *Store) FiledAway() ([]Absence, error) {
 	return s.absences(`filed_in <> 0 AND EXISTS (SELECT 1 FROM messages WHERE key = id AND server_folder = 0)`)
 }

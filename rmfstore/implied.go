@@ -1,6 +1,10 @@
 package rmfstore
 
-import "rmf/actions"
+import (
+	"slices"
+
+	"rmf/actions"
+)
 
 // Imply logs an action that completes another. It counts as sent, so no later action can cancel it unseen.
 // No client sees the original of a move, so its expunge counts only once it is sent: until then, finding the
@@ -30,6 +34,13 @@ func (tx *Tx) Imply(a actions.Action) {
 func (tx *Tx) ShownFlags(key actions.MessageKey) actions.Flags {
 	m, _ := tx.message(key)
 	return m.flags
+}
+
+// OwesMark reports whether rmf has taken \Deleted off a message for the time of an EXPUNGE, and has yet to put it back.
+func (tx *Tx) OwesMark(key actions.MessageKey) bool {
+	entries, err := readActions(tx.db, `outcome = 'pending' AND message = ? AND +kind = 'flags' AND implied`, int64(key))
+	tx.fail(err)
+	return slices.ContainsFunc(entries, func(a actions.Action) bool { return a.Add == actions.Deleted })
 }
 
 // ShownSubscribed reports whether a folder is subscribed in the tentative view.

@@ -29,6 +29,9 @@ func (tx *Tx) removeRestored(expunge *actions.Action) {
 	if len(successors) == 0 || original.folder <= 0 || original.flags.Has(actions.Deleted) {
 		return
 	}
+	if successors[0] < expunge.Expect.Horizon { // That is the copy with which the expunge was to make a move.
+		return
+	}
 	restored, shown := tx.follow(successors[0])
 	if !shown || restored.Key == original.Key || restored.Content != original.Content || !restored.Ours {
 		return

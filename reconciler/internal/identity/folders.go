@@ -23,6 +23,8 @@ type Likeness struct {
 	Doomed bool
 	// Inside says that the mailbox is a child of one with the folder's name, so mail may just have been filed there.
 	Inside bool
+	// OtherUse says that the mailbox has a special use which the folder had not.
+	OtherUse bool
 	// Known counts the folder's messages.
 	Known int
 
@@ -72,6 +74,8 @@ func (l *Likeness) keepsItsUIDs() bool { return l.SameValidity && !l.clash && !l
 
 // Some servers renumber a folder when it is renamed. That looks the same as mail being rescued into a new folder,
 // so a pending deletion does not follow the weaker rules.
+func (l *Likeness) mayBeRenumbered() bool { return !l.Doomed && !l.Inside && !l.OtherUse }
+
 var folderRules = []struct {
 	name  string
 	holds func(*Likeness) bool
@@ -79,10 +83,10 @@ var folderRules = []struct {
 	{"renamed, with its UIDs", func(l *Likeness) bool { return l.keepsItsUIDs() && (l.Unique || l.fixed > 0) }},
 	{"renumbered under its name", func(l *Likeness) bool { return l.SameName && l.shared > 0 }},
 	{"renamed and renumbered, with mostly the same mail", func(l *Likeness) bool {
-		return !l.Doomed && !l.Inside && 2*l.shared > max(l.sampled, min(l.Known, 2*SampleSize))
+		return l.mayBeRenumbered() && 2*l.shared > max(l.sampled, min(l.Known, 2*SampleSize))
 	}},
 	{"renamed and renumbered, with newer mail", func(l *Likeness) bool {
-		return !l.Doomed && !l.Inside && l.oldest && 2*l.shared >= min(l.Known, SampleSize)
+		return l.mayBeRenumbered() && l.oldest && 2*l.shared >= min(l.Known, SampleSize)
 	}},
 	{"renamed, as the only one left with its UIDVALIDITY", func(l *Likeness) bool {
 		return !l.Doomed && l.keepsItsUIDs() && l.Unrivalled

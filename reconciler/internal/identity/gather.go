@@ -141,11 +141,14 @@ func lookalikes(sought []*Sought, arrivals []*Arrival) []*Arrival {
 			if promised(s) {
 				return s.Promise.Folder == r.Folder && s.Promise.Hint == r.UID
 			}
-			return s.Folder == r.Folder && s.UIDValidity == r.UIDValidity && s.UID == r.UID && len(sought) == 1
+			return s.Folder == r.Folder && s.UIDValidity == r.UIDValidity && s.UID == r.UID && len(sought) == 1 && !s.doomed()
 		}
+		resizedUpload := func(s *Sought) bool { return upload(s) && inTarget(s, r) && s.Size != r.Size && !atItsUID(s) }
 		switch {
 		case len(sought) == 1 && agree(sought[0].ServerID, r.ServerID):
 			return true
+		case sameStamp && slices.ContainsFunc(sought, resizedUpload):
+			return false
 		case !sameStamp:
 			return !slices.ContainsFunc(sought, sameDate) || slices.ContainsFunc(sought, atItsUID)
 		}

@@ -94,6 +94,10 @@ type Promise struct {
 	// MinUID is the folder's UIDNEXT before the command. Hint is the UID that the reply named, or 0.
 	MinUID, Hint     uint32
 	Upload, Answered bool
+	// Refused says that the reply was NO. A COPY or MOVE may be partly done all the same.
+	Refused bool
+	// Idle says that the reply to a COPY named no UID, from a server that names them. It has likely found nothing to copy.
+	Idle bool
 	// MayHaveLeft says that the message can have arrived, and been taken out of the folder since.
 	MayHaveLeft bool
 	// Move says that the command was a MOVE, and Took that its original has gone.
@@ -126,7 +130,9 @@ type Mailbox struct {
 	Cursor uint32
 	// Returned says that the folder itself was missing.
 	Returned bool
-	Trash    bool
+	// OwnValidity says that no other mailbox has its UIDVALIDITY.
+	OwnValidity bool
+	Trash       bool
 }
 
 // Verdict says how a sought message relates to the arrival that was found for it.

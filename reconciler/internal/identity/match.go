@@ -36,16 +36,26 @@ func Match(sought []*Sought, arrivals []*Arrival, source Source) error {
 }
 
 // order decides who comes first where twins compete. If some of them are gone, the survivor is taken to be the
-// one that a person wants to keep. A message is sooner taken to have been filed than to be the copy in Trash.
+// one that a person wants to keep. If some have not come, those that have are of the commands likeliest to have
+// worked. A message is sooner taken to have been filed than to be the copy in Trash.
 func (m *matcher) order() {
-	missing := map[clue]int{}
+	missing, owed := map[clue]int{}, map[clue]int{}
 	for _, s := range m.sought {
-		if !promised(s) {
+		if promised(s) {
+			owed[s.delivery()]++
+		} else {
 			missing[s.stamp()]++
 		}
 	}
 	for _, r := range m.arrivals {
 		missing[r.stamp()]--
+		owed[clue{date: r.Date, folder: r.Folder}]--
+	}
+	doubt := func(s *Sought) int {
+		if owed[s.delivery()] > 0 {
+			return s.Promise.doubt()
+		}
+		return 0
 	}
 	rank := func(s *Sought) Stake {
 		if missing[s.stamp()] > 0 {
@@ -54,12 +64,29 @@ func (m *matcher) order() {
 		return Wanted
 	}
 	slices.SortStableFunc(m.sought, func(x, y *Sought) int {
+		if promised(x) && promised(y) {
+			return cmp.Compare(doubt(x), doubt(y))
+		}
 		if promised(x) || promised(y) {
 			return falseFirst(!promised(x), !promised(y))
 		}
 		return cmp.Or(cmp.Compare(rank(x), rank(y)), cmp.Compare(x.Folder, y.Folder), cmp.Compare(x.UID, y.UID))
 	})
 	slices.SortStableFunc(m.arrivals, func(x, y *Arrival) int { return falseFirst(x.Mailbox.Trash, y.Mailbox.Trash) })
+}
+
+// delivery is what a promised message has in common with the twins that are to arrive with it.
+func (s *Sought) delivery() clue { return clue{date: s.Date, folder: s.Promise.Folder} }
+
+// doubt grades how unlikely it is that the command has worked.
+func (p *Promise) doubt() int {
+	switch {
+	case p.Move && !p.Took, p.Refused && !p.Took:
+		return 2
+	case !p.Answered && !p.Took:
+		return 1
+	}
+	return 0
 }
 
 func falseFirst(x, y bool) int {

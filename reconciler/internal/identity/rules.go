@@ -35,15 +35,16 @@ var stages = []stage{
 	}},
 	{(*matcher).readLikely, []rule{
 		{"promised, at the UID that its reply named", promised, []clues{byHint | byContent}, surelyNew, Same},
-		{"promised, and new in its target", promised, content, surelyNew, Same},
-		{"back under its own UID", missedBefore, []clues{byUID | byContent | byDate, byUID | byDate | bySize}, cameBack, Same},
+		{"promised, and new in its target", notIdle, content, surelyNew, Same},
+		{"back under its own UID", inDoubt, []clues{byUID | byContent | byDate, byUID | byDate | bySize}, cameBack, Same},
 		{"still under its UID", vanished, []clues{byUID | byContent | byDate}, anywhere, Same},
 		{"renumbered in its folder", vanished, inItsFolder, stayed, Same},
-		{"promised, in a target that was renumbered", promised, content, inTarget, Same},
+		{"promised, and in its target all the same", promised, content, inTarget, Same},
 		{"promised, in a folder that has taken the target's name", promised, content, underTargetsName, Same},
 		{"moved by someone else", vanished, contentAndFlags, escaped, Same},
-		{"promised, in a folder that may be the target", promised, content, withTargetsValidity, Same},
+		{"taken for gone, and back under its own UID", takenForGone, []clues{byUID | byDate | bySize}, cameBack, Same},
 		{"expunged, and copied to Trash", expunged, content, inTrash, Discarded},
+		{"promised, in a folder that may be the target", promised, content, withTargetsValidity, Same},
 		{"promised, and moved on since", mayHaveLeft, content, anywhere, Same},
 		{"promised, and given another date", likelyMade, []clues{byContent}, inTarget, Same},
 		{"like a copy whose reply was lost, at another date", unansweredCopy, []clues{byContent}, surelyNew, Resembles},
@@ -71,6 +72,7 @@ var stages = []stage{
 }
 
 func promised(s *Sought) bool       { return s.Promise != nil }
+func notIdle(s *Sought) bool        { return promised(s) && (!s.Promise.Idle || s.Promise.Move) }
 func upload(s *Sought) bool         { return promised(s) && s.Promise.Upload }
 func answeredUpload(s *Sought) bool { return upload(s) && s.Promise.Answered }
 func mayHaveLeft(s *Sought) bool    { return promised(s) && s.Promise.MayHaveLeft }
@@ -89,7 +91,7 @@ func likelyMade(s *Sought) bool {
 
 func unansweredCopy(s *Sought) bool { return promised(s) && !likelyMade(s) && !s.Promise.Move }
 
-func missedBefore(s *Sought) bool { return s.Absence != nil }
+func inDoubt(s *Sought) bool { return s.Absence != nil && !s.Absence.Concluded }
 
 // vanished leaves out a message that our MOVE has taken, which is not to be looked for elsewhere too.
 func vanished(s *Sought) bool {
@@ -153,7 +155,12 @@ func wasOutOfSight(s *Sought, r *Arrival) bool {
 		return r.Folder == s.Folder && (!s.Absence.Restored || s.Absence.Recent || r.UID < r.Mailbox.Cursor)
 	}
 	hidden := r.Mailbox.Returned || slices.Contains(s.Absence.Unread, r.Folder) || r.UID < r.Mailbox.Cursor && !r.Mailbox.Reordered
-	return !s.doomed() && (hidden || s.Absence.Recent && !s.Absence.Restored && !s.Absence.Copied)
+	return hasItsOldUID(s, r) || !s.doomed() && (hidden || s.Absence.Recent && !s.Absence.Restored && !s.Absence.Copied)
+}
+
+// hasItsOldUID holds in a folder that was renamed, and missing from the listing at the time.
+func hasItsOldUID(s *Sought, r *Arrival) bool {
+	return r.Mailbox.OwnValidity && r.Mailbox.Cursor == 0 && r.UIDValidity == s.UIDValidity && r.UID == s.UID
 }
 
 func hasItsFields(s *Sought, r *Arrival) bool { return surelyNew(s, r) && s.Fields.name(r.Fields) }

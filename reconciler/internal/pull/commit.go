@@ -141,14 +141,15 @@ func (l *look) putFolder(tx *rmfstore.Tx, b *box) {
 	f.RenamingTo = ""
 	// A folder that has never been readable is hidden, rather than shown as empty.
 	f.Excluded = b.leftOut || b.Err != nil && (!old.Exists || old.Excluded)
-	if old.Exists && b.Name != l.paths[b.key] && (f.Parent != old.Parent || f.Name != old.Name) {
+	renamed := old.Exists && b.Name != l.paths[b.key] && (f.Parent != old.Parent || f.Name != old.Name)
+	if renamed && !parked(b.leaf, b.key) && !parked(old.Name, b.key) {
 		f.Disturbed = tx.LastSeq()
 	}
 	switch s := b.scan; {
 	case b.NoSelect:
 		mirror.Rewind(&f)
 	case s != nil && f.UIDValidity != b.Status.UIDValidity && (s.complete || !s.renumbered):
-		if f.UIDValidity != 0 && !l.renamedByUs(b) { // Courier renumbers a folder when it is renamed.
+		if f.UIDValidity != 0 && !l.renamedByUs(b.key) && !parked(b.leaf, b.key) { // Courier renumbers a folder when it is renamed.
 			f.Disturbed = tx.LastSeq()
 		}
 		mirror.Rewind(&f)
@@ -161,10 +162,6 @@ func (l *look) putFolder(tx *rmfstore.Tx, b *box) {
 		mirror.SetRights(&f, b.scan.answer)
 	}
 	tx.PutFolder(f)
-}
-
-func (l *look) renamedByUs(b *box) bool {
-	return b != nil && (l.Busy.Renamed[b.key] || l.renamedByUs(b.parent))
 }
 
 func putCursor(tx *rmfstore.Tx, b *box) {

@@ -111,19 +111,28 @@ func (e evidence) ReadBodies(arrivals []*identity.Arrival) error {
 	if e.conn.Traits().Labels { // There lookalikes are one message, and downloads are rationed.
 		return nil
 	}
+	// A server may pass over a message without a word. Weaker rules would then apply, so it is asked again.
+	const tries = 3
 	for _, g := range e.byBox(arrivals) {
-		req := upstream.Download{Mailbox: g.Name, UIDValidity: g.Status.UIDValidity, UIDs: g.uids()}
-		err := e.conn.Download(e.ctx, req, func(row upstream.Message, _ int64, body io.Reader) (err error) {
-			if r := g.byUID[row.UID]; r != nil {
-				r.Body, err = identity.HashBody(body)
+		for try := 0; try < tries && len(g.byUID) > 0; try++ {
+			if err := e.hashBodies(g); err != nil {
+				return err
 			}
-			return err
-		})
-		if err != nil {
-			return err
 		}
 	}
 	return nil
+}
+
+// hashBodies fills in the arrivals of one box, and takes those that the server has sent out of the group.
+func (e evidence) hashBodies(g inBox) error {
+	req := upstream.Download{Mailbox: g.Name, UIDValidity: g.Status.UIDValidity, UIDs: g.uids()}
+	return e.conn.Download(e.ctx, req, func(row upstream.Message, _ int64, body io.Reader) (err error) {
+		if r := g.byUID[row.UID]; r != nil {
+			r.Body, err = identity.HashBody(body)
+			delete(g.byUID, row.UID)
+		}
+		return err
+	})
 }
 
 // ReadCached treats content that cannot be read as not cached. The store reports damage by itself.

@@ -76,10 +76,26 @@ func (l *look) recogniseByID() {
 func (l *look) recogniseByName() {
 	for _, key := range l.lost() {
 		f, b := l.tree.Folders[key], l.byName[l.paths[key]]
-		if b != nil && f.Selectable && !b.NoSelect && (!b.readable() || f.UIDValidity == 0 || f.UIDValidity == b.Status.UIDValidity) {
+		if b == nil || !f.Selectable || b.NoSelect {
+			continue
+		}
+		// Courier renumbers a folder when it is renamed.
+		renumbered := l.renamedByUs(key) && len(l.sharing[f.UIDValidity])+len(l.sharers[b.Status.UIDValidity]) == 0
+		if !b.readable() || f.UIDValidity == 0 || f.UIDValidity == b.Status.UIDValidity || renumbered {
 			l.pair(key, b)
 		}
 	}
+}
+
+// renamedByUs reports whether a RENAME of ours may have reached a folder, or one above it.
+func (l *look) renamedByUs(key actions.FolderKey) bool {
+	f := l.tree.Folders[key]
+	return key != 0 && (l.Busy.Renamed[key] || parked(f.Name, key) || l.renamedByUs(f.Parent))
+}
+
+// parked reports whether a name is one under which rmf has a folder wait.
+func parked(name string, key actions.FolderKey) bool {
+	return strings.HasSuffix(name, actions.ParkedName("", key))
 }
 
 // recogniseReturned finds the folders that an earlier pull has missed, by their UIDVALIDITY. Once one was taken for
@@ -211,6 +227,7 @@ func (l *look) likeness(f rmfstore.ServerFolder, b *box, unpaired int) identity.
 		Folder: f.Key, Mailbox: b.Name, Known: f.Known, Doomed: l.Busy.Deleted[f.Key],
 		SameName:     b.Name == l.paths[f.Key],
 		Inside:       b.parent != nil && b.parent.Name == l.paths[f.Key] && !b.parent.NoSelect,
+		OtherUse:     b.SpecialUse != "" && b.SpecialUse != f.SpecialUse,
 		SameValidity: f.UIDValidity == b.Status.UIDValidity && !otherID,
 		Rewound:      rewound(f, b.Status),
 		Unique:       len(l.sharers[f.UIDValidity]) == 1 && len(l.sharing[f.UIDValidity]) == 1,

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"rmf/actions"
 	"rmf/internal/upstream"
 	"rmf/reconciler/internal/identity"
 	"rmf/rmfstore"
@@ -44,6 +45,10 @@ func (l *look) findLeftOut(ctx context.Context) error {
 			arrivals = append(arrivals, l.arrivalsIn(boxes[i], answer.Rows[0])...)
 		}
 	}
+	arrivals, err = l.unclaimed(arrivals)
+	if err != nil {
+		return err
+	}
 	if err := l.match(ctx, missing, arrivals); err != nil {
 		return err
 	}
@@ -55,6 +60,21 @@ func (l *look) findLeftOut(ctx context.Context) error {
 	return nil
 }
 
+// unclaimed returns the arrivals in left-out folders that no earlier pull has taken for a message of ours.
+func (l *look) unclaimed(arrivals []*identity.Arrival) ([]*identity.Arrival, error) {
+	type place struct {
+		folder actions.FolderKey
+		uid    uint32
+		date   int64
+	}
+	filed, err := l.Store.FoundLeftOut()
+	claimed := map[place]bool{}
+	for _, a := range filed {
+		claimed[place{a.FiledIn, uint32(a.UID), a.Date.Unix()}] = true
+	}
+	return slices.DeleteFunc(arrivals, func(r *identity.Arrival) bool { return claimed[place{r.Folder, r.UID, r.Date}] }), err
+}
+
 // leaveAlone records that a message lies in a left-out folder, where rmf changes nothing.
 func (l *look) leaveAlone(tx *rmfstore.Tx, s *sought) {
 	key := s.known.Key
@@ -64,6 +84,9 @@ func (l *look) leaveAlone(tx *rmfstore.Tx, s *sought) {
 	}
 	absence := l.absenceOf(s)
 	absence.Concluded, absence.FiledIn = true, s.leftOutIn.key
+	if s.Found != nil {
+		absence.UID = rmfstore.ServerUID(s.Found.UID)
+	}
 	tx.PutAbsences([]rmfstore.Absence{absence})
 }
 

@@ -135,11 +135,14 @@ func (l *look) open(ctx context.Context, paths []string, listed []upstream.Mailb
 		if err := throttled(answer.Err); err != nil {
 			return nil, err
 		}
-		if answer.Err == nil && answer.Status.UIDValidity == f.UIDValidity {
-			rows = append(rows, upstream.Mailbox{
-				Name: queries[i].Mailbox, Subscribed: f.Subscribed, SpecialUse: f.SpecialUse, Status: answer.Status, ID: f.ServerID,
-			})
+		if answer.Err != nil {
+			continue
 		}
+		row := upstream.Mailbox{Name: queries[i].Mailbox, Subscribed: f.Subscribed, SpecialUse: f.SpecialUse, Status: answer.Status}
+		if answer.Status.UIDValidity == f.UIDValidity {
+			row.ID = f.ServerID
+		}
+		rows = append(rows, row)
 	}
 	return rows, nil
 }

@@ -96,7 +96,7 @@ func (l *look) seek(m rmfstore.ServerMessage) *sought {
 	s.Cached = m.Cached == rmfstore.Whole
 	s.Content = int64(m.Content)
 	s.Expunging = l.Busy.Expunged[m.Key]
-	s.ExpungeSent = l.Busy.Spent[m.Key]
+	s.ExpungeSent = l.Busy.Spent[m.Key] && !l.Busy.Copied[m.Key] // While a copy is pending, what was sent is a move.
 	l.sought = append(l.sought, s)
 	return s
 }
@@ -134,6 +134,7 @@ func (l *look) seekPromised() (err error) {
 		s.Promise = &identity.Promise{
 			Folder: p.Folder, Path: l.paths[p.Folder], UIDValidity: l.tree.Folders[p.Folder].UIDValidity,
 			MinUID: uint32(p.MinUID), Hint: uint32(p.Hint), Upload: p.Upload, Answered: likely || sending,
+			Refused: p.Answered && !p.Accepted, Idle: p.Accepted && !p.Upload && !named,
 			MayHaveLeft: likely && named && l.gaveOutUID(p) || likely && l.mayHaveSwapped(p) || l.targetChanged(p) || l.lacksUIDs(p),
 		}
 	}
@@ -238,6 +239,7 @@ func (l *look) arrivalsIn(b *box, rows []upstream.Message) []*identity.Arrival {
 	mailbox := &identity.Mailbox{Name: b.Name, Reordered: b.scan != nil && b.scan.reordered(), Returned: b.returned}
 	// Courier makes Trash when it first needs it.
 	mailbox.Trash = l.Roles[b.key] == actions.Trash || b.key == 0 && b.leaf == "Trash"
+	mailbox.OwnValidity = len(l.sharing[b.Status.UIDValidity]) == 1
 	if f.UIDValidity == b.Status.UIDValidity {
 		mailbox.Cursor = uint32(f.UIDNext)
 	}

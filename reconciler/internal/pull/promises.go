@@ -205,6 +205,9 @@ func finishPromise(tx *rmfstore.Tx, p rmfstore.Promise, made, original rmfstore.
 	}
 	add := original.Flags.Without(before).Without(made.Flags).Without(actions.Deleted)
 	remove := before.Without(original.Flags).Without(before.Without(made.Flags))
+	if remove.Has(actions.Deleted) && tx.OwesMark(original.Key) {
+		remove = remove.Without(actions.Deleted)
+	}
 	if add != "" || remove != "" { // Someone has changed the original since it was copied.
 		tx.Imply(actions.Action{Kind: actions.ChangeFlags, Message: made.Key, Add: add, Remove: remove})
 	}

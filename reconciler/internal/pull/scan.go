@@ -199,7 +199,9 @@ func (l *look) checkResized(ctx context.Context, b *box) error {
 	if err != nil {
 		return err
 	}
-	sound := answers[0].Err == nil && len(headers) == len(resized) // Messages with one header may have swapped places.
+	// Messages with one header may have swapped places, and a header is too little to expunge by.
+	doomed := slices.ContainsFunc(resized, func(m rmfstore.ServerMessage) bool { return l.Busy.Expunged[m.Key] })
+	sound := answers[0].Err == nil && len(headers) == len(resized) && !doomed
 	if sound {
 		sound, err = l.spotCheck(b, slices.DeleteFunc(answers[0].Rows[0], func(row upstream.Message) bool { return row.Digest == upstream.Digest{} }))
 	}
