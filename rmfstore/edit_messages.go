@@ -71,11 +71,11 @@ func (s *Store) Move(folder actions.FolderKey, uids []UID, target actions.Folder
 // Copy copies messages to a folder.
 func (s *Store) Copy(folder actions.FolderKey, uids []UID, target actions.FolderKey) (copied []Transfer, err error) {
 	err = s.Update(func(tx *Tx) error {
-		to, err := tx.receptive(target)
-		if err != nil {
+		if _, err := tx.receptive(target); err != nil {
 			return err
-		} else if folder == ReviewFolder {
-			return tx.copyNotices(to)
+		}
+		if folder == ReviewFolder {
+			return tx.copyNotices(target)
 		}
 		for _, original := range tx.byUID(folder, uids) {
 			m := tx.copy(original, target)

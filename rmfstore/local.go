@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -101,10 +102,11 @@ func (tx *Tx) actOnNotice(m *messageRow, a actions.Action) {
 }
 
 // copyNotices answers a request to copy notices. A client without MOVE deletes by copying to Trash first,
-// so that seems to succeed; but a notice never leaves this device.
-func (snap *snapshot) copyNotices(target Folder) error {
-	name := strings.ToLower(snap.tree.Folders[target.Key].Name)
-	if target.SpecialUse == string(actions.Trash) || strings.Contains(name, "trash") || strings.HasPrefix(name, "deleted") {
+// so that seems to succeed; but a notice never leaves this device. A client's Trash need not be the account's.
+func (tx *Tx) copyNotices(target actions.FolderKey) error {
+	name := strings.ToLower(tx.tree.Folders[target].Name)
+	namedSo := strings.Contains(name, "trash") || strings.HasPrefix(name, "deleted") || slices.Contains(usualNames[actions.Trash], name)
+	if namedSo || slices.Contains(tx.store.foldersFor(&tx.snapshot, actions.Trash), target) {
 		return nil
 	}
 	return fmt.Errorf("%w: a review notice stays on this device; copy its attachment instead", ErrNotAllowed)

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"rmf/actions"
 	"rmf/cmd/rmf/internal/review"
 	"rmf/fixtures/dovecot"
 	"rmf/reconciler"
@@ -97,6 +98,19 @@ func TestRemovingANoticeDismissesItsItem(t *testing.T) {
 			r.holds(r.here, "A | B | INBOX: b")
 		})
 	}
+}
+
+func TestANoticeIsDeletedThroughATrashOfAnyName(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, newServer(t), reconciler.Options{}, "CREATE Papierkorb")
+	r.Store.Outbox().SetRoles(map[actions.Role]string{actions.Trash: "B"})
+	r.conflict(flagA, "expunge 1")
+	check(t, r.PostNotices())
+	r.play(r.here, openNotices+`UID COPY 1 Papierkorb; UID COPY 1 B; STORE 1 +FLAGS (\Deleted); CLOSE`)
+	if items := r.items(); len(items) > 0 {
+		t.Errorf("items = %+v", items)
+	}
+	r.holds(r.here, "A | B | INBOX: b | Papierkorb")
 }
 
 func TestTheReviewFolderTakesNothingAndGivesNothing(t *testing.T) {
