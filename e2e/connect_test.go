@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -45,6 +46,37 @@ func TestClientsReadMailWithThePrintedSettings(t *testing.T) {
 		alpine.answer("Preserve password", "n")
 		alpine.await("unmistakable")
 	})
+}
+
+func TestMuttSendsWithThePrintedSettingsFromAnyDataFolder(t *testing.T) {
+	t.Parallel()
+	need(t, "mutt", "mutt")
+	w := newDirectWorld(t)
+	for _, name := range []string{`"$x"`, "my mail"} {
+		moved := filepath.Join(filepath.Dir(w.dir), name)
+		check(t, os.Rename(w.dir, moved))
+		w.dir = moved
+		muttrc := filepath.Join(t.TempDir(), "muttrc")
+		writeFile(t, muttrc, w.ok("connect", "mutt")+unattendedMutt+"set copy = no\n")
+		mutt := exec.Command("mutt", "-n", "-F", muttrc, "-s", name, "you@example.org")
+		mutt.Env = append(w.withRMF(), "RMF_DIR=")
+		if out, err := mutt.CombinedOutput(); err != nil {
+			t.Fatalf("%v\n%s", err, out)
+		}
+		contains(t, w.ok("outbox"), name)
+	}
+}
+
+func TestThePrintedSettingsNameTheServersOwnFolders(t *testing.T) {
+	t.Parallel()
+	w := newServer(t, dovecot.Options{})
+	for _, folder := range []string{"Papierkorb", "Gesendet", "Drafts"} {
+		fill(t, w.remote, folder)
+	}
+	w.add(account)
+	w.appendConfig("[folders]\ndrafts = 'Unfinished'")
+	w.ok("sync")
+	contains(t, w.ok("connect", "mutt"), `trash = "+Papierkorb"`, `record = "+Gesendet"`, `postponed = "+Unfinished"`)
 }
 
 // No systemd runs here, so a script takes the place of systemctl. The unit is checked by systemd's own parser.

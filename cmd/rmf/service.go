@@ -44,8 +44,8 @@ func (a *app) service() *cobra.Command {
 // daemonCommand says how to run the daemon on the folders that this command uses.
 func (a *app) daemonCommand() (service.Daemon, error) {
 	d := service.Daemon{Args: []string{"serve"}, LogFile: filepath.Join(a.opts.Paths.Data, "serve.log")}
-	if cmp.Or(a.dir, os.Getenv("RMF_DIR")) != "" {
-		d.Args = append(d.Args, "--dir", a.opts.Paths.Data)
+	if dir := a.opts.Paths.Dir; dir != "" {
+		d.Args = append(d.Args, "--dir", dir)
 	}
 	var err error
 	d.Program, err = service.Program()

@@ -23,6 +23,8 @@ type Settings struct {
 	// Generated says that clients use a password that rmf made, not the account's own.
 	Generated bool
 	Folders   config.Roles
+	// Dir is the --dir that rmf runs with, if any.
+	Dir string
 }
 
 // Listener is where rmf takes a client's connection.
@@ -110,7 +112,7 @@ func mutt(s Settings) []string {
 		lines = append(lines, "set from = "+muttText(s.Address))
 	}
 	if !s.SMTP.IsZero() {
-		lines = append(lines, "set sendmail = "+muttText("rmf sendmail --account "+s.Account))
+		lines = append(lines, muttSendmail(s)...)
 	}
 	if s.IMAP.StartTLS {
 		return lines
@@ -120,6 +122,17 @@ func mutt(s Settings) []string {
 		"# The connection to rmf stays on this machine. Every other one still needs TLS.",
 		`account-hook . "set ssl_force_tls = yes"`,
 		`account-hook "^imap://[^/]*@`+pattern+`/" "set ssl_force_tls = no"`)
+}
+
+func muttSendmail(s Settings) []string {
+	command := "rmf sendmail --account " + s.Account
+	switch {
+	case strings.Contains(s.Dir, " "): // mutt splits the command at every space, whatever the quotes.
+		return []string{"setenv RMF_DIR " + muttText(s.Dir), "set sendmail = " + muttText(command)}
+	case s.Dir != "":
+		command += " --dir " + s.Dir
+	}
+	return []string{"set sendmail = " + muttText(command)}
 }
 
 func aerc(s Settings) []string {

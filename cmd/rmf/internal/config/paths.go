@@ -16,6 +16,8 @@ import (
 type Paths struct {
 	File string
 	Data string
+	// Dir is what another command must be given as --dir to find them. It is empty for the usual folders.
+	Dir string
 }
 
 // Locate returns the paths under dir, or else under $RMF_DIR, or else in the XDG folders. On Windows
@@ -26,7 +28,7 @@ func Locate(dir string) (Paths, error) {
 		return Paths{File: filepath.Join(xdg.ConfigHome, "rmf", "config.toml"), Data: filepath.Join(xdg.DataHome, "rmf")}, nil
 	}
 	dir, err := Absolute(dir, "")
-	return Paths{File: filepath.Join(dir, "config.toml"), Data: dir}, err
+	return Paths{File: filepath.Join(dir, "config.toml"), Data: dir, Dir: dir}, err
 }
 
 // Account returns the folder that holds all of one account's data.

@@ -1,13 +1,18 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"time"
 
+	"rmf/actions"
 	"rmf/cmd/rmf/internal/clients"
+	"rmf/cmd/rmf/internal/config"
+	"rmf/internal/termtext"
 	"rmf/reconciler"
 	"rmf/rmfstore"
 )
@@ -79,12 +84,37 @@ func (a *Account) ClientSettings() clients.Settings {
 		imap, smtp = info.Listen, info.SMTPListen
 	}
 	s := clients.Settings{
-		Account: a.Name, Address: settings.MailAddress(), IMAP: clients.ListenerAt(imap), Generated: settings.OAuth != nil, Folders: settings.Roles,
+		Account: a.Name, Address: settings.MailAddress(), IMAP: clients.ListenerAt(imap), Generated: settings.OAuth != nil,
+		Folders: a.specialFolders(), Dir: a.host.opts.Paths.Dir,
 	}
 	if !settings.SMTP.IsZero() {
 		s.SMTP = clients.ListenerAt(smtp)
 	}
 	return s
+}
+
+// specialFolders names Trash, Drafts and Sent as the settings do, or else as the server was last seen to.
+func (a *Account) specialFolders() config.Roles {
+	named := a.Settings().Roles
+	if _, err := os.Stat(a.host.opts.Paths.Store(a.Name)); err != nil {
+		return named
+	}
+	store, err := a.Store()
+	if err != nil {
+		return named
+	}
+	roles := store.Roles(nil)
+	paths := map[actions.Role]string{}
+	for _, f := range store.Folders() {
+		printable := termtext.Line(f.Path) == f.Path // It goes into a line of a client's settings.
+		if f.Selectable && printable && paths[roles[f.Key]] == "" {
+			paths[roles[f.Key]] = f.Path
+		}
+	}
+	named.Trash = cmp.Or(named.Trash, paths[actions.Trash])
+	named.Drafts = cmp.Or(named.Drafts, paths[actions.Drafts])
+	named.Sent = cmp.Or(named.Sent, paths[actions.Sent])
+	return named
 }
 
 // ChoosePorts gives each listener whose port another program has the next free one, in the configuration file.
