@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"rmf/actions"
+	"rmf/rmfstore/internal/remedy"
 )
 
 // Intent is the net effect of a review item's entries on one message or folder. It expects what the first
@@ -39,9 +40,10 @@ func (s *Store) Case(id ItemID) (Case, error) {
 		r.Offers = sendOffers(r.Send)
 		return r.Case, err
 	}
-	for _, remedy := range []Remedy{Retry, Restore, Merge, Theirs, OtherFolder} {
-		if steps := r.plan(remedy); len(steps) > 0 && r.Closed.IsZero() {
-			r.Offers = append(r.Offers, Offer{remedy, r.misses(steps)})
+	item := r.item()
+	for _, name := range remedy.Names {
+		if steps := item.Plan(name); len(steps) > 0 && r.Closed.IsZero() {
+			r.Offers = append(r.Offers, Offer{Remedy(name), item.Misses(steps)})
 		}
 	}
 	return r.Case, nil
@@ -53,7 +55,7 @@ func (s *Store) readCase(id ItemID) (*remedier, error) {
 		return nil, err
 	}
 	r := &remedier{Case: Case{Item: item, Intents: netIntents(records), Entries: len(records)},
-		view: s.current.Load(), lies: map[actions.MessageKey]actions.FolderKey{}, deletes: map[actions.FolderKey]bool{}}
+		view: s.current.Load(), lies: map[actions.MessageKey]actions.FolderKey{}, holdings: map[actions.FolderKey]map[ContentKey]actions.MessageKey{}}
 	var keys []actions.MessageKey
 	for i := range r.Intents {
 		keys = append(keys, r.Intents[i].subject())
@@ -65,16 +67,26 @@ func (s *Store) readCase(id ItemID) (*remedier, error) {
 	for i := range r.Intents {
 		in := &r.Intents[i]
 		in.Present = r.lies[in.subject()] != 0 || in.Message == 0 && r.view.tree.shown[in.Folder]
-		if in.Kind == actions.DeleteFolder {
-			r.deletes[in.Folder] = true
-		}
-		r.adds = r.adds || in.Kind == actions.Copy || in.Kind == actions.Append
 	}
 	if i := slices.IndexFunc(r.Intents, func(in Intent) bool { return in.Kind == item.Kind && !in.Implied }); i > 0 {
 		lead := r.Intents[i]
 		r.Intents = slices.Insert(slices.Delete(r.Intents, i, i+1), 0, lead)
 	}
 	return r, err
+}
+
+// item returns what the remedies are planned from.
+func (r *remedier) item() *remedy.Item {
+	item := &remedy.Item{Outcome: r.Outcome, Cause: r.Cause, Intents: make([]remedy.Intent, len(r.Intents)), Tree: r.view.tree.State}
+	for i := range r.Intents {
+		in := &r.Intents[i]
+		item.Intents[i] = remedy.Intent{Action: in.Action, Present: in.Present, Lies: r.lies[in.subject()], Cached: in.Content.Level == Whole}
+	}
+	item.Holder = func(parent actions.FolderKey, name string) (actions.FolderKey, bool) {
+		key := r.view.find(r.pathAt(parent, name))
+		return key, r.view.tree.shown[key]
+	}
+	return item
 }
 
 // subject returns the message that the intent acts on, or 0.

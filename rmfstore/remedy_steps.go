@@ -1,6 +1,63 @@
 package rmfstore
 
-import "rmf/actions"
+import (
+	"fmt"
+
+	"rmf/actions"
+	"rmf/internal/folderpath"
+	"rmf/rmfstore/internal/remedy"
+)
+
+// remedier logs the steps of one item's remedy.
+type remedier struct {
+	Case
+	view *snapshot
+	// lies gives the folder of each of the item's messages that is present, before any step.
+	lies map[actions.MessageKey]actions.FolderKey
+
+	// tx is nil until there are steps to take. path is the one that the person has chosen.
+	tx   *Tx
+	path string
+	// holdings caches, by folder, the other messages that have the content of an intent.
+	holdings map[actions.FolderKey]map[ContentKey]actions.MessageKey
+}
+
+func (r *remedier) take(step remedy.Step) (err error) {
+	in := &r.Intents[step.Intent]
+	in.Add = in.Add.With(step.Add)
+	path := r.path
+	if !step.To.Chosen {
+		path = r.pathAt(step.To.Folder, step.To.Name)
+	}
+	switch step.Verb {
+	case remedy.ChangeFlags:
+		r.reflag(r.message(in.subject()), in)
+	case remedy.PutMessage:
+		return r.putAt(in, path)
+	case remedy.MoveOn:
+		return r.relocate(in, path)
+	case remedy.KeepOne:
+		if twin := r.holding(step.To.Folder, in); twin != 0 {
+			return r.expunge(in, twin)
+		}
+		return r.relocate(in, path)
+	case remedy.ExpungeMessage:
+		return r.expunge(in, step.Replacement)
+	case remedy.CreateFolder:
+		_, err = r.tx.ensurePath(path)
+	case remedy.ChangeSubscription:
+		r.tx.actOnFolder(actions.Action{Kind: in.Kind, Folder: in.Folder}, "")
+	case remedy.RenameFolder:
+		return r.tx.renameFolder(in.Folder, path)
+	case remedy.MergeFolder:
+		r.tx.mergeFolder(in.Folder, r.tx.find(path))
+	case remedy.DeleteFolder:
+		return r.deleteUnlessChanged(in.Folder)
+	case remedy.DeleteWithNewMail:
+		return r.tx.deleteFolder(in.Folder)
+	}
+	return err
+}
 
 // tree returns the tentative tree, with the effect of the steps taken so far.
 func (r *remedier) tree() *tree {
@@ -10,61 +67,35 @@ func (r *remedier) tree() *tree {
 	return r.view.tree
 }
 
-// pathOf returns a folder's path. One that does not exist has the path that it was last given.
-func (r *remedier) pathOf(key actions.FolderKey) string {
-	t, rest := r.tree(), ""
-	for range len(t.Folders) { // The last places of deleted folders can form a cycle.
-		if key == 0 {
-			break
-		}
-		if lead := &r.Intents[0]; lead.Kind == actions.CreateFolder && lead.Folder == key && r.path != "" && r.Outcome == actions.Dropped {
-			return r.join(r.path, rest)
-		}
-		f := t.Folders[key]
-		if f.Exists {
-			return r.join(t.paths[key], rest)
-		}
-		if r.Intents[0].Message == 0 {
-			for i := range r.Intents {
-				if in := &r.Intents[i]; in.Kind == actions.CreateFolder && in.Folder == key {
-					f.Parent, f.Name = in.Parent, in.Name
-					break
-				}
+// pathAt returns the path of a name within a folder, or that folder's own.
+func (r *remedier) pathAt(folder actions.FolderKey, name string) string {
+	paths := folderpath.Tree[actions.FolderKey]{Delimiter: r.view.server.Delimiter, Place: r.placeOf}
+	if name == "" {
+		return paths.Path(folder)
+	}
+	return paths.Join(folder, name)
+}
+
+// placeOf is tree.placeOf, but for the folders that the item was to create.
+func (r *remedier) placeOf(key actions.FolderKey) (parent actions.FolderKey, name string) {
+	lead := &r.Intents[0]
+	if lead.Kind == actions.CreateFolder && lead.Folder == key && r.path != "" && r.Outcome == actions.Dropped {
+		return 0, r.path
+	}
+	if lead.Message == 0 && !r.tree().Folders[key].Exists {
+		for i := range r.Intents {
+			if in := &r.Intents[i]; in.Kind == actions.CreateFolder && in.Folder == key {
+				return in.Parent, in.Name
 			}
 		}
-		key, rest = f.Parent, r.join(f.Name, rest)
 	}
-	return rest
-}
-
-func (r *remedier) pathAt(parent actions.FolderKey, name string) string {
-	return r.join(r.pathOf(parent), name)
-}
-
-func (r *remedier) join(above, below string) string {
-	if above == "" || below == "" {
-		return above + below
-	}
-	return above + r.view.server.Delimiter + below
-}
-
-func (r *remedier) ensure(key actions.FolderKey) (actions.FolderKey, error) {
-	return r.tx.ensurePath(r.pathOf(key))
+	return r.tree().placeOf(key)
 }
 
 // message reads a message afresh, since an earlier step may have moved it.
 func (r *remedier) message(key actions.MessageKey) *messageRow {
 	m, _ := r.tx.message(key)
 	return &m
-}
-
-// putIn carries out an intent on a message, in or into a folder. With 0 it only changes flags.
-func (r *remedier) putIn(in *Intent, folder actions.FolderKey) error {
-	if folder == 0 {
-		r.reflag(r.message(in.subject()), in)
-		return nil
-	}
-	return r.putAt(in, r.pathOf(folder))
 }
 
 func (r *remedier) putAt(in *Intent, path string) error {
@@ -149,4 +180,13 @@ func (r *remedier) expunge(in *Intent, replacement actions.MessageKey) error {
 		r.tx.act(m, actions.Action{Kind: actions.Expunge, Source: replacement})
 	}
 	return err
+}
+
+func (r *remedier) deleteUnlessChanged(folder actions.FolderKey) error {
+	for _, m := range r.tx.messages(`folder = ?`, folder) {
+		if r.lies[m.Key] == 0 {
+			return fmt.Errorf("%w: the folder %q has received mail since; look at it in your mail client", ErrNotAllowed, r.tx.tree.paths[folder])
+		}
+	}
+	return r.tx.deleteFolder(folder)
 }

@@ -141,22 +141,6 @@ func (tx *Tx) move(m *messageRow, target actions.FolderKey) error {
 	return err
 }
 
-// lastPath returns a folder's path. One that is gone has its last name, below whatever its parent is called now.
-func (snap *snapshot) lastPath(key actions.FolderKey) string {
-	f, known := snap.tree.Folders[key]
-	if f.Exists || !known {
-		return snap.tree.paths[key]
-	}
-	return snap.pathBelow(f.Parent, f.Name)
-}
-
-func (snap *snapshot) pathBelow(parent actions.FolderKey, name string) string {
-	if above := snap.lastPath(parent); above != "" {
-		return above + snap.server.Delimiter + name
-	}
-	return name
-}
-
 // folderNow returns a folder, or the one that has taken its place, or 0.
 func (r *restorer) folderNow(key actions.FolderKey) actions.FolderKey {
 	switch {

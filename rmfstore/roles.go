@@ -56,14 +56,3 @@ func (snap *snapshot) roles(settings map[actions.Role]string) map[actions.Folder
 	}
 	return found
 }
-
-// serverPath returns a folder's path in the committed view, or its last one.
-func (snap *snapshot) serverPath(key actions.FolderKey) string {
-	r := snap.records[key]
-	path := r.Name
-	for n := 0; r.Parent != 0 && n < len(snap.records); n++ { // The last places of deleted folders can form a cycle.
-		r = snap.records[r.Parent]
-		path = r.Name + snap.server.Delimiter + path
-	}
-	return path
-}

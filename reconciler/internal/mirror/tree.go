@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"rmf/actions"
+	"rmf/internal/folderpath"
 	"rmf/internal/upstream"
 	"rmf/rmfstore"
 )
@@ -24,18 +25,16 @@ func (t Tree) Keys() []actions.FolderKey {
 }
 
 // Path returns a folder's name on the server, or its last one.
-func (t Tree) Path(key actions.FolderKey) string {
-	f := t.Folders[key]
-	return t.Join(f.Parent, f.Name)
-}
+func (t Tree) Path(key actions.FolderKey) string { return t.paths().Path(key) }
 
 // Join returns the path of a name within a parent.
-func (t Tree) Join(parent actions.FolderKey, name string) string {
-	for n := 0; parent != 0 && n < len(t.Folders); n++ { // The last places of deleted folders can form a cycle.
-		f := t.Folders[parent]
-		parent, name = f.Parent, f.Name+t.Delimiter+name
+func (t Tree) Join(parent actions.FolderKey, name string) string { return t.paths().Join(parent, name) }
+
+func (t Tree) paths() folderpath.Tree[actions.FolderKey] {
+	place := func(key actions.FolderKey) (actions.FolderKey, string) {
+		return t.Folders[key].Parent, t.Folders[key].Name
 	}
-	return name
+	return folderpath.Tree[actions.FolderKey]{Delimiter: t.Delimiter, Place: place}
 }
 
 // Holder returns the folder that has a name within a parent, or 0.

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"rmf/actions"
+	"rmf/internal/folderpath"
 	"rmf/internal/mime"
 	"rmf/internal/termtext"
 	"rmf/rmfstore"
@@ -117,27 +118,18 @@ func (c Change) sender() string {
 	return c.From
 }
 
-// serverPath returns the path that a folder has on the server, or last had there.
-func (a Account) serverPath(key actions.FolderKey, below string) string {
-	folders := a.Store.ServerFolders()
-	delimiter := a.Store.Server().Delimiter
-	for range len(folders) {
-		f, ok := folders[key]
-		if !ok {
-			break
-		}
-		key = f.Parent
-		below = strings.TrimSuffix(f.Name+delimiter+below, delimiter)
-	}
-	return below
-}
-
 // theirs describes what the other side chose, in the form of Item.Detail.
 func (a Account) theirs(c actions.Conflict) string {
 	if c.Theirs.Flags != "" {
 		return string(c.Theirs.Flags)
 	}
-	return a.serverPath(c.Theirs.Folder, c.Theirs.Name)
+	folders := a.Store.ServerFolders()
+	place := func(key actions.FolderKey) (actions.FolderKey, string) { return folders[key].Parent, folders[key].Name }
+	server := folderpath.Tree[actions.FolderKey]{Delimiter: a.Store.Server().Delimiter, Place: place}
+	if c.Theirs.Name == "" {
+		return server.Path(c.Theirs.Folder)
+	}
+	return server.Join(c.Theirs.Folder, c.Theirs.Name)
 }
 
 // maxText is how many characters of someone else's text are repeated.
