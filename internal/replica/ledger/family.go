@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"rmf/actions"
 )
@@ -76,11 +77,12 @@ type Family struct {
 	Fresh bool `json:"fresh"`
 }
 
-var deviceName = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN._-]{0,63}$`)
+// deviceName sets no limit on the length: compiling one would slow the start of every command.
+var deviceName = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN._-]*$`)
 
 // CheckName refuses a name that cannot be a device's.
 func CheckName(name string) error {
-	if !deviceName.MatchString(name) {
+	if !deviceName.MatchString(name) || utf8.RuneCountInString(name) > 64 {
 		return fmt.Errorf("%q cannot name a device; use up to 64 letters, digits and . _ -, and start with a letter or digit", name)
 	}
 	return nil

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"rmf/actions"
 	"rmf/internal/upstream"
@@ -137,11 +138,12 @@ func (a Account) MailAddress() string {
 // ErrNoAccounts tells a new user how to begin.
 var ErrNoAccounts = errors.New("there are no accounts; begin with `rmf setup`, or `rmf add you@example.org`")
 
-var accountName = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN._@+-]{0,63}$`)
+// accountName sets no limit on the length: compiling one would slow the start of every command.
+var accountName = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN._@+-]*$`)
 
 // CheckName refuses a name that could not serve as a folder's name and an IMAP user name.
 func CheckName(name string) error {
-	if !accountName.MatchString(name) {
+	if !accountName.MatchString(name) || utf8.RuneCountInString(name) > 64 {
 		return fmt.Errorf("%q cannot name an account; use up to 64 letters, digits and . _ @ + -, and start with a letter or digit", name)
 	}
 	return nil

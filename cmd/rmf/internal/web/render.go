@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync"
 	"time"
 
 	"rmf/cmd/rmf/internal/review"
@@ -28,15 +29,15 @@ func pathOf(kind, id string) string {
 	return kind + "/" + url.PathEscape(account) + "/" + local
 }
 
-// templates holds each page, joined to the layout.
-var templates = func() map[string]*template.Template {
+// templates returns each page, joined to the layout. They are parsed on demand, as most commands need none.
+var templates = sync.OnceValue(func() map[string]*template.Template {
 	all := map[string]*template.Template{}
 	for _, name := range []string{"review", "item", "outbox", "activity", "undo", "deleted", "preferences", "clients", "missing"} {
 		all[name] = template.Must(template.New(name).Funcs(functions).ParseFS(files,
 			"templates/layout.html", "templates/card.html", "templates/"+name+".html"))
 	}
 	return all
-}()
+})
 
 // page is what the layout shows around a page's own Body.
 type page[Body any] struct {
@@ -76,7 +77,7 @@ func render[Body any](s *site, w http.ResponseWriter, r *http.Request, p page[Bo
 	if p.Name == "missing" {
 		status = http.StatusNotFound
 	}
-	send(w, status, templates[p.Name], "layout", p)
+	send(w, status, templates()[p.Name], "layout", p)
 }
 
 func send[Data any](w http.ResponseWriter, status int, t *template.Template, name string, data Data) {

@@ -76,7 +76,7 @@ func (s *site) overview(ctx context.Context) overview {
 }
 
 func (s *site) showStatus(w http.ResponseWriter, r *http.Request) {
-	send(w, http.StatusOK, templates["missing"], "top", page[struct{}]{
+	send(w, http.StatusOK, templates()["missing"], "top", page[struct{}]{
 		Root: s.root + "/", Name: r.URL.Query().Get("page"), Overview: s.overview(r.Context())})
 }
 
