@@ -106,7 +106,7 @@ func (s *Store) viewsAfter(after actions.MessageKey) ([]messageRow, map[actions.
 	for i, m := range rows {
 		keys[i] = m.Key
 	}
-	pending, err := readEffects(&s.reader, jsonList(keys))
+	pending, err := readEffects(&s.reader, keys)
 	return rows, pending, err
 }
 

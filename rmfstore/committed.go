@@ -3,7 +3,6 @@ package rmfstore
 import (
 	"database/sql"
 	"slices"
-	"strings"
 
 	"rmf/actions"
 )
@@ -59,11 +58,11 @@ func (s *Store) ServerMessagesBetween(level Level, after, before actions.Message
 
 // ServerUIDs returns the UIDs of a folder's committed messages, ascending.
 func (s *Store) ServerUIDs(folder actions.FolderKey) ([]ServerUID, error) {
-	var list string
-	err := s.reader.row(`SELECT coalesce(group_concat(server_uid), '') FROM messages WHERE server_folder = ?`, folder).Scan(&list)
+	var list joined
+	err := s.reader.row(`SELECT group_concat(server_uid) FROM messages WHERE server_folder = ?`, folder).Scan(&list)
 	var uids []ServerUID
 	for list != "" {
-		uids = append(uids, ServerUID(nextNumber(&list)))
+		uids = append(uids, ServerUID(list.number()))
 	}
 	slices.Sort(uids)
 	return uids, explain(err)
@@ -125,23 +124,19 @@ func (tx *Tx) AddMessage(m ServerMessage) actions.MessageKey {
 
 // AddMessages commits new messages of which nothing is cached, with one statement for many.
 func (tx *Tx) AddMessages(messages []ServerMessage) {
-	const batch = 50
-	args := make([]any, 0, batch*10)
-	for part := range slices.Chunk(messages, batch) {
-		args = args[:0]
-		for _, m := range part {
-			tx.lastMessage++
-			row := messageRow{ServerMessage: m, folder: m.Folder, uid: tx.nextUID(m.Folder), flags: m.Flags}
-			row.Key = tx.lastMessage
-			tx.announce(&row, false)
-			tx.count(m.Folder, 1)
-			args = append(args, int64(row.Key), int64(m.Folder), int64(row.uid), int64(m.UID), string(m.Flags), m.Date.Unix(), m.Size,
-				digestValue(m.Digest), int64(row.modSeq), m.ServerID)
-		}
-		tx.exec(`INSERT INTO messages (key, folder, server_folder, uid, server_uid, flags, server_flags, date, zone, size, digest, modseq, server_id)
-			SELECT column1, column2, column2, column3, column4, column5, column5, column6, 0, column7, column8, column9, column10
-			FROM (VALUES `+strings.Repeat(`, (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, len(part))[2:]+`)`, args...)
+	rows := tx.newBulk(`INSERT INTO messages (key, folder, server_folder, uid, server_uid, flags, server_flags, date, zone, size, digest, modseq, server_id)
+		SELECT column1, column2, column2, column3, column4, column5, column5, column6, 0, column7, column8, column9, column10
+		FROM (VALUES %s)`, 10)
+	for _, m := range messages {
+		tx.lastMessage++
+		row := messageRow{ServerMessage: m, folder: m.Folder, uid: tx.nextUID(m.Folder), flags: m.Flags}
+		row.Key = tx.lastMessage
+		tx.announce(&row, false)
+		tx.count(m.Folder, 1)
+		rows.add(int64(row.Key), int64(m.Folder), int64(row.uid), int64(m.UID), string(m.Flags), m.Date.Unix(), m.Size,
+			digestValue(m.Digest), int64(row.modSeq), m.ServerID)
 	}
+	rows.flush()
 }
 
 // PutMessage changes a message's committed place, flags and identity. Folder zero means that it is gone.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"database/sql"
+	"encoding/hex"
 	"io"
 	"time"
 
@@ -37,29 +38,33 @@ type Message struct {
 	Content Content
 }
 
+// exactSize is Message.Size, in SQL.
+const exactSize = `coalesce(iif(cached = 2, length, NULL), size)`
+
 // Messages returns one result for each key, in the same order. Its Key is zero if the message is forgotten.
 func (s *Store) Messages(keys []actions.MessageKey) ([]Message, error) {
-	scan := func(rows *sql.Rows, m *Message) error {
-		var date, zone, level int64
-		err := rows.Scan(append([]any{(*int64)(&m.Key), &date, &zone, &m.Size, &level}, m.Content.fields()...)...)
-		m.Date = joinDate(date, zone)
-		m.Content.Level = Level(level)
-		if m.Content.Level == Whole {
-			m.Size = m.Content.at.Length
-		}
-		return err
-	}
-	found, err := collect(&s.reader, scan, `SELECT messages.key, date, zone, size, cached, `+contentColumns+`
+	var places, dates, zones, sizes, levels, contents, inPacks, starts, lengths, sums joined
+	err := s.reader.row(`SELECT group_concat(wanted.key), group_concat(date), group_concat(zone), group_concat(`+exactSize+`),
+		group_concat(cached), group_concat(coalesce(contents.key, 0)), group_concat(coalesce(pack, 0)),
+		group_concat(coalesce(start, 0)), group_concat(coalesce(length, 0)), group_concat(hex(sums), char(10))
 		FROM json_each(?) AS wanted CROSS JOIN messages ON messages.key = wanted.value
-		LEFT JOIN contents ON contents.key = content`, jsonList(keys))
-	if err != nil || len(found) == len(keys) {
-		return found, err
+		LEFT JOIN contents ON contents.key = content`, jsonList(keys)).
+		Scan(&places, &dates, &zones, &sizes, &levels, &contents, &inPacks, &starts, &lengths, &sums)
+	if err != nil {
+		return nil, explain(err)
 	}
 	messages := make([]Message, len(keys))
-	for i, key := range keys {
-		if len(found) > 0 && found[0].Key == key {
-			messages[i] = found[0]
-			found = found[1:]
+	var decoded []byte
+	for places != "" {
+		i := places.number()
+		decoded, err = hex.AppendDecode(decoded[:0], []byte(sums.line()))
+		if err != nil {
+			return nil, err
+		}
+		messages[i] = Message{Key: keys[i], Date: joinDate(dates.number(), zones.number()), Size: sizes.number()}
+		messages[i].Content = Content{
+			Key: ContentKey(contents.number()), Level: Level(levels.number()), sums: packs.Sums(decoded),
+			at: packs.Location{Pack: packs.ID(inPacks.number()), Offset: starts.number(), Length: lengths.number()},
 		}
 	}
 	return messages, nil
@@ -119,23 +124,21 @@ func (s *Store) keep(bodies []*staged, use func(*Tx) error) error {
 	if err != nil {
 		return err
 	}
-	var fresh []*packs.Staged
-	var slots []int64
+	var fresh []*staged
+	var unpacked []*packs.Staged
 	for _, body := range bodies {
 		if _, ok := keys[body.Hash]; !ok {
 			keys[body.Hash] = unsound[body.Hash]
-			fresh = append(fresh, body.Staged)
-			slots = append(slots, slotOf(body.day, body.Hash))
+			fresh = append(fresh, body)
+			unpacked = append(unpacked, body.Staged)
 		}
 	}
-	locations, err := s.packs.Add(fresh)
+	locations, err := s.packs.Add(unpacked)
 	if err != nil {
 		return explain(err)
 	}
 	return s.Update(func(tx *Tx) error {
-		for i, body := range fresh {
-			keys[body.Hash] = tx.putContent(Content{Key: keys[body.Hash], at: locations[i], sums: body.Sums}, slots[i], body.Hash[:])
-		}
+		tx.putContents(fresh, locations, keys)
 		tx.notePacks(locations)
 		for _, body := range bodies {
 			body.content = keys[body.Hash]
@@ -144,17 +147,21 @@ func (s *Store) keep(bodies []*staged, use func(*Tx) error) error {
 	})
 }
 
-// putContent adds content, and returns its key. If it has one already, it takes the place of damaged bytes.
-func (tx *Tx) putContent(c Content, slot int64, hash []byte) ContentKey {
-	if c.Key != 0 {
-		tx.exec(`UPDATE contents SET pack = ?, start = ? WHERE key = ?`, c.at.Pack, c.at.Offset, c.Key)
-		tx.markSound(c)
-		return c.Key
+// putContents adds content, and gives it its place in keys. What has a key already takes the place of damaged bytes.
+func (tx *Tx) putContents(bodies []*staged, locations []packs.Location, keys map[[sha256.Size]byte]ContentKey) {
+	rows := tx.newBulk(`INSERT INTO contents (key, slot, hash, pack, start, length, sums) VALUES %s`, 7)
+	for i, body := range bodies {
+		at := locations[i]
+		if key := keys[body.Hash]; key != 0 {
+			tx.exec(`UPDATE contents SET pack = ?, start = ? WHERE key = ?`, at.Pack, at.Offset, key)
+			tx.markSound(Content{Key: key, at: at, sums: body.Sums})
+			continue
+		}
+		tx.lastContent++
+		keys[body.Hash] = tx.lastContent
+		rows.add(int64(tx.lastContent), slotOf(body.day, body.Hash), body.Hash[:], int64(at.Pack), at.Offset, at.Length, []byte(body.Sums))
 	}
-	tx.lastContent++
-	tx.exec(`INSERT INTO contents (key, slot, hash, pack, start, length, sums) VALUES (?, ?, ?, ?, ?, ?, ?)`,
-		int64(tx.lastContent), slot, hash, int64(c.at.Pack), c.at.Offset, c.at.Length, []byte(c.sums))
-	return tx.lastContent
+	rows.flush()
 }
 
 func discard(bodies []*staged) {

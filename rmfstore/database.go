@@ -38,12 +38,16 @@ func (d *database) row(query string, args ...any) *sql.Row {
 
 // collect reads all rows of a query before returning, so that the connection is free again.
 func collect[T any](d *database, scan func(*sql.Rows, *T) error, query string, args ...any) ([]T, error) {
+	return collectInto(nil, d, scan, query, args...)
+}
+
+// collectInto is collect for those who know how much room the rows need. Growing a long list costs five times its size.
+func collectInto[T any](list []T, d *database, scan func(*sql.Rows, *T) error, query string, args ...any) ([]T, error) {
 	rows, err := d.db.Query(query, args...)
 	if err != nil {
 		return nil, explain(err)
 	}
 	defer rows.Close()
-	var list []T
 	for rows.Next() {
 		var zero T
 		list = append(list, zero)

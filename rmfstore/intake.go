@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"strings"
 
 	"rmf/actions"
 )
@@ -50,16 +49,12 @@ func (in *Intake) commit(condition string) error {
 		return nil
 	}
 	return in.store.keep(bodies, func(tx *Tx) error {
-		const batch = 50
-		args := make([]any, 0, 4*batch)
+		rows := tx.newBulk(`UPDATE messages SET content = column2, cached = column3, digest = coalesce(digest, column4)
+			FROM (VALUES %s) WHERE key = column1 AND `+condition, 4)
 		for i, body := range bodies {
-			args = append(args, int64(keys[i]), int64(body.content), int64(body.level), body.digest[:])
-			if len(args) == cap(args) || i == len(bodies)-1 {
-				tx.exec(`UPDATE messages SET content = column2, cached = column3, digest = coalesce(digest, column4)
-					FROM (VALUES `+strings.Repeat(`, (?, ?, ?, ?)`, len(args)/4)[2:]+`) WHERE key = column1 AND `+condition, args...)
-				args = args[:0]
-			}
+			rows.add(int64(keys[i]), int64(body.content), int64(body.level), body.digest[:])
 		}
+		rows.flush()
 		// A copy that is not on the server yet shares its original's content.
 		tx.exec(`UPDATE messages SET (content, cached, digest) = (copies.content, copies.cached, copies.digest)
 			FROM (SELECT message, o.content, o.cached, o.digest FROM log INDEXED BY log_copies CROSS JOIN messages AS o ON o.key = source

@@ -176,12 +176,12 @@ func (tx *Tx) refreshMessages() {
 	tx.stale = nil
 	tx.refreshed = append(tx.refreshed, stale...)
 	for keys := range slices.Chunk(stale, 2000) {
-		list := jsonList(keys)
-		rows := map[actions.MessageKey]messageRow{}
-		for _, m := range tx.messages(`key`+inList, list) {
-			rows[m.Key] = m
+		found := tx.messages(`key`+inList, jsonList(keys))
+		rows := make(map[actions.MessageKey]*messageRow, len(found))
+		for i := range found {
+			rows[found[i].Key] = &found[i]
 		}
-		pending, err := readEffects(tx.db, list)
+		pending, err := readEffects(tx.db, keys)
 		tx.fail(err)
 		for _, key := range keys {
 			m, ok := rows[key]
@@ -190,23 +190,23 @@ func (tx *Tx) refreshMessages() {
 			}
 			delete(rows, key)
 			if m.Folder == 0 && len(pending[key]) == 0 {
-				tx.departSettled(&m)
-				tx.withdraw(&m)
+				tx.departSettled(m)
+				tx.withdraw(m)
 				tx.exec(`DELETE FROM messages WHERE key = ?`, int64(key))
 			} else {
-				tx.show(&m, m.tentative(pending[key]))
+				tx.show(m, m.tentative(pending[key]))
 			}
 		}
 	}
 }
 
-// readEffects returns the pending actions of the messages in a jsonList, with only the fields that have an effect.
-func readEffects(db *database, keys string) (map[actions.MessageKey][]actions.Action, error) {
+// readEffects returns the pending actions of some messages, with only the fields that have an effect.
+func readEffects(db *database, keys []actions.MessageKey) (map[actions.MessageKey][]actions.Action, error) {
 	scan := func(rows *sql.Rows, a *actions.Action) error {
 		return rows.Scan((*int64)(&a.Message), (*string)(&a.Kind), (*int64)(&a.Folder), (*string)(&a.Add), (*string)(&a.Remove))
 	}
-	list, err := collect(db, scan, `SELECT message, kind, folder, add_flags, remove_flags FROM log
-		WHERE outcome = 'pending' AND message`+inList+`ORDER BY message, clock, seq`, keys)
+	list, err := collectInto(make([]actions.Action, 0, len(keys)), db, scan, `SELECT message, kind, folder, add_flags, remove_flags FROM log
+		WHERE outcome = 'pending' AND message`+inList+`ORDER BY message, clock, seq`, jsonList(keys))
 	pending := map[actions.MessageKey][]actions.Action{}
 	for start, end := 0, 0; start < len(list); start = end {
 		for end < len(list) && list[end].Message == list[start].Message {

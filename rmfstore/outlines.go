@@ -80,10 +80,9 @@ func (s *Store) outlinePage(number actions.MessageKey) (*outlinePage, error) {
 	}
 	first := number * outlinesPerPage
 	last := first + outlinesPerPage - 1
-	var keys, contents, levels, dates, sizes, slots string // joined, as in Entries
-	err := s.reader.row(`SELECT coalesce(group_concat(messages.key), ''), coalesce(group_concat(content), ''),
-		coalesce(group_concat(cached), ''), coalesce(group_concat(date), ''),
-		coalesce(group_concat(coalesce(iif(cached = 2, length, NULL), size)), ''), coalesce(group_concat(coalesce(slot, 0)), '')
+	var keys, contents, levels, dates, sizes, slots joined
+	err := s.reader.row(`SELECT group_concat(messages.key), group_concat(content), group_concat(cached), group_concat(date),
+		group_concat(`+exactSize+`), group_concat(coalesce(slot, 0))
 		FROM messages LEFT JOIN contents ON contents.key = content WHERE messages.key BETWEEN ? AND ?`, int64(first), int64(last)).
 		Scan(&keys, &contents, &levels, &dates, &sizes, &slots)
 	if err != nil {
@@ -93,10 +92,10 @@ func (s *Store) outlinePage(number actions.MessageKey) (*outlinePage, error) {
 	final := last <= snap.lastMessage
 	for keys != "" {
 		o := outline{
-			content: ContentKey(nextNumber(&contents)), level: uint8(nextNumber(&levels)),
-			date: nextNumber(&dates), size: nextNumber(&sizes), stamp: stampOf(nextNumber(&slots)),
+			content: ContentKey(contents.number()), level: uint8(levels.number()),
+			date: dates.number(), size: sizes.number(), stamp: stampOf(slots.number()),
 		}
-		page.rows[nextNumber(&keys)%outlinesPerPage] = o
+		page.rows[keys.number()%outlinesPerPage] = o
 		final = final && Level(o.level) == Whole
 	}
 	if !final {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
 
 	"rmf/actions"
@@ -122,36 +121,49 @@ func signal(c chan struct{}) {
 
 // Entries returns a folder's messages by ascending UID.
 func (s *Store) Entries(folder actions.FolderKey) ([]Entry, error) {
-	// Joined strings cross from C to Go several times faster than a row for each message.
-	var count int
-	var uids, keys, modSeqs, flags string
-	err := s.reader.row(`SELECT count(*), coalesce(group_concat(uid), ''), coalesce(group_concat(key), ''),
-		coalesce(group_concat(modseq), ''), coalesce(group_concat(flags, char(10)), '')
-		FROM messages WHERE folder = ?`, folder).Scan(&count, &uids, &keys, &modSeqs, &flags)
+	var uids, keys, modSeqs, flags joined
+	err := s.reader.row(`SELECT group_concat(uid), group_concat(key), group_concat(modseq), group_concat(flags, char(10))
+		FROM messages WHERE folder = ?`, folder).Scan(&uids, &keys, &modSeqs, &flags)
 	if err != nil {
 		return nil, explain(err)
 	}
-	entries := make([]Entry, count)
-	shared := map[string]actions.Flags{}
+	entries := make([]Entry, uids.numbers())
+	var sets flagSets
+	ascending := true // SQLite reads them in that order, but does not promise to.
 	for i := range entries {
-		var set string
-		set, flags, _ = strings.Cut(flags, "\n")
-		f, ok := shared[set]
-		if !ok {
-			f = actions.Flags(strings.Clone(set))
-			shared[set] = f
+		entries[i] = Entry{
+			UID: UID(uids.number()), Key: actions.MessageKey(keys.number()),
+			Flags: sets.share(flags.line()), ModSeq: ModSeq(modSeqs.number()),
 		}
-		entries[i] = Entry{UID: UID(nextNumber(&uids)), Key: actions.MessageKey(nextNumber(&keys)), Flags: f, ModSeq: ModSeq(nextNumber(&modSeqs))}
+		ascending = ascending && (i == 0 || entries[i-1].UID < entries[i].UID)
 	}
-	slices.SortFunc(entries, func(a, b Entry) int { return cmp.Compare(a.UID, b.UID) })
+	if !ascending {
+		slices.SortFunc(entries, func(a, b Entry) int { return cmp.Compare(a.UID, b.UID) })
+	}
 	return entries, nil
 }
 
-func nextNumber(list *string) int64 {
-	var field string
-	field, *list, _ = strings.Cut(*list, ",")
-	n, _ := strconv.ParseInt(field, 10, 64) // SQLite wrote it from an integer column.
-	return n
+// flagSets lets the messages that have the same flags share one copy of them.
+type flagSets struct {
+	known map[string]actions.Flags
+	last  actions.Flags
+}
+
+func (s *flagSets) share(text string) actions.Flags {
+	switch text {
+	case "":
+		return ""
+	case string(s.last):
+		return s.last
+	}
+	if s.known == nil {
+		s.known = map[string]actions.Flags{}
+	}
+	if s.known[text] == "" {
+		s.known[text] = actions.Flags(strings.Clone(text))
+	}
+	s.last = s.known[text]
+	return s.last
 }
 
 // Count returns how many messages a folder holds, and how many of them lack \Seen.
