@@ -65,7 +65,7 @@ func (in *intent) decision() *Decision {
 			in.Reason = Forced
 		}
 	}
-	return &in.Decision
+	return in.Decision
 }
 
 func (in *intent) blame() []Seq {

@@ -4,7 +4,8 @@ import "slices"
 
 // intent is a Decision in the making: the net effect of some entries, and the ways in which it can end.
 type intent struct {
-	Decision
+	// Decision lies apart, so that whoever keeps it does not keep the whole planner.
+	*Decision
 	branch *branch
 	// message is the history of the server's message that it acts on, and folder that of its folder. One is nil.
 	message *messageLog
@@ -60,7 +61,7 @@ const (
 
 // newIntent starts the intent that some entries add up to; lead is the one that speaks for them.
 func (b *branch) newIntent(lead *Action, entries []*Action) *intent {
-	in := &intent{Decision: Decision{Intent: *lead, Seqs: seqsOf(entries), Outcome: Done}, branch: b}
+	in := &intent{Decision: &Decision{Intent: *lead, Seqs: seqsOf(entries), Outcome: Done}, branch: b}
 	for _, a := range entries {
 		if a.Kind != ChangeFlags && a.Kind != Move || a.Kind == lead.Kind {
 			in.recall(a)

@@ -11,11 +11,10 @@ import (
 	"rmf/rmfstore"
 )
 
-// plan is a proposal, with the situation and the committed view that it was made from.
+// plan is a proposal, with the committed view that it was made from.
 type plan struct {
 	Proposal
-	situation actions.Situation
-	messages  map[actions.MessageKey]rmfstore.ServerMessage
+	messages map[actions.MessageKey]rmfstore.ServerMessage
 }
 
 // due returns the decisions to commit now. A join changes what the others mean, so those go first: all joins
@@ -43,9 +42,9 @@ func (p plan) due() []*actions.Decision {
 
 func masteredHere(a actions.Action) bool { return a.Custody() == actions.Here }
 
-// plan decides what to do about the pending log. If the committed view is fresh from the server, it first
-// commits the joins that nobody needs to be asked about.
-func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
+// plan decides what to do about the pending log, and also returns the situation that it found. If the committed view is
+// fresh from the server, it first commits the joins that nobody needs to be asked about.
+func (rd *round) plan(ctx context.Context, fresh bool) (plan, actions.Situation, error) {
 	loader := situation.Loader{
 		Mirror: rd.mirror, Preferences: rd.opts.Preferences, Roles: rd.opts.Roles,
 		Unread: rd.pulled.Unread, Awaited: rd.awaitedFolders(),
@@ -61,28 +60,28 @@ func (rd *round) plan(ctx context.Context, fresh bool) (plan, error) {
 		rd.awaited = 0
 		log, err := rd.mirror.Store.Unsettled()
 		if err != nil || !slices.ContainsFunc(log, masteredHere) {
-			return plan{Proposal: propose(nil)}, err
+			return plan{Proposal: propose(nil)}, actions.Situation{}, err
 		}
 		s, messages, err := loader.Load(log)
 		if err != nil {
-			return plan{}, err
+			return plan{}, s, err
 		}
 		decisions, err := actions.Reconcile(ctx, s)
 		if err != nil {
-			return plan{}, err
+			return plan{}, s, err
 		}
 		for i := range log {
 			if log[i].Kind == actions.DeleteFolder && masteredHere(log[i]) && loader.Awaited[log[i].Folder] {
 				rd.awaited = log[i].Folder
 			}
 		}
-		p := plan{propose(decisions), s, messages}
+		p := plan{propose(decisions), messages}
 		due := p.due()
 		if !fresh || len(due) == 0 || due[0].Join == nil || due[0].Listed() {
-			return p, nil
+			return p, s, nil
 		}
 		if err := outcome.Commit(rd.mirror, due, &rd.tally); err != nil {
-			return plan{}, err
+			return plan{}, s, err
 		}
 	}
 }

@@ -58,7 +58,7 @@ func (r *Reconciler) Propose(ctx context.Context) (proposal Proposal, err error)
 		if err := rd.pull(ctx, pull.Compared); err != nil {
 			return err
 		}
-		p, err := rd.plan(ctx, true)
+		p, _, err := rd.plan(ctx, true)
 		proposal = p.Proposal
 		return err
 	})
@@ -67,22 +67,22 @@ func (r *Reconciler) Propose(ctx context.Context) (proposal Proposal, err error)
 
 // Proposal plans against the server as last seen, and reports whether the result waits for approval.
 func (r *Reconciler) Proposal(ctx context.Context) (Proposal, bool, error) {
-	p, err := (&round{Reconciler: r}).plan(ctx, false)
+	p, _, err := (&round{Reconciler: r}).plan(ctx, false)
 	return p.Proposal, err == nil && r.opts.Ask && p.needsApproval(), err
 }
 
-// revise calls change with the current plan, if that has the given ID.
-func (r *Reconciler) revise(ctx context.Context, id string, change func(plan) error) error {
+// revise calls change with the current proposal and its situation, if that has the given ID.
+func (r *Reconciler) revise(ctx context.Context, id string, change func(Proposal, actions.Situation) error) error {
 	defer r.signal()
 	return r.inTurn(ctx, func() error {
-		p, err := (&round{Reconciler: r}).plan(ctx, false)
+		p, s, err := (&round{Reconciler: r}).plan(ctx, false)
 		if err != nil {
 			return err
 		}
 		if p.ID != id {
 			return ErrOutdated
 		}
-		return change(p)
+		return change(p.Proposal, s)
 	})
 }
 
@@ -90,7 +90,7 @@ func (r *Reconciler) revise(ctx context.Context, id string, change func(plan) er
 // dependant in rules on the conflict that took it along, and forcing one out takes its own dependants along,
 // so parcels stay whole.
 func (r *Reconciler) Force(ctx context.Context, id string, force actions.Force, seqs ...actions.Seq) error {
-	return r.revise(ctx, id, func(p plan) error {
+	return r.revise(ctx, id, func(p Proposal, _ actions.Situation) error {
 		named := map[actions.Seq]bool{}
 		for _, seq := range seqs {
 			named[seq] = true
@@ -121,8 +121,8 @@ const maxProposals = 100
 
 // Another moves on to the engine's next proposal. They come by falling value, and then again from the first.
 func (r *Reconciler) Another(ctx context.Context, id string) error {
-	return r.revise(ctx, id, func(p plan) error {
-		rulings, err := p.nextRulings(ctx)
+	return r.revise(ctx, id, func(p Proposal, s actions.Situation) error {
+		rulings, err := p.nextRulings(ctx, s)
 		if err != nil {
 			return err
 		}
@@ -136,10 +136,10 @@ func (r *Reconciler) Another(ctx context.Context, id string) error {
 
 // nextRulings returns those of the proposal after this one. If this one is the last, or a person's own, it returns
 // those of the first.
-func (p plan) nextRulings(ctx context.Context) (map[actions.Seq]actions.Force, error) {
+func (p Proposal) nextRulings(ctx context.Context, s actions.Situation) (map[actions.Seq]actions.Force, error) {
 	var first map[actions.Seq]actions.Force
 	seen := map[string]bool{}
-	for next, err := range actions.Proposals(ctx, p.situation) {
+	for next, err := range actions.Proposals(ctx, s) {
 		if err != nil {
 			return nil, err
 		}
@@ -183,5 +183,5 @@ func (r *Reconciler) Accept(ctx context.Context, id string) error {
 		return nil
 	}
 	r.note(func(s *Status) { s.Held = false })
-	return r.revise(ctx, id, func(p plan) error { return accept(p.Proposal) })
+	return r.revise(ctx, id, func(p Proposal, _ actions.Situation) error { return accept(p) })
 }

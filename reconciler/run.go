@@ -14,8 +14,9 @@ import (
 const (
 	// pollInterval is how often all folders are compared while rmf reconciles continuously.
 	pollInterval = time.Minute
-	// gather is how long a round waits for more of a client's burst of changes.
-	gather = 20 * time.Millisecond
+	// A client's burst of changes counts as over after a lull. A round waits for that, but no longer than burstPatience.
+	lull          = 20 * time.Millisecond
+	burstPatience = 100 * time.Millisecond
 
 	firstBackOff, longestBackOff = time.Second, 30 * time.Second
 
@@ -101,15 +102,28 @@ func (l *loop) sleep(ctx context.Context, pause time.Duration) bool {
 	case <-l.wake:
 		return true
 	case <-l.mirror.Store.Logged():
-		select {
-		case <-time.After(gather):
-		case <-ctx.Done():
-		}
+		l.awaitLull(ctx)
 		return true
 	case <-time.After(pause):
 	case <-ctx.Done():
 	}
 	return false
+}
+
+// awaitLull lets a burst of changes gather. They then share their commands, and the client does not queue for the
+// disk behind a round's commits.
+func (r *Reconciler) awaitLull(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, burstPatience)
+	defer cancel()
+	for {
+		select {
+		case <-r.mirror.Store.Logged():
+		case <-time.After(lull):
+			return
+		case <-ctx.Done():
+			return
+		}
+	}
 }
 
 func (l *loop) round(ctx context.Context, thorough bool) {

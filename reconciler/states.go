@@ -91,6 +91,10 @@ func (m *machine) stepPull(ctx context.Context) (state, error) {
 	}
 	m.pulls++
 	m.assumed = false
+	m.current = plan{} // It may be large.
+	if m.continuous.Load() && !m.requested && len(m.mirror.Store.Logged()) > 0 {
+		m.awaitLull(ctx)
+	}
 	err := m.pull(ctx, m.scope())
 	m.replayer.Unreadable = m.pulled.Refused
 	return planning, err
@@ -110,7 +114,8 @@ func (m *machine) scope() pull.Scope {
 
 func (m *machine) stepPlan(ctx context.Context) (_ state, err error) {
 	m.settled = false
-	m.current, err = m.plan(ctx, !m.assumed)
+	m.current = plan{}
+	m.current, _, err = m.plan(ctx, !m.assumed)
 	if err != nil {
 		return finished, err
 	}
