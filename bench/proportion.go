@@ -14,69 +14,69 @@ import (
 	"rmf/fixtures/provider"
 )
 
+// addition is something that a client adds many of.
+type addition struct {
+	job string
+	add func(client *imaptalk.Client, n int) error
+	// shows is a command that gets a response for each of them.
+	shows string
+}
+
+const added = 200
+
 // additions sends 200 new messages, and then 200 new folders, over a slow link.
 func additions(w *world) error {
-	const count = 200
-	mail := spread(count, 1)
-	jobs := []struct {
-		name string
-		add  func(client *imaptalk.Client, n int) error
-		// shows is a command that gets a response for each of them.
-		shows string
-	}{
-		{"200 uploads, 50 ms round trip", func(client *imaptalk.Client, n int) error {
-			_, err := client.Append("INBOX", mail.message(count+n))
-			return err
-		}, fmt.Sprintf("FETCH %d:* UID", count+1)},
-		{"200 new folders, 50 ms round trip", func(client *imaptalk.Client, n int) error {
-			_, err := client.OK("CREATE New%d", n)
-			return err
-		}, `LIST "" New*`},
-	}
+	mail := spread(added, 1)
+	uploads := addition{"200 uploads, 50 ms round trip", func(client *imaptalk.Client, n int) error {
+		_, err := client.Append("INBOX", mail.message(added+n))
+		return err
+	}, fmt.Sprintf("FETCH %d:* UID", added+1)}
+	folders := addition{"200 new folders, 50 ms round trip", func(client *imaptalk.Client, n int) error {
+		_, err := client.OK("CREATE New%d", n)
+		return err
+	}, `LIST "" New*`}
 	user, err := w.fill(mail)
 	if err != nil {
 		return err
 	}
-	wire, err := link.Start(w.server.Addr)
-	if err != nil {
-		return err
-	}
-	defer wire.Close()
-	r, err := synced(w, wire.Addr(), user)
-	if err != nil {
-		return err
-	}
-	wire.SetDelay(roundTrip)
-	for _, job := range jobs {
-		err := r.offline(func(d daemon) error {
-			return talk(d.address, account, func(client *imaptalk.Client) (err error) {
-				for n := 0; n < count && err == nil; n++ {
-					err = job.add(client, n)
-				}
-				return err
-			})
-		})
-		if err != nil {
+	return w.overLink(w.server.Addr, user, func(r *rmf, wire *link.Link) error {
+		wire.SetDelay(roundTrip)
+		if err := uploads.measure(r, w.server.Addr, user); err != nil {
 			return err
 		}
-		took, err := r.sync()
-		if err != nil {
-			return err
-		}
-		err = talk(w.server.Addr, user, func(client *imaptalk.Client) error {
-			_, errOpen := client.OK("EXAMINE INBOX")
-			reply, err := client.OK("%s", job.shows)
-			if len(reply.Untagged) != count {
-				err = errors.Join(err, fmt.Errorf("%s: the server has %d", job.name, len(reply.Untagged)))
+		return folders.measure(r, w.server.Addr, user)
+	})
+}
+
+// measure makes the additions offline, and times their sync.
+func (a addition) measure(r *rmf, server, user string) error {
+	err := r.offline(func(d daemon) error {
+		return talk(d.address, account, func(client *imaptalk.Client) (err error) {
+			for n := 0; n < added && err == nil; n++ {
+				err = a.add(client, n)
 			}
-			return errors.Join(errOpen, err)
-		})
-		if err != nil {
 			return err
-		}
-		bound(job.name, seconds(took.wall), seconds(1500*time.Millisecond))
+		})
+	})
+	if err != nil {
+		return err
 	}
-	return nil
+	took, err := r.sync()
+	if err != nil {
+		return err
+	}
+	err = talk(server, user, func(client *imaptalk.Client) error {
+		_, errOpen := client.OK("EXAMINE INBOX")
+		reply, err := client.OK("%s", a.shows)
+		if len(reply.Untagged) != added {
+			err = errors.Join(err, fmt.Errorf("%s: the server has %d", a.job, len(reply.Untagged)))
+		}
+		return errors.Join(errOpen, err)
+	})
+	if err == nil {
+		bound(a.job, seconds(took.wall), seconds(1500*time.Millisecond))
+	}
+	return err
 }
 
 // watched is a running daemon that has all of an account, with a client that has INBOX open.
@@ -92,30 +92,23 @@ type watched struct {
 
 // watch calls use once the daemon has started, and its link has fallen silent.
 func (w *world) watch(server, user string, quiet time.Duration, use func(watched) error) error {
-	wire, err := link.Start(server)
-	if err != nil {
-		return err
-	}
-	defer wire.Close()
-	r, err := synced(w, wire.Addr(), user)
-	if err != nil {
-		return err
-	}
-	// A daemon that has just been given an account also indexes it, which is not idling.
-	if err := r.serve(func(d daemon) error { return awaitStill(atRest, func() int64 { return int64(processorTime(d.pid)) }) }); err != nil {
-		return err
-	}
-	wire.Reset()
-	return r.serve(func(d daemon) error {
-		return talk(d.address, account, func(client *imaptalk.Client) error {
-			v := watched{d, client, wire, server, user, quiet}
-			if _, err := client.OK("SELECT INBOX"); err != nil {
-				return err
-			}
-			if err := awaitStill(v.quiet, v.traffic); err != nil {
-				return err
-			}
-			return use(v)
+	return w.overLink(server, user, func(r *rmf, wire *link.Link) error {
+		// A daemon that has just been given an account also indexes it, which is not idling.
+		if err := r.serve(func(d daemon) error { return awaitStill(atRest, func() int64 { return int64(processorTime(d.pid)) }) }); err != nil {
+			return err
+		}
+		wire.Reset()
+		return r.serve(func(d daemon) error {
+			return talk(d.address, account, func(client *imaptalk.Client) error {
+				v := watched{d, client, wire, server, user, quiet}
+				if _, err := client.OK("SELECT INBOX"); err != nil {
+					return err
+				}
+				if err := awaitStill(v.quiet, v.traffic); err != nil {
+					return err
+				}
+				return use(v)
+			})
 		})
 	})
 }

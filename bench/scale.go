@@ -110,32 +110,26 @@ func oneChange(w *world) error {
 		if err != nil {
 			return err
 		}
-		wire, err := link.Start(w.server.Addr)
-		if err != nil {
-			return err
-		}
-		defer wire.Close()
-		r, err := synced(w, wire.Addr(), user)
-		if err != nil {
-			return err
-		}
-		for n := range 10 * w.runs {
-			k := n % len(kinds)
-			err := talk(w.server.Addr, user, func(client *imaptalk.Client) error {
-				_, errOpen := client.OK("SELECT INBOX")
-				_, errStore := client.OK("STORE %d +FLAGS (%s)", 1+(n+1)*7919%(messages/2), kinds[k].flag)
-				_, err := client.OK("%s", kinds[k].then)
-				return errors.Join(errOpen, errStore, err)
-			})
-			wire.Reset()
-			took, failure := r.sync()
-			if err != nil || failure != nil {
-				return errors.Join(err, failure)
+		err = w.overLink(w.server.Addr, user, func(r *rmf, wire *link.Link) error {
+			for n := range 10 * w.runs {
+				k := n % len(kinds)
+				err := talk(w.server.Addr, user, func(client *imaptalk.Client) error {
+					_, errOpen := client.OK("SELECT INBOX")
+					_, errStore := client.OK("STORE %d +FLAGS (%s)", 1+(n+1)*7919%(messages/2), kinds[k].flag)
+					_, err := client.OK("%s", kinds[k].then)
+					return errors.Join(errOpen, errStore, err)
+				})
+				wire.Reset()
+				took, failure := r.sync()
+				if err != nil || failure != nil {
+					return errors.Join(err, failure)
+				}
+				traffic[k][i], work[k][i] = append(traffic[k][i], wire.Stats().Up+wire.Stats().Down), append(work[k][i], int64(took.cpu))
 			}
-			traffic[k][i], work[k][i] = append(traffic[k][i], wire.Stats().Up+wire.Stats().Down), append(work[k][i], int64(took.cpu))
-		}
-		want, err := stateAt(w.server.Addr, user)
-		if err = errors.Join(err, want.expect("rmf", r.state)); err != nil {
+			want, err := stateAt(w.server.Addr, user)
+			return errors.Join(err, want.expect("rmf", r.state))
+		})
+		if err != nil {
 			return err
 		}
 	}

@@ -17,7 +17,7 @@ import (
 
 var (
 	searchMessages  = flag.Int("search-messages", 100000, "how many messages the job search uses")
-	notmuchMessages = flag.Int("notmuch-messages", 10000, "how many the job notmuch uses; notmuch takes minutes to index them")
+	notmuchMessages = flag.Int("notmuch-messages", 100000, "how many the job notmuch uses; notmuch indexes about 10,000 a minute")
 )
 
 // indexed is an account of prose that rmf has cached and indexed.

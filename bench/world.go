@@ -11,6 +11,7 @@ import (
 
 	"rmf/fixtures/dovecot"
 	"rmf/fixtures/imaptalk"
+	"rmf/fixtures/link"
 )
 
 const (
@@ -99,6 +100,20 @@ func (w *world) shared(c corpus) (user string, err error) {
 		w.accounts[key], err = w.fill(c)
 	}
 	return w.accounts[key], err
+}
+
+// overLink gives use a data folder that holds all of an account, and reaches its server over a link.
+func (w *world) overLink(server, user string, use func(*rmf, *link.Link) error) error {
+	wire, err := link.Start(server)
+	if err != nil {
+		return err
+	}
+	defer wire.Close()
+	r, err := synced(w, wire.Addr(), user)
+	if err != nil {
+		return err
+	}
+	return use(r, wire)
 }
 
 func talk(address, user string, use func(*imaptalk.Client) error) error {
