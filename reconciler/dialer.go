@@ -35,6 +35,8 @@ type dialer struct {
 	sides map[*login]bool
 	// all bars every connection, and further bars those beside the main one.
 	all, further bar
+	// redials bars the logins that connections make by themselves.
+	redials bar
 }
 
 // login is an open connection.
@@ -69,17 +71,47 @@ func (d *dialer) inTurn(ctx context.Context, work func() (*login, error)) (*logi
 // logIn dials. Where no other connection stands, a refused login bars them all.
 func (d *dialer) logIn(ctx context.Context) (*login, error) {
 	conn, err := d.dial(ctx)
+	d.noteLogin(err)
 	if err == nil {
 		conn.Configure(d.profile)
 		return &login{conn}, nil
 	}
-	d.noteThrottle(err)
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if errors.Is(err, upstream.ErrLogin) && d.main == nil {
 		d.all.set(err, loginBackOff)
 	}
 	return nil, err
+}
+
+// redial lets a connection replace its session, unless logins are barred. A refusal bars only further redials: they
+// use the password or token of their first login, and dial may have a newer one.
+func (d *dialer) redial(ctx context.Context, logIn func() error) error {
+	_, err := d.inTurn(ctx, func() (*login, error) {
+		d.mu.Lock()
+		redials := d.redials
+		d.mu.Unlock()
+		if redials.holds() {
+			return nil, redials.cause
+		}
+		err := logIn()
+		d.noteLogin(err)
+		return nil, err
+	})
+	return err
+}
+
+// noteLogin learns from the end of any login.
+func (d *dialer) noteLogin(err error) {
+	d.noteThrottle(err)
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	switch {
+	case err == nil:
+		d.redials = bar{}
+	case errors.Is(err, upstream.ErrLogin):
+		d.redials.set(err, loginBackOff)
+	}
 }
 
 // dialMain opens the main connection. That comes first: the others make room if the server turns it away.

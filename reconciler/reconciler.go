@@ -102,6 +102,7 @@ func New(store *rmfstore.Store, opts Options) *Reconciler {
 		wake: make(chan struct{}, 1), turn: make(chan struct{}, 1), filling: make(chan struct{}, 1), backlog: make(chan struct{}, 1),
 	}
 	r.dialer = &dialer{dial: opts.Dial, profile: r.loadProfile(), dialing: make(chan struct{}, 1), sides: map[*login]bool{}}
+	r.dialer.profile.Redial = r.dialer.redial
 	r.demand = r.newSide()
 	r.bulk = r.newSide()
 	r.uploader = &uploader{Reconciler: r, side: r.newSide(), sending: map[actions.MessageKey]bool{}, wake: make(chan struct{}, 1)}

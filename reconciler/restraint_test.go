@@ -199,3 +199,28 @@ func TestNewMailPushesTheOldestOutOfTheCache(t *testing.T) {
 		expect(time.Second, header, header, header, whole, whole)
 	})
 }
+
+func TestRedialsShareTheBackOff(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := newAccount(t, 0, Options{})
+		redials := func(answer error) (logins int) {
+			for range 5 {
+				_ = a.dialer.profile.Redial(t.Context(), func() error {
+					logins++
+					return answer
+				})
+			}
+			return logins
+		}
+		if n := redials(upstream.ErrLogin); n != 1 {
+			t.Errorf("%d logins with a refused password", n)
+		}
+		ok(t, a.onMain(t.Context(), func(context.Context, upstream.Conn) error { return nil })) // with a newer one
+		if n := redials(nil); n != 5 {
+			t.Errorf("%d logins once one has worked", n)
+		}
+		if n := redials(&upstream.Refusal{Passing: true, RetryAfter: time.Minute}); n != 1 {
+			t.Errorf("%d logins while the server throttles", n)
+		}
+	})
+}

@@ -1,10 +1,12 @@
 package reconciler_test
 
 import (
+	"errors"
 	"strings"
 	"testing"
 	"time"
 
+	"rmf/internal/upstream"
 	"rmf/reconciler"
 )
 
@@ -36,5 +38,30 @@ func TestAThrottledAccountIsLeftAlone(t *testing.T) {
 				t.Errorf("it connected %d times", connections)
 			}
 		})
+	}
+}
+
+// TestARefusedRedialIsNotRepeated has the password change just as the server hangs up in the midst of a read.
+func TestARefusedRedialIsNotRepeated(t *testing.T) {
+	t.Parallel()
+	st := newStage(t, parse(t, `start
+ INBOX: a
+server
+ append INBOX b
+ misbehave hang-up FETCH
+ answer ^(LOGIN|AUTHENTICATE) NO [AUTHENTICATIONFAILED] Wrong password
+expect`), "bare")
+	st.act(st.Blocks[0])
+	st.act(st.Blocks[1])
+	_, err := st.sync()
+	logins := 0
+	for _, command := range st.link.Commands() {
+		if strings.HasPrefix(command, "LOGIN") || strings.HasPrefix(command, "AUTHENTICATE") {
+			logins++
+		}
+	}
+	// One is the connection's own, and one has the password looked up afresh.
+	if !errors.Is(err, upstream.ErrLogin) || logins != 2 {
+		t.Errorf("after %d logins, the sync gave %v", logins, err)
 	}
 }

@@ -86,8 +86,12 @@ func (c *conn) Close() error {
 // redial replaces the session, and reports whether it could.
 func (c *conn) redial(ctx context.Context) bool {
 	_ = c.s.end(unreachable(c.s.addr, errClosed))
-	s, err := connect(ctx, &c.opts, c.s.timing)
-	if err != nil {
+	var s *session
+	logIn := func() (err error) {
+		s, err = connect(ctx, &c.opts, c.s.timing)
+		return err
+	}
+	if c.profile.Redial(ctx, logIn) != nil {
 		return false
 	}
 	c.mu.Lock()

@@ -118,6 +118,12 @@ func (c *conn) suspend(f feature) {
 	c.updateTraits()
 }
 
+// resume ends a suspension.
+func (c *conn) resume(f feature) {
+	delete(c.suspended, f)
+	c.updateTraits()
+}
+
 // plainFormWorked blames a feature, if it is suspended.
 func (c *conn) plainFormWorked(f feature) {
 	if c.suspended[f] {

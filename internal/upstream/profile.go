@@ -1,6 +1,7 @@
 package upstream
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -15,6 +16,9 @@ const forgetFailure = 30 * 24 * time.Hour
 
 // Profile is what has been learnt about one server. All connections to it share one.
 type Profile struct {
+	// Redial is given each login by which a connection would replace its session, to make or to refuse.
+	Redial func(ctx context.Context, logIn func() error) error
+
 	disabled map[feature]bool
 	save     func(state, news string)
 	// lateIdle says that the last new mail was only told when an IDLE ended, as Courier does. Each IDLE is then short.
@@ -52,6 +56,7 @@ const (
 // never used. Save, which may be nil, is called whenever a feature has misbehaved, with a sentence about that.
 func NewProfile(state string, disabled []string, save func(state, news string)) *Profile {
 	p := &Profile{disabled: map[feature]bool{}, save: save, doubts: map[feature]int{}, hangUps: map[hangUp]certainty{}}
+	p.Redial = func(_ context.Context, logIn func() error) error { return logIn() }
 	for _, name := range disabled {
 		p.disabled[featureNamed(name)] = true
 	}
@@ -79,8 +84,31 @@ func (p *Profile) noteFailure(f feature) {
 		return
 	}
 	p.failed[f] = time.Now().UTC().Truncate(time.Second)
+	p.publish(fmt.Sprintf("the server gets %s wrong; for 30 days, its place is taken by %s", f, features[f].plainForm))
+}
+
+// publish needs mu.
+func (p *Profile) publish(news string) {
 	if state, err := json.Marshal(p.failed); err == nil && p.save != nil {
-		p.save(string(state), fmt.Sprintf("the server gets %s wrong; for 30 days, its place is taken by %s", f, features[f].plainForm))
+		p.save(string(state), news)
+	}
+}
+
+// expungePutOff is among the failures while the last UID EXPUNGE has had a passing refusal.
+const expungePutOff feature = "UID EXPUNGE put off"
+
+// noteExpunge records whether the server has put a UID EXPUNGE off.
+func (p *Profile) noteExpunge(putOff bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch {
+	case putOff == p.failedLately(expungePutOff):
+	case putOff:
+		p.failed[expungePutOff] = time.Now().UTC().Truncate(time.Second)
+		p.publish("the server has put UID EXPUNGE off; if it does so again, rmf tries a plain EXPUNGE")
+	default:
+		delete(p.failed, expungePutOff)
+		p.publish("the server takes UID EXPUNGE again")
 	}
 }
 

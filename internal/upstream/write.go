@@ -29,6 +29,7 @@ func (c *conn) Write(ctx context.Context, commands []Command) ([]Reply, error) {
 		return replies, err
 	}
 	limit := c.messageLimit
+	putOffBefore := c.profile.avoids(expungePutOff)
 	var steps []*step
 	for i, cmd := range commands {
 		own, err := c.steps(cmd, &replies[i])
@@ -47,7 +48,7 @@ func (c *conn) Write(ctx context.Context, commands []Command) ([]Reply, error) {
 		if !st.answered {
 			st.owner.Answered = false
 		} else if st.owner.Err == nil {
-			st.owner.Err = c.verdict(st, limit)
+			st.owner.Err = c.verdict(st, limit, putOffBefore)
 		}
 		if st.verb == Probe && st.reply.ok && st.reply.code == "" {
 			found := ascending(st.found)
@@ -58,8 +59,9 @@ func (c *conn) Write(ctx context.Context, commands []Command) ([]Reply, error) {
 	return replies, err
 }
 
-// verdict returns a step's *Refusal, if any, and learns from it. Limit is the MESSAGELIMIT that the step kept to.
-func (c *conn) verdict(st *step, limit int) error {
+// verdict returns a step's *Refusal, if any, and learns from it. Limit is the MESSAGELIMIT that the step kept to, and
+// putOffBefore says that the UID EXPUNGE of an earlier call had a passing refusal.
+func (c *conn) verdict(st *step, limit int, putOffBefore bool) error {
 	c.learnLimit(st.reply)
 	if st.reply.code == "MESSAGELIMIT" && c.messageLimit != limit {
 		return &Refusal{Code: st.reply.code, Text: st.reply.text, Fallback: true}
@@ -68,6 +70,8 @@ func (c *conn) verdict(st *step, limit int) error {
 		switch st.verb {
 		case Copy:
 			c.plainFormWorked(move)
+		case Expunge:
+			c.profile.noteExpunge(false)
 		case ExpungeAll:
 			c.plainFormWorked(uidPlus)
 		}
@@ -82,6 +86,15 @@ func (c *conn) verdict(st *step, limit int) error {
 	case st.verb == Expunge && !refusal.Passing && refusal.Code != "NOPERM" && refusal.Code != "READ-ONLY":
 		c.suspend(uidPlus)
 		refusal.Fallback = true
+	// Trouble that is said to pass may never do so. It lies with this command if the plain one works.
+	case st.verb == Expunge && refusal.Passing && !refusal.throttled && refusal.RetryAfter == 0 && refusal.Code != "INUSE":
+		c.profile.noteExpunge(true)
+		if putOffBefore {
+			c.suspend(uidPlus)
+			refusal.Fallback = true
+		}
+	case st.verb == ExpungeAll && refusal.Passing:
+		c.resume(uidPlus)
 	}
 	return refusal
 }

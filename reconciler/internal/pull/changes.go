@@ -56,6 +56,9 @@ func (l *look) compareChanges(ctx context.Context, b *box) error {
 	if err := l.findGone(ctx, b, missing); err != nil || len(s.gone) != missing {
 		return err
 	}
+	if s.depth == changes && s.knownShown != 0 && s.knownShown != s.known.Known-len(s.gone) {
+		return nil // A count that is too high hides an expunge.
+	}
 	s.complete = true
 	if s.depth == signs {
 		return l.followSigns(ctx, b)

@@ -47,6 +47,8 @@ type differences struct {
 	hides bool
 	// unseen is by how much the count of messages without \Seen has grown.
 	unseen int
+	// knownShown is how many known messages there are by the sequence numbers, or 0 if those do not tell.
+	knownShown int
 }
 
 // reordered reports whether what was known of the mailbox's UIDs is void.
@@ -131,6 +133,11 @@ func (l *look) absorb(ctx context.Context, b *box, answer upstream.Answer) error
 	}
 	s.checks = nil
 	s.differences = differences{}
+	for _, row := range checked {
+		if row.UID < upstream.UID(s.known.UIDNext) {
+			s.knownShown = max(s.knownShown, int(row.Seq))
+		}
+	}
 	sound, err := l.spotCheck(b, checked)
 	switch {
 	case !sound:

@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -29,9 +30,12 @@ func (r *Replayer) delete(ctx context.Context, tree mirror.Tree, d *actions.Deci
 	if err != nil {
 		return Unknown, err
 	}
-	answer, same, err := r.inspect(ctx, d, f, everything(path))
+	answer, same, err := r.inspect(ctx, d, f, everything(f, path))
 	if !same {
 		return Unknown, err
+	}
+	if f.Surplus > 0 && int(answer.Status.Messages) == len(known)+f.Surplus && !isMiscounted(answer) {
+		return Unknown, r.judge(cmp.Or[error](answer.FetchErr, errUndescribed), d)
 	}
 	if !holdsOnly(answer, f, known) {
 		return r.folderChanged(d), nil
@@ -52,7 +56,7 @@ func (r *Replayer) delete(ctx context.Context, tree mirror.Tree, d *actions.Deci
 	if err := moveChildren(ctx, r.conn, children, at, path, tree.Delimiter); err != nil {
 		return Unknown, r.judge(err, d)
 	}
-	answers, err := r.conn.Read(ctx, []upstream.Query{everything(at)})
+	answers, err := r.conn.Read(ctx, []upstream.Query{everything(f, at)})
 	if err != nil {
 		return Unknown, err
 	}
@@ -121,8 +125,21 @@ func (r *Replayer) setAside(ctx context.Context, tree mirror.Tree, d *actions.De
 	return "", r.judge(err, d)
 }
 
-func everything(path string) upstream.Query {
-	return upstream.Query{Mailbox: path, Fetches: []upstream.Fetch{{From: 1, Meta: true}}}
+// everything asks for all messages of a folder, which now has the given path.
+func everything(f rmfstore.ServerFolder, path string) upstream.Query {
+	query := upstream.Query{Mailbox: path, Fetches: []upstream.Fetch{{From: 1, Meta: true}}}
+	if f.Surplus > 0 {
+		query.Searches = []upstream.Search{{}}
+	}
+	return query
+}
+
+var errUndescribed = &upstream.Refusal{Text: "the folder holds a message that the server does not describe, so it is kept"}
+
+// isMiscounted reports whether a search, too, finds only the messages that have rows, whatever the count says.
+func isMiscounted(answer upstream.Answer) bool {
+	hasUID := func(row upstream.Message, uid upstream.UID) bool { return row.UID == uid }
+	return answer.FetchErr == nil && len(answer.Found) > 0 && slices.EqualFunc(answer.Rows[0], answer.Found[0], hasUID)
 }
 
 // holdsOnly reports whether a folder has just the known messages, with their flags.
@@ -146,7 +163,9 @@ func holdsOnly(answer upstream.Answer, f rmfstore.ServerFolder, known []rmfstore
 	for _, row := range answer.Rows[0] {
 		count(seen, message{row.UID, row.Date.Unix(), row.Size, actions.NewFlags(row.Flags...)})
 	}
-	return !answer.Changed && int(answer.Status.Messages) == len(known) && maps.Equal(expected, seen)
+	surplus := int(answer.Status.Messages) - len(known)
+	countAgrees := surplus == 0 || surplus == f.Surplus && isMiscounted(answer)
+	return !answer.Changed && countAgrees && maps.Equal(expected, seen)
 }
 
 func listNames(ctx context.Context, conn upstream.Conn) ([]upstream.Mailbox, error) {
