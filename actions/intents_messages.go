@@ -185,6 +185,7 @@ func (b *branch) readExpunge(m *messageLog) {
 	in := b.messageIntent(m, e, m.all)
 	m.place = in
 	if now == 0 && !b.expungesFiledAway(m) {
+		b.followOriginal(in, m)
 		return
 	}
 	in.Step = &Action{Kind: Expunge, Message: m.key}
@@ -202,7 +203,19 @@ func (b *branch) readExpunge(m *messageLog) {
 
 // expungesFiledAway reports whether a message that is to be expunged lies in an ordinary folder that is left out.
 func (b *branch) expungesFiledAway(m *messageLog) bool {
-	return m.now.FiledAway != 0 && !b.discards(m.now.FiledAway) && m.expunge.Source == 0 && !m.expunge.WithFolder
+	return m.now.FiledAway != 0 && !b.discards(m.now.FiledAway) && !m.expunge.WithFolder
+}
+
+// followOriginal hands the end of a move to a twin that has appeared meanwhile, since another client may have filed
+// the original in two steps, or between our looks at two folders.
+func (b *branch) followOriginal(in *intent, m *messageLog) {
+	e := m.expunge
+	if e.Source == 0 || b.Labels || m.now.FiledAway != 0 {
+		return
+	}
+	b.joinTwin(in, m, func(t Twin) bool {
+		return t.newSince(e) && t.Key != e.Source && t.Folder != e.Expect.Folder && !b.discards(t.Folder)
+	})
 }
 
 // finishMove handles the original of a move that was carried out as a copy. It goes only while the copy exists,

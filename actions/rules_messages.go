@@ -73,14 +73,18 @@ func contestOrKeepOne(in *intent, c conflict) {
 }
 
 // mayBeACopy applies if the expunge may have worked, so that what is there now would be someone else's copy.
+// It also does if the copy of a move is marked \Deleted, and its original seems to be elsewhere, unmarked.
 func mayBeACopy(in *intent) (Expectation, bool) {
 	e := in.message.expunge
 	now := in.message.now.Folder
 	switch {
-	case !e.maybeSent(), in.Step.WithFolder:
+	case in.Step.WithFolder:
 		return Expectation{}, false
 	case e.Source != 0:
-		return Expectation{Folder: now}, now != e.Expect.Folder
+		onlyCopyMarked := in.branch.Messages[e.Source].Flags.Without(in.message.now.Flags).Has(Deleted)
+		return Expectation{Folder: now}, now != e.Expect.Folder && (e.maybeSent() || onlyCopyMarked)
+	case !e.maybeSent():
+		return Expectation{}, false
 	}
 	filed := in.branch.filed(in.message)
 	return Expectation{Folder: filed}, filed == now && filed != e.Progress.Theirs.Folder

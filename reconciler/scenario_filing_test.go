@@ -2,6 +2,7 @@ package reconciler_test
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -13,10 +14,12 @@ import (
 	"rmf/fixtures/scenario"
 )
 
+const oneWay = 50 * time.Millisecond
+
 // TestAnotherClientFilesMailDuringTheSync is the main job on a slow link. Offline, all of INBOX is moved to Work.
 // While that is synced, another client moves the same messages to Archive, one by one.
 func TestAnotherClientFilesMailDuringTheSync(t *testing.T) {
-	for server, count := range map[string]int{"dovecot": 300, "bare": 100, "cyrus": 100, "courier": 100, "dovecot+" + asDaemon: 100} {
+	for server, count := range map[string]int{"dovecot": 300, "bare": 150, "cyrus": 100, "courier": 100, "dovecot+" + asDaemon: 100} {
 		t.Run(server, func(t *testing.T) {
 			t.Parallel()
 			var names []string
@@ -29,13 +32,13 @@ func TestAnotherClientFilesMailDuringTheSync(t *testing.T) {
 			st.here.Must(t, "SELECT INBOX")
 			succeed(t, st.here.Move("1:*", "Work"))
 
-			st.link.SetDelay(50 * time.Millisecond)
-			stopped := st.fileOneByOne(count, "Archive")
+			st.link.SetDelay(oneWay)
+			other := st.fileOneByOne(names, "Archive")
 			_, _ = st.sync() // it may leave actions waiting until the account is quiet
-			stopped()
+			other.wait()
 			st.link.SetDelay(0)
 			st.settle(scenario.Expectation{Tries: 3})
-			st.checkEachOnce(names)
+			st.checkEachOnce(names, other)
 		})
 	}
 }
@@ -47,67 +50,108 @@ func parse(t *testing.T, format string, args ...any) *scenario.Scenario {
 	return all[0]
 }
 
-// fileOneByOne has the other client move a message out of INBOX every 20 ms, from rmf's next command on.
-// The function that it returns waits for the last.
-func (st *stage) fileOneByOne(count int, target string) (wait func()) {
-	st.there.Must(st.t, "SELECT INBOX")
-	var filing sync.WaitGroup
+// period is the time from one thing to another.
+type period struct{ from, to time.Time }
+
+// filer is another client at work.
+type filer struct {
+	start   func()
+	running sync.WaitGroup
 	// Dovecot and Cyrus can themselves double a message when two MOVEs of it run at the same instant.
-	var moving sync.RWMutex
-	start := sync.OnceFunc(func() {
-		filing.Go(func() {
-			for uid := 1; uid <= count; uid++ {
+	moving sync.RWMutex
+	moves  map[string]period
+
+	mu sync.Mutex
+	// instants are when the server worked on a run of rmf's commands that match unguarded.
+	instants []period
+	inARun   bool
+}
+
+// unguarded matches a COPY, and the commands from rmf's last look at an original to its expunge.
+var unguarded = regexp.MustCompile(`^(UID COPY |UID SEARCH DELETED|NOOP|UID FETCH \S+ \(UID\)|(UID )?EXPUNGE)`)
+
+// fileOneByOne has the other client move a message out of INBOX every 20 ms, from rmf's next command on.
+func (st *stage) fileOneByOne(names []string, target string) *filer {
+	st.there.Must(st.t, "SELECT INBOX")
+	f := &filer{moves: map[string]period{}}
+	f.start = sync.OnceFunc(func() {
+		f.running.Go(func() {
+			for i, name := range names {
 				time.Sleep(20 * time.Millisecond)
-				moving.Lock()
-				_ = st.there.Move(fmt.Sprint(uid), target) // a server may refuse it if rmf was first
-				moving.Unlock()
+				f.moving.Lock()
+				began := time.Now()
+				_ = st.there.Move(fmt.Sprint(i+1), target) // a server may refuse it if rmf was first
+				f.moves[name] = period{began, time.Now()}
+				f.moving.Unlock()
 			}
 		})
 	})
-	st.link.OnBoundary(func(b link.Boundary) {
-		start()
-		switch {
-		case !strings.HasPrefix(b.Command, "UID MOVE"):
-		case b.Phase == link.BeforeCommand:
-			moving.RLock()
-		case b.Phase == link.BeforeReply:
-			moving.RUnlock()
-		}
-	})
-	return func() {
-		start()
-		filing.Wait()
+	st.link.OnBoundary(f.observe)
+	return f
+}
+
+func (f *filer) observe(b link.Boundary) {
+	f.start()
+	switch {
+	case !strings.HasPrefix(b.Command, "UID MOVE"):
+	case b.Phase == link.BeforeCommand:
+		f.moving.RLock()
+	case b.Phase == link.BeforeReply:
+		f.moving.RUnlock()
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	matches := unguarded.MatchString(b.Command)
+	switch {
+	case b.Phase == link.BeforeCommand && matches && !f.inARun:
+		f.instants = append(f.instants, period{time.Now(), time.Now()})
+	case b.Phase == link.BeforeReply && matches && len(f.instants) > 0:
+		f.instants[len(f.instants)-1].to = time.Now()
+	}
+	if b.Phase == link.BeforeCommand {
+		f.inARun = matches
 	}
 }
 
+func (f *filer) wait() {
+	f.start()
+	f.running.Wait()
+}
+
+// outlasted reports whether a message's move was under way at one of the instants, and ended over so long after its start.
+func (f *filer) outlasted(name string, by time.Duration) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	move := f.moves[name]
+	return slices.ContainsFunc(f.instants, func(p period) bool { return move.from.Before(p.to) && move.to.After(p.from.Add(by)) })
+}
+
 // checkEachOnce makes sure that both sides have each message once, and that none was taken for deleted.
-// Without MOVE, docs/conflicts.md allows a second copy of one that both clients moved at the same moment. That is listed,
-// unless the other client too was between its COPY and its EXPUNGE when rmf looked, which few can be.
-func (st *stage) checkEachOnce(names []string) {
+// Without MOVE, docs/conflicts.md allows a second copy where the other client's move was under way at the instant of
+// rmf's COPY or EXPUNGE. That is listed, unless the other client stalled half-way until rmf had looked again.
+func (st *stage) checkEachOnce(names []string, other *filer) {
 	items, err := st.store.Items()
 	succeed(st.t, err)
+	withoutMove := st.plain || st.server == "bare"
 	var listed []string
 	for _, item := range items {
-		if item.Cause == actions.FiledElsewhere && (st.plain || st.server == "bare") {
+		if item.Cause == actions.FiledElsewhere && withoutMove {
 			listed = append(listed, st.keptBy(item.ID)...)
 		} else if item.Cause != actions.MovedElsewhere {
 			st.t.Errorf("review has %s %s %s: %s", item.Kind, item.Outcome, item.Cause, item.Detail)
 		}
 	}
-	const few = 3
-	var unlisted []string
 	there := st.there.State(st.snapshot(st.there))
 	for _, name := range names {
 		switch n := there.Count(name); {
-		case n == 2 && !slices.Contains(listed, name):
-			unlisted = append(unlisted, name)
-		case n == 0 || n > 2:
-			st.t.Errorf("the server has %s %d times", name, n)
+		case n == 1 && !slices.Contains(listed, name):
+		case n != 2 || !withoutMove || !other.outlasted(name, 0):
+			st.t.Errorf("the server has %s %d times, and review lists %q", name, n, listed)
+		case !slices.Contains(listed, name) && !other.outlasted(name, 2*oneWay):
+			st.t.Errorf("the server has %s twice, unlisted", name)
+		default:
+			st.t.Logf("%s is doubled, and review lists %q", name, listed)
 		}
-	}
-	st.t.Logf("%d are listed as doubled, and %d doubled unlisted", len(listed), len(unlisted))
-	if len(unlisted) > few || len(unlisted) > 0 && !st.plain {
-		st.t.Errorf("the server has %s twice, unlisted", unlisted)
 	}
 	if here := st.here.State(st.snapshot(st.here)); !here.Fits(there) {
 		st.t.Errorf("the proxy has\n%vand the server\n%v", here, there)

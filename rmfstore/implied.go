@@ -1,6 +1,7 @@
 package rmfstore
 
 import (
+	"cmp"
 	"slices"
 
 	"rmf/actions"
@@ -24,6 +25,7 @@ func (tx *Tx) Imply(a actions.Action) {
 	expect := a.Expect
 	tx.describe(&a, &m)
 	if expect.Folder != 0 {
+		expect.Horizon = cmp.Or(expect.Horizon, a.Expect.Horizon)
 		a.Expect = expect
 	}
 	tx.log(&a)
@@ -34,6 +36,13 @@ func (tx *Tx) Imply(a actions.Action) {
 func (tx *Tx) ShownFlags(key actions.MessageKey) actions.Flags {
 	m, _ := tx.message(key)
 	return m.flags
+}
+
+// Horizon returns the first key that the pending actions on a message cannot have seen, or 0 if there are none.
+func (tx *Tx) Horizon(key actions.MessageKey) (horizon actions.MessageKey) {
+	const query = `SELECT coalesce(min(horizon), 0) FROM log WHERE outcome = 'pending' AND message = ?`
+	tx.fail(tx.db.row(query, int64(key)).Scan((*int64)(&horizon)))
+	return horizon
 }
 
 // OwesMark reports whether rmf has taken \Deleted off a message for the time of an EXPUNGE, and has yet to put it back.

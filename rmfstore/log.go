@@ -169,6 +169,11 @@ func (tx *Tx) MarkSent(seqs []actions.Seq) {
 	tx.exec(`UPDATE log SET sent = 1 WHERE NOT sent AND seq`+inList, jsonList(seqs))
 }
 
+// MarkUnsent takes MarkSent back, for the expunges of originals that someone else is known to have removed first.
+func (tx *Tx) MarkUnsent(seqs []actions.Seq) {
+	tx.exec(`UPDATE log SET sent = 0 WHERE implied AND seq`+inList, jsonList(seqs))
+}
+
 // Note records the conflict that was accepted for these actions.
 func (tx *Tx) Note(seqs []actions.Seq, c actions.Conflict) {
 	tx.exec(`UPDATE log SET causes = ?, their_folder = ?, their_name = ?, their_flags = ? WHERE seq`+inList,

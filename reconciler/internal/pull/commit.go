@@ -256,14 +256,13 @@ func (l *look) putKnown(tx *rmfstore.Tx) (rows int) {
 		case !s.leftOut() && (s.Verdict == identity.Rewritten || s.Verdict == identity.Edited):
 			afterwards = append(afterwards, func() { l.handOver(tx, s) })
 		case s.promise != nil && s.kept():
-			before := l.originals[s.promise.Replaces]
 			original, changed := latest[s.promise.Replaces]
 			if !changed {
-				original = before
+				original = l.originals[s.promise.Replaces]
 			}
 			made := l.now(s)
 			put(made)
-			afterwards = append(afterwards, func() { finishPromise(tx, *s.promise, made, original, before.Flags) })
+			afterwards = append(afterwards, func() { l.finishPromise(tx, s, made, original) })
 		}
 	}
 	for _, key := range order {

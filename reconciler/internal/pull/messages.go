@@ -23,6 +23,8 @@ type sought struct {
 	absence *rmfstore.Absence
 	// replaced says that a promised message has arrived in its place.
 	replaced bool
+	// lostOriginal is set for the copy that begins a move, if someone else has removed the original since.
+	lostOriginal *sought
 	// leftOutIn is the folder that it lies in, if that is left out.
 	leftOutIn *box
 }
@@ -76,14 +78,21 @@ func (l *look) match(ctx context.Context, some []*sought, arrivals []*identity.A
 	if err := identity.Match(open, arrivals, source); err != nil {
 		return err
 	}
-	replaced := map[actions.MessageKey]bool{}
+	replacements := map[actions.MessageKey]*sought{}
 	for _, s := range l.sought {
 		if s.promise != nil && s.kept() {
-			replaced[s.promise.Replaces] = true
+			replacements[s.promise.Replaces] = s
 		}
 	}
 	for _, s := range l.sought {
-		s.replaced = s.promise == nil && replaced[s.known.Key]
+		made := replacements[s.known.Key]
+		if s.promise != nil || made == nil {
+			continue
+		}
+		if l.takenByOthers(s, made) {
+			made.lostOriginal = s
+		}
+		s.replaced = made.lostOriginal == nil
 	}
 	return nil
 }

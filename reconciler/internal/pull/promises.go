@@ -183,34 +183,3 @@ func (l *look) unseenUpload(s *sought) rmfstore.Absence {
 	m.Folder = s.promise.Folder
 	return rmfstore.Absence{ServerMessage: m, Path: l.tree.Path(m.Folder), Noticed: l.began, Concluded: true}
 }
-
-// finishPromise logs what remains to be done now that a promised message has arrived. Original is the
-// message that it replaces, and before the flags which that had at the last pull.
-func finishPromise(tx *rmfstore.Tx, p rmfstore.Promise, made, original rmfstore.ServerMessage, before actions.Flags) {
-	if p.Replaces != made.Key && !p.Upload && made.Flags.Has(actions.Deleted) && !tx.ShownFlags(made.Key).Has(actions.Deleted) {
-		tx.Imply(actions.Action{Kind: actions.ChangeFlags, Message: made.Key, Remove: actions.Deleted})
-	}
-	if p.Replaces != 0 && p.Replaces != made.Key {
-		tx.Succeed(p.Replaces, made.Key)
-	}
-	if original.Folder == 0 {
-		return
-	}
-	if original.Key == made.Key { // The key has gone with the copy.
-		original.Ours = true
-		original.Key = tx.AddMessage(original)
-	}
-	if p.Keep {
-		return
-	}
-	add := original.Flags.Without(before).Without(made.Flags).Without(actions.Deleted)
-	remove := before.Without(original.Flags).Without(before.Without(made.Flags))
-	if remove.Has(actions.Deleted) && tx.OwesMark(original.Key) {
-		remove = remove.Without(actions.Deleted)
-	}
-	if add != "" || remove != "" { // Someone has changed the original since it was copied.
-		tx.Imply(actions.Action{Kind: actions.ChangeFlags, Message: made.Key, Add: add, Remove: remove})
-	}
-	tx.Imply(actions.Action{Kind: actions.Expunge, Message: original.Key, Source: made.Key,
-		Expect: actions.Expectation{Folder: original.Folder, Flags: original.Flags, Horizon: original.Key + 1}})
-}

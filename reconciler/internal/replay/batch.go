@@ -3,7 +3,7 @@ package replay
 import (
 	"cmp"
 	"context"
-	"errors"
+	"maps"
 	"slices"
 
 	"rmf/actions"
@@ -35,7 +35,7 @@ type shape struct {
 // add puts a step into a command. Steps come by ascending UID.
 func (b *batch) add(d *actions.Decision, s shape) {
 	i, shared := b.open[s]
-	alone := d.Intent.Progress.Strikes > 0
+	alone := d.Intent.Progress.Strikes > 0 && s.verb != upstream.Probe
 	if !shared || alone || b.commands[i].UIDs[len(b.commands[i].UIDs)-1] == b.uid(d) {
 		command := upstream.Command{Verb: s.verb, Flags: s.flags.List()}
 		if s.target != 0 {
@@ -85,7 +85,33 @@ func (b *batch) send(ctx context.Context) error {
 	if len(commands) == 0 {
 		return nil
 	}
-	var doubt mirror.Doubt
+	b.Doubt(b.folder.Key, doubtAfter(commands))
+	replies, broken := b.conn.Write(ctx, commands)
+	told := news{forestalled: map[actions.Seq]bool{}}
+	var errs []error
+	blamed := false
+	for i, steps := range owners {
+		answered := i < len(replies) && replies[i].Answered
+		if answered {
+			b.take(&told, commands[i].Verb, replies[i], steps)
+		}
+		switch {
+		case commands[i].Verb == upstream.Probe: // It is no part of the steps, so they cannot fail by it.
+		case answered:
+			errs = append(errs, b.judgeOnce(replies[i].Err, steps))
+		case !blamed || mirror.Refusal(broken) != nil:
+			errs = append(errs, b.judge(broken, steps...))
+			blamed = true
+		}
+	}
+	if !blamed {
+		errs = append(errs, b.judge(broken))
+	}
+	return cmp.Or(append(errs, b.record(told))...)
+}
+
+// doubtAfter tells the next pull which messages some commands may have changed.
+func doubtAfter(commands []upstream.Command) (doubt mirror.Doubt) {
 	for _, command := range commands {
 		switch command.Verb {
 		case upstream.Move, upstream.Expunge:
@@ -94,167 +120,53 @@ func (b *batch) send(ctx context.Context) error {
 			doubt.Stored = append(doubt.Stored, command.UIDs...)
 		}
 	}
-	b.Doubt(b.folder.Key, doubt)
-	replies, broken := b.conn.Write(ctx, commands)
-	var answered []rmfstore.Promise
-	var expunged []upstream.UID
-	var errs []error
-	blamed := false
-	for i, steps := range owners {
-		if i >= len(replies) || !replies[i].Answered {
-			if !blamed || mirror.Refusal(broken) != nil {
-				errs = append(errs, b.judge(broken, steps...))
-				blamed = true
-			}
-			continue
-		}
-		for _, d := range steps {
-			if p, ok := b.promises[d]; ok {
-				p.Accepted = replies[i].Err == nil
-				p.Hint = rmfstore.ServerUID(replies[i].NewUIDs[b.uid(d)])
-				answered = append(answered, p)
-			} else if verb := commands[i].Verb; replies[i].Err == nil && (verb == upstream.Expunge || verb == upstream.ExpungeAll) {
-				expunged = append(expunged, b.uid(d))
-			}
-		}
-		steps = slices.DeleteFunc(steps, func(d *actions.Decision) bool { return b.failed[d] })
-		for _, d := range steps {
-			b.failed[d] = replies[i].Err != nil
-		}
-		errs = append(errs, b.judge(replies[i].Err, steps...))
-	}
-	b.Doubt(b.folder.Key, mirror.Doubt{Expunged: expunged})
-	if !blamed {
-		errs = append(errs, b.judge(broken))
-	}
-	if len(answered) > 0 {
-		errs = append(errs, b.flush(func(tx *rmfstore.Tx) {
-			for _, p := range answered {
-				tx.Answer(p.Message, p.Accepted, p.Hint)
-			}
-		}))
-	}
-	return cmp.Or(errs...)
+	return doubt
 }
 
-// expunge removes our messages, and no others.
-func (b *batch) expunge(ctx context.Context, steps []*actions.Decision) error {
+// judgeOnce leaves out the steps that an earlier command has failed.
+func (b *batch) judgeOnce(err error, steps []*actions.Decision) error {
+	steps = slices.DeleteFunc(steps, func(d *actions.Decision) bool { return b.failed[d] })
 	for _, d := range steps {
-		if !b.source(d).Flags.Has(actions.Deleted) {
-			b.add(d, shape{verb: upstream.AddFlags, flags: actions.Deleted})
-		}
+		b.failed[d] = err != nil
 	}
-	if !b.conn.Traits().UIDPlus {
-		if err := b.send(ctx); err != nil {
-			return err
-		}
-		return b.expungeAround(ctx, slices.DeleteFunc(steps, func(d *actions.Decision) bool { return b.failed[d] }))
-	}
+	return b.judge(err, steps...)
+}
+
+// news is what the replies to some commands have told.
+type news struct {
+	answered []rmfstore.Promise
+	expunged []upstream.UID
+	// forestalled holds the expunges whose message someone else had removed.
+	forestalled map[actions.Seq]bool
+}
+
+func (b *batch) take(told *news, verb upstream.Verb, reply upstream.Reply, steps []*actions.Decision) {
 	for _, d := range steps {
-		b.add(d, shape{verb: upstream.Expunge})
+		p, promised := b.promises[d]
+		_, gone := slices.BinarySearch(reply.Gone, b.uid(d))
+		switch {
+		case promised:
+			p.Accepted = reply.Err == nil
+			p.Hint = rmfstore.ServerUID(reply.NewUIDs[b.uid(d)])
+			told.answered = append(told.answered, p)
+		case gone:
+			told.forestalled[d.Intent.Seq] = true
+		case reply.Err != nil, told.forestalled[d.Intent.Seq]:
+		case verb == upstream.Expunge, verb == upstream.ExpungeAll:
+			told.expunged = append(told.expunged, b.uid(d))
+		}
 	}
-	return b.send(ctx)
 }
 
-// expungeAround does without UID EXPUNGE: it unmarks other clients' messages, expunges, and marks them again
-// (RFC 4549 §4.2.4). Marking them again is logged first, so a crash in between loses no mark.
-func (b *batch) expungeAround(ctx context.Context, steps []*actions.Decision) error {
-	ours := map[upstream.UID]bool{}
-	for _, d := range steps {
-		ours[b.uid(d)] = true
-		delete(b.accepted, b.attemptOf(d))
+func (b *batch) record(told news) error {
+	b.Doubt(b.folder.Key, mirror.Doubt{Expunged: told.expunged})
+	if len(told.answered)+len(told.forestalled) == 0 {
+		return nil
 	}
-	others, ok, err := b.othersMarked(ctx, ours, steps)
-	if !ok {
-		return err
-	}
-	var remark []upstream.UID
-	if len(others) > 0 {
-		remark, ok, err = b.logMarks(others)
-		if !ok {
-			return err
+	return b.flush(func(tx *rmfstore.Tx) {
+		for _, p := range told.answered {
+			tx.Answer(p.Message, p.Accepted, p.Hint)
 		}
-		replies, err := b.conn.Write(ctx, []upstream.Command{{Verb: upstream.RemoveFlags, UIDs: others, Flags: actions.Deleted.List()}})
-		if err != nil {
-			return b.judge(err, steps...)
-		} else if replies[0].Err != nil {
-			return b.judge(replies[0].Err, steps...)
-		}
-		others, ok, err = b.othersMarked(ctx, ours, steps)
-		if !ok {
-			return err
-		}
-		if len(others) > 0 {
-			return b.judge(&upstream.Refusal{Passing: true, Text: "another client keeps marking messages as deleted in the folder"}, steps...)
-		}
-	}
-	b.commands, b.owners = []upstream.Command{{Verb: upstream.ExpungeAll}}, [][]*actions.Decision{steps}
-	if len(remark) > 0 {
-		b.commands = append(b.commands, upstream.Command{Verb: upstream.AddFlags, UIDs: remark, Flags: actions.Deleted.List()})
-		b.owners = append(b.owners, nil)
-	}
-	return b.send(ctx)
-}
-
-// othersMarked returns the messages that are marked \Deleted and not ours. It reports whether it could tell.
-func (b *batch) othersMarked(ctx context.Context, ours map[upstream.UID]bool, steps []*actions.Decision) ([]upstream.UID, bool, error) {
-	if len(steps) == 0 {
-		return nil, false, nil
-	}
-	b.Doubt(b.folder.Key, mirror.Doubt{Flags: true})
-	isOurs := func(uid upstream.UID) bool { return ours[uid] }
-	path := b.tree.Path(b.folder.Key)
-	searched := upstream.Query{Mailbox: path, Writable: true, Deleted: true}
-	fetched := upstream.Query{Mailbox: path, Writable: true, Fetches: []upstream.Fetch{{From: 1}}}
-	for _, query := range []upstream.Query{searched, fetched} {
-		answers, err := b.conn.Read(ctx, []upstream.Query{query})
-		if err != nil {
-			return nil, false, err
-		}
-		a := answers[0]
-		if err := errors.Join(stale(a.Err), a.FetchErr); err != nil {
-			return nil, false, b.judge(err, steps...)
-		}
-		// An answer that lacks our marks may lack the others too.
-		if marked := markedIn(a); slices.ContainsFunc(marked, isOurs) {
-			return slices.DeleteFunc(marked, isOurs), a.Status.UIDValidity == b.folder.UIDValidity, nil
-		}
-	}
-	for _, d := range steps {
-		b.strike(d, strikeStale, "the server does not show the message as marked for deletion")
-	}
-	return nil, false, nil
-}
-
-// markedIn returns the messages that a search has found marked \Deleted, or else a fetch, if that has all rows.
-func markedIn(a upstream.Answer) []upstream.UID {
-	if len(a.Rows) == 0 || len(a.Rows[0]) < int(a.Status.Messages) {
-		return a.Deleted
-	}
-	var marked []upstream.UID
-	for _, row := range a.Rows[0] {
-		if actions.NewFlags(row.Flags...).Has(actions.Deleted) {
-			marked = append(marked, row.UID)
-		}
-	}
-	return marked
-}
-
-// logMarks logs the return of marks that are about to be removed, and returns those that are still wanted.
-// It reports false if a mark is one that the store has yet to pull.
-func (b *batch) logMarks(uids []upstream.UID) (wanted []upstream.UID, ok bool, err error) {
-	marked, err := b.MessagesAt(b.folder.Key, uids)
-	if err != nil || len(marked) < len(uids) || slices.ContainsFunc(marked, func(m rmfstore.ServerMessage) bool { return !m.Flags.Has(actions.Deleted) }) {
-		return nil, false, err
-	}
-	err = b.flush(func(tx *rmfstore.Tx) {
-		for _, m := range marked {
-			if tx.ShownFlags(m.Key).Has(actions.Deleted) {
-				tx.Imply(actions.Action{Kind: actions.ChangeFlags, Message: m.Key, Add: actions.Deleted})
-				wanted = append(wanted, upstream.UID(m.UID))
-			}
-		}
+		tx.MarkUnsent(slices.Collect(maps.Keys(told.forestalled)))
 	})
-	slices.Sort(wanted)
-	return wanted, err == nil, err
 }
