@@ -19,18 +19,12 @@ linters:
       rules:
         icecube-is-pure:
           list-mode: strict
-          files: ["**/icecube/**", "!**/cmd/icecube/**", "!**/icecube/examples/**", "!$test"]
+          files: ["${base-path}/icecube/**", "!${base-path}/icecube/examples/**", "!$test"]
           allow: [$gostd, rmf/icecube]
-        no-io:
-          list-mode: lax
-          files: ["**/actions/**", "!$test"]
-          deny:
-            - {pkg: os, desc: actions and planning do no I/O}
-            - {pkg: net, desc: actions and planning do no I/O}
-            - {pkg: database/sql, desc: actions and planning do no I/O}
-            - {pkg: rmf/rmfstore, desc: actions and planning do no I/O}
-            - {pkg: rmf/reconciler, desc: imports run one way}
-            - {pkg: rmf/proxy, desc: imports run one way}
+        actions-do-no-io:
+          list-mode: strict
+          files: ["${base-path}/actions/**", "!$test"]
+          allow: [cmp$, context$, errors$, fmt$, iter$, maps$, math, slices$, strconv$, strings$, time$, rmf/icecube$]
         libraries-know-no-store:
           list-mode: lax
           files: ["${base-path}/internal/**"]
@@ -38,9 +32,16 @@ linters:
             - {pkg: rmf/rmfstore, desc: a library knows nothing of the store}
             - {pkg: rmf/proxy, desc: a library knows nothing of the store}
             - {pkg: rmf/reconciler, desc: a library knows nothing of the store}
+            - {pkg: rmf/icecube, desc: imports run one way}
+        only-the-ledger-knows-actions:
+          list-mode: lax
+          files: ["${base-path}/internal/**", "!${base-path}/internal/replica/ledger/**"]
+          deny:
+            - {pkg: rmf/actions, desc: imports run one way}
+            - {pkg: rmf/internal/replica/ledger, desc: imports run one way}
         store-speaks-no-imap:
           list-mode: lax
-          files: ["**/rmfstore/**"]
+          files: ["${base-path}/rmfstore/**"]
           deny:
             - {pkg: github.com/emersion/go-imap, desc: the store does not speak IMAP}
             - {pkg: rmf/internal/upstream, desc: the store does not speak IMAP}
@@ -48,13 +49,13 @@ linters:
             - {pkg: rmf/proxy, desc: imports run one way}
         proxy-serves-from-the-store:
           list-mode: lax
-          files: ["**/proxy/**", "!$test"]
+          files: ["${base-path}/proxy/**", "!$test"]
           deny:
             - {pkg: rmf/reconciler, desc: the proxy serves from the store alone}
             - {pkg: rmf/internal/upstream, desc: the proxy serves from the store alone}
         reconciler-knows-no-proxy:
           list-mode: lax
-          files: ["**/reconciler/**", "!$test"]
+          files: ["${base-path}/reconciler/**", "!$test"]
           deny:
             - {pkg: rmf/proxy, desc: the reconciler reaches clients through the store}
         one-imap-client:
