@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -263,17 +264,21 @@ func (s *Store) newRecord(ctx context.Context, c contentRow) (index.Record, erro
 }
 
 func (s *Store) readRecord(c contentRow) (index.Record, error) {
-	record := index.Record{Stamp: c.stamp()}
 	body, err := s.Peek(c.Content)
 	if err != nil {
-		return record, err
+		return index.Record{}, err
 	}
 	defer body.Close()
-	message, err := mime.Parse(body, body.Size())
+	return recordOf(body, body.Size(), c.stamp())
+}
+
+func recordOf(body io.ReaderAt, size int64, stamp uint32) (index.Record, error) {
+	record := index.Record{Stamp: stamp}
+	message, err := mime.Parse(body, size)
 	if err != nil {
 		return record, err
 	}
-	header, err := mime.ReadHeader(body, body.Size())
+	header, err := mime.ReadHeader(body, size)
 	if err != nil {
 		return record, err
 	}
@@ -283,7 +288,7 @@ func (s *Store) readRecord(c contentRow) (index.Record, error) {
 	var grams index.Grams
 	// Parse has read every byte, so a failure here is one of decoding. Searches will meet it for themselves.
 	if message.EachText(index.Overlap, grams.Add) == nil {
-		record.Filter = grams.Filter(body.Size())
+		record.Filter = grams.Filter(size)
 	}
 	return record, nil
 }

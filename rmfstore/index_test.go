@@ -15,6 +15,7 @@ import (
 	"rmf/actions"
 	"rmf/internal/mime"
 	"rmf/internal/mime/mimetest"
+	"rmf/rmfstore/internal/index"
 )
 
 func inboxIndex(s *Store) *Index {
@@ -150,15 +151,27 @@ func TestIndexFollowsTheCache(t *testing.T) {
 	}
 }
 
+// FuzzIndexAgainstScan uses no store. One that grows makes every input look new, and the fuzzer stalls in shrinking it.
 func FuzzIndexAgainstScan(f *testing.F) {
 	for _, sample := range mimetest.Untidy() {
 		f.Add(sample.Raw[:min(len(sample.Raw), 2000)], "Jane Doe <jane@example.org>")
 	}
 	f.Add("=?x?q?: =?utf-8?q?a?= =?utf-8?q?bcde?=\r\n\r\n", "abcde")
 	f.Add("\r\n"+strings.Repeat("x", 32<<10-3)+"abcédef", "ABCÉDEF") // across two reads
-	s := must(Open(f.TempDir()))
-	defer s.Close()
-	f.Fuzz(func(t *testing.T, raw, text string) { compareWithScan(t, s, raw, text) })
+	path := filepath.Join(f.TempDir(), "segment")
+	f.Fuzz(func(t *testing.T, raw, text string) {
+		raw += filterRoom
+		records := [index.Slots]index.Record{must(recordOf(strings.NewReader(raw), int64(len(raw)), 1))}
+		ok(t, os.WriteFile(path, index.Encode(&records, mime.TextVersion), 0o600))
+		var segment index.Segment
+		ok(t, segment.Open(path, mime.TextVersion))
+		defer segment.Close()
+		compareWithScan(t, raw, text, func(text string) bool {
+			var ruledOut [index.Slots]bool
+			ok(t, segment.RuleOut(index.NewQuery(mime.Fold(text)), &ruledOut))
+			return ruledOut[0]
+		})
+	})
 }
 
 func TestIndexAgainstScanOnMutatedMail(t *testing.T) {
@@ -178,17 +191,20 @@ func TestIndexAgainstScanOnMutatedMail(t *testing.T) {
 			raw = raw[:at] + pieces[random.IntN(len(pieces))] + raw[at+random.IntN(2):]
 		}
 		at := random.IntN(len(raw))
-		compareWithScan(t, s, raw, raw[at:min(at+4+random.IntN(12), len(raw))])
+		add(s, raw+filterRoom)
+		ok(t, s.UpdateIndex(t.Context()))
+		stored := must(s.Index([]actions.MessageKey{s.current.Load().lastMessage}))
+		text := raw[at:min(at+4+random.IntN(12), len(raw))]
+		compareWithScan(t, raw+filterRoom, text, func(text string) bool { return stored.RuleOut(text, Whole)[0] })
 	}
 }
 
-// compareWithScan stores a message, and looks for a text and for the message's own words, both with the index and
-// by reading. What reading finds must not be ruled out.
-func compareWithScan(t *testing.T, s *Store, raw, text string) {
-	raw += strings.Repeat("\r\n", 5000) // which makes room for a filter that is not full
-	add(s, raw)
-	ok(t, s.UpdateIndex(t.Context()))
-	index := must(s.Index([]actions.MessageKey{s.current.Load().lastMessage}))
+// filterRoom makes a message large enough for a filter that is not full.
+var filterRoom = strings.Repeat("\r\n", 5000)
+
+// compareWithScan looks for a text and for a message's own words, both with the index and by reading. What reading
+// finds must not be ruled out.
+func compareWithScan(t *testing.T, raw, text string, rulesOut func(text string) bool) {
 	message := must(mime.Parse(strings.NewReader(raw), int64(len(raw))))
 	header := must(mime.ReadHeader(strings.NewReader(raw), int64(len(raw))))
 	names := []string{"From", "To", "Subject", strings.TrimSpace(strings.SplitN(raw, ":", 2)[0])}
@@ -196,10 +212,13 @@ func compareWithScan(t *testing.T, s *Store, raw, text string) {
 	summary := mime.Summarize(header)
 	texts := append(strings.Fields(raw+" "+summary.From+" "+summary.Subject), text, summary.From, summary.Subject)
 	for _, text := range texts[max(0, len(texts)-60):] {
+		if !rulesOut(text) {
+			continue
+		}
 		needle := mime.NewNeedle(text)
 		inField := slices.ContainsFunc(names, func(name string) bool { return needle.InField(header, name) })
 		inText, _ := needle.InText(message)
-		if (inField || inText) && index.RuleOut(text, Whole)[0] {
+		if inField || inText {
 			t.Fatalf("%q is ruled out, and is in %.300q", text, raw)
 		}
 	}
