@@ -8,7 +8,7 @@ import (
 	"rmf/cmd/rmf/internal/config"
 )
 
-// ParseTime reads a date, perhaps with a local time, or a length of time before now.
+// ParseTime reads a date, perhaps with a local time, "today" or "yesterday", or a length of time before now.
 func ParseTime(text string, now time.Time) (time.Time, error) {
 	text = strings.TrimSpace(text)
 	for _, layout := range []string{time.RFC3339, time.DateOnly, time.DateTime, "2006-01-02 15:04", "2006-01-02T15:04:05", "2006-01-02T15:04"} {
@@ -16,8 +16,15 @@ func ParseTime(text string, now time.Time) (time.Time, error) {
 			return t, nil
 		}
 	}
+	today := time.Date(now.Year(), now.Month(), now.Day(), 0, 0, 0, 0, now.Location())
+	switch strings.ToLower(text) {
+	case "today":
+		return today, nil
+	case "yesterday":
+		return today.AddDate(0, 0, -1), nil
+	}
 	if ago, err := config.ParseSpan(strings.TrimSuffix(text, " ago")); err == nil {
 		return now.Add(-ago), nil
 	}
-	return time.Time{}, fmt.Errorf(`%q is not a time; write it like "2026-03-02", "2026-03-02 09:12" or "2 hours"`, text)
+	return time.Time{}, fmt.Errorf(`%q is not a time; write it like "2026-03-02", "2026-03-02 09:12", "yesterday" or "2 hours"`, text)
 }
