@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 )
 
 // constrain gives a branch's intents their log constraints.
@@ -14,7 +15,6 @@ func (b *branch) constrain() {
 		b.constrainCopies(m)
 		b.constrainReplacement(m)
 		b.constrainLabels(m)
-		b.constrainLabelledUpload(m)
 	}
 	b.constrainDrafts()
 	b.constrainDeletes()
@@ -60,7 +60,9 @@ func (b *branch) constrainParent(in *intent) {
 func (b *branch) constrainCopies(m *messageLog) {
 	for _, copied := range m.copies {
 		if m.expunge != nil && m.place.open() {
-			m.place.follows(copied.place)
+			if m.now.Folder != 0 || m.now.FiledAway != 0 { // Otherwise each copy is an upload of its own.
+				m.place.follows(copied.place)
+			}
 			continue
 		}
 		if m.place.open() && b.leavesTrash(m) {
@@ -207,11 +209,31 @@ func (b *branch) constrainNames() {
 			holders[f.place()] = key
 		}
 	}
+	b.constrainSpellings()
 	for _, kind := range []Kind{RenameFolder, CreateFolder} {
 		for _, f := range b.arriving {
 			if step := f.place.Step; step.Kind == kind && holders[step.place()] != f.key {
 				b.claim(f, holders[step.place()])
 			}
+		}
+	}
+}
+
+// constrainSpellings has a creation wait for the rename of a folder whose name differs only in case. A server that
+// ignores case would take the one for the other.
+func (b *branch) constrainSpellings() {
+	folded := func(at place) place { return place{at.parent, strings.ToLower(at.name)} }
+	renamed := map[place]*folderLog{}
+	for _, f := range b.arriving {
+		if f.place.Step.Kind == RenameFolder {
+			renamed[folded(b.Folders[f.key].place())] = f
+		}
+	}
+	for _, f := range b.arriving {
+		at := f.place.Step.place()
+		alike := renamed[folded(at)]
+		if f.place.Step.Kind == CreateFolder && alike != nil && b.Folders[alike.key].place() != at && !b.wanted.Within(alike.key, f.key) {
+			f.place.waitsFor(alike.place)
 		}
 	}
 }

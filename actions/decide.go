@@ -17,6 +17,10 @@ func (p *planner) decide(s solution) []*Decision {
 		if in := a.of; in.helper && in.fate == scheduled && !slices.ContainsFunc(in.dependants, (*intent).isScheduled) {
 			in.leaveUnmade()
 		}
+		// A deletion on both sides shows that the level which comes back is no conflict, so it is settled afterwards.
+		if in := a.of; in.helper && in.fate == scheduled && in.folder.deletedMeanwhile() {
+			in.folder.removal.fate = deferred
+		}
 	}
 	decisions := make([]*Decision, 0, len(p.intents))
 	for _, in := range p.intents {

@@ -52,10 +52,9 @@ func (b *branch) labelGiven(m *messageLog) FolderKey {
 	return 0
 }
 
-// constrainLabels removes a label before a twin is moved there, which the removal would undo. So it does before
-// a twin is flagged: all labels would show that flag, which could then pass for someone else's.
+// constrainLabels orders a message's step against those of its twins, which are the same message under other labels.
 func (b *branch) constrainLabels(m *messageLog) {
-	if !b.Labels || !m.place.hasStep() || m.place.Step.Kind != Expunge {
+	if !b.Labels || !m.place.hasStep() {
 		return
 	}
 	for _, t := range m.now.Twins {
@@ -63,24 +62,22 @@ func (b *branch) constrainLabels(m *messageLog) {
 		if twin == nil {
 			continue
 		}
-		if twin.flagging.hasStep() {
-			twin.flagging.waitsFor(m.place)
-		}
-		if twin.place.hasStep() && twin.place.Step.Folder == m.now.Folder {
-			twin.place.waitsFor(m.place)
-		}
-	}
-}
-
-// constrainLabelledUpload has an upload wait for a twin that is moved out of its folder. Before that it would add nothing.
-func (b *branch) constrainLabelledUpload(m *messageLog) {
-	if !b.Labels || !m.place.hasStep() || !m.place.uploads() {
-		return
-	}
-	for _, t := range m.now.Twins {
-		twin := b.messages[t.Key]
-		if twin != nil && t.Folder == m.place.Step.Folder && twin.place.hasStep() && twin.place.Step.Kind == Move {
-			m.place.waitsFor(twin.place)
+		switch step := m.place.Step; {
+		case step.Kind == Expunge:
+			// All labels would show a flag, which could then pass for someone else's.
+			if twin.flagging.hasStep() {
+				twin.flagging.waitsFor(m.place)
+			}
+			// The removal of the label would undo a move there.
+			if twin.place.hasStep() && twin.place.Step.Folder == m.now.Folder {
+				twin.place.waitsFor(m.place)
+			}
+		case step.Kind == Append: // It would add nothing while the twin has that label.
+			if t.Folder == step.Folder && twin.place.hasStep() && twin.place.Step.Kind == Move {
+				m.place.waitsFor(twin.place)
+			}
+		case twin != m && b.discards(step.Folder) && twin.flagging.hasStep(): // Trash takes the twin's label off.
+			m.place.waitsFor(twin.flagging)
 		}
 	}
 }

@@ -26,7 +26,8 @@ func (tx *Tx) EndAbsences(absences []Absence, found map[actions.MessageKey]Serve
 		}
 		again = append(again, seqs...)
 		if a.Key != 0 {
-			tx.reinstate(found[a.Key])
+			tx.Remember(found[a.Key])
+			tx.PutMessage(found[a.Key])
 			returned[a.Key] = true
 		}
 	}
@@ -70,14 +71,13 @@ func (tx *Tx) removeSpare(a *Absence, original ServerMessage) {
 	tx.Imply(actions.Action{Kind: actions.Expunge, Message: key, Source: a.Key, Expect: expect})
 }
 
-// reinstate commits a message under the key that it used to have, even if that has been forgotten.
-func (tx *Tx) reinstate(m ServerMessage) {
+// Remember lets PutMessage use a message's key again. The store forgets one that is gone, and that no action is on.
+func (tx *Tx) Remember(m ServerMessage) {
 	if _, remembered := tx.message(m.Key); !remembered {
 		row := messageRow{ServerMessage: ServerMessage{Date: m.Date, Size: m.Size}}
 		tx.insert(&row, 0)
 		tx.exec(`UPDATE messages SET key = ? WHERE key = ?`, int64(m.Key), int64(row.Key))
 	}
-	tx.PutMessage(m)
 }
 
 // takeUp logs settled entries again, as they were asked for.

@@ -15,19 +15,21 @@ type Footprint struct {
 	// Messages holds those acted on or copied, and Expunged those of them that are to be expunged.
 	// Replaced holds the originals of moves whose copy has been made, and Spent those whose expunge may have been sent.
 	Messages, Expunged, Replaced, Spent map[actions.MessageKey]bool
-	// Moved holds those that are to be moved, and Copied the originals of copies that are to stay.
-	Moved, Copied map[actions.MessageKey]bool
+	// Moved holds the target of each that is to be moved.
+	Moved map[actions.MessageKey]actions.FolderKey
+	// Copied holds the originals of copies that are to stay.
+	Copied map[actions.MessageKey]bool
 	// Tree says that some of the actions are on folders.
 	Tree bool
 }
 
 // Footprint returns what the pending actions touch.
 func (s *Store) Footprint() (Footprint, error) {
-	var f Footprint
+	f := Footprint{Moved: map[actions.MessageKey]actions.FolderKey{}}
 	for _, set := range []*map[actions.FolderKey]bool{&f.Folders, &f.Created, &f.Deleted, &f.Renamed} {
 		*set = map[actions.FolderKey]bool{}
 	}
-	for _, set := range []*map[actions.MessageKey]bool{&f.Messages, &f.Expunged, &f.Replaced, &f.Spent, &f.Moved, &f.Copied} {
+	for _, set := range []*map[actions.MessageKey]bool{&f.Messages, &f.Expunged, &f.Replaced, &f.Spent, &f.Copied} {
 		*set = map[actions.MessageKey]bool{}
 	}
 	sourceOf := map[actions.MessageKey]actions.MessageKey{}
@@ -59,7 +61,7 @@ func (f *Footprint) add(a *actions.Action) {
 	}
 	switch a.Kind {
 	case actions.Move:
-		f.Moved[a.Message] = true
+		f.Moved[a.Message] = a.Folder
 	case actions.Expunge:
 		f.Expunged[a.Message] = true
 		if a.Source != 0 {

@@ -23,7 +23,7 @@ type Likeness struct {
 	Doomed bool
 	// Inside says that the mailbox is a child of one with the folder's name, so mail may just have been filed there.
 	Inside bool
-	// OtherUse says that the mailbox has a special use which the folder had not.
+	// OtherUse says that the mailbox has a special use which the folder had not, or that the folder's stays with its name.
 	OtherUse bool
 	// Known counts the folder's messages.
 	Known int

@@ -62,6 +62,8 @@ const (
 type Sought struct {
 	Message
 	Stake Stake
+	// Target is the folder that a pending move is to put it in, or 0.
+	Target actions.FolderKey
 	// Cached says that Source.ReadCached can hash its body.
 	Cached bool
 	// Content is equal for messages of which the cache holds the same bytes.
@@ -126,6 +128,8 @@ type Mailbox struct {
 	Name string
 	// Reordered says that what was known of its UIDs is void.
 	Reordered bool
+	// Reused says that one of them now names another text, under the same header.
+	Reused bool
 	// Cursor is the UIDNEXT up to which it had been pulled.
 	Cursor uint32
 	// Returned says that the folder itself was missing.

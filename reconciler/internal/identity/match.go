@@ -141,9 +141,11 @@ func allowed(s *Sought, r *Arrival, by clues) bool {
 		return true
 	case differ(s.Body, r.Body):
 		return false
+	case by&byUID != 0 && !r.Mailbox.Reused:
+		return true
 	}
 	// Another size calls for more than a header.
-	return s.Size == r.Size || agree(s.Body, r.Body) || agree(s.ServerID, r.ServerID) || by&(byUID|byHint|anySize) != 0
+	return s.Size == r.Size || agree(s.Body, r.Body) || agree(s.ServerID, r.ServerID) || by&(byHint|anySize) != 0
 }
 
 // clues is a set of properties to compare.

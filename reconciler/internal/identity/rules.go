@@ -41,6 +41,7 @@ var stages = []stage{
 		{"renumbered in its folder", vanished, inItsFolder, stayed, Same},
 		{"promised, and in its target all the same", promised, content, inTarget, Same},
 		{"promised, in a folder that has taken the target's name", promised, content, underTargetsName, Same},
+		{"moved by someone else, to where it was to go", toBeMoved, content, atItsTarget, Same},
 		{"moved by someone else", vanished, contentAndFlags, escaped, Same},
 		{"taken for gone, and back under its own UID", takenForGone, []clues{byUID | byDate | bySize}, cameBack, Same},
 		{"expunged, and copied to Trash", expunged, content, inTrash, Discarded},
@@ -98,6 +99,8 @@ func vanished(s *Sought) bool {
 	return !promised(s) && !takenForGone(s) && (s.TakenBy == nil || s.TakenBy.Found == nil)
 }
 
+func toBeMoved(s *Sought) bool { return vanished(s) && s.Target != 0 }
+
 // named reports whether pending actions would go astray without a vanished message.
 func named(s *Sought) bool { return vanished(s) && s.Stake != Unnamed && !s.ExpungeSent }
 
@@ -106,6 +109,8 @@ func wanted(s *Sought) bool { return named(s) && s.Stake == Wanted }
 func (s *Sought) doomed() bool { return s.Stake >= Doomed }
 
 func anywhere(*Sought, *Arrival) bool { return true }
+
+func atItsTarget(s *Sought, r *Arrival) bool { return r.Folder == s.Target && escaped(s, r) }
 
 func inTrash(s *Sought, r *Arrival) bool { return r.Mailbox.Trash && r.Folder != s.Folder }
 

@@ -64,7 +64,7 @@ func (l *look) judge(a rmfstore.Absence, steady bool) rmfstore.Absence {
 	waited := l.since(a.Noticed)
 	opaque := slices.IndexFunc(l.boxes, (*box).opaque)
 	// The message would be uploaded from the cache. Where folders are labels, that cannot double it.
-	restores := (l.Busy.Moved[a.Key] && !l.Busy.Expunged[a.Key] || l.Busy.Copied[a.Key]) && !l.conn.Traits().Labels
+	restores := (l.Busy.Moved[a.Key] != 0 && !l.Busy.Expunged[a.Key] || l.Busy.Copied[a.Key]) && !l.conn.Traits().Labels
 	switch {
 	case !steady:
 		l.Waiting.forAbsence(a, "the account keeps changing, so rmf cannot tell yet what has left "+quoted(a.Path), true)

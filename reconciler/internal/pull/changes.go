@@ -46,6 +46,9 @@ func (l *look) compareChanges(ctx context.Context, b *box) error {
 			return nil
 		}
 	}
+	if skipped, err := l.skipsArrival(ctx, b); skipped || err != nil {
+		return err
+	}
 	missing := s.known.Known + len(s.fresh) - int(s.answer.Status.Messages)
 	if missing > 0 && slices.Contains(windows, int(s.answer.Status.Messages)) {
 		return nil // They may only have slid out of sight.
@@ -64,6 +67,23 @@ func (l *look) compareChanges(ctx context.Context, b *box) error {
 		return l.followSigns(ctx, b)
 	}
 	return nil
+}
+
+// skipsArrival reports whether the folder holds a new message that its changes leave out. One that has gone back
+// to a snapshot gives out old MODSEQs again, and an expunge can make up the count.
+func (l *look) skipsArrival(ctx context.Context, b *box) (bool, error) {
+	s := b.scan
+	cursor := upstream.UID(s.known.UIDNext)
+	if s.depth != changes || int(s.answer.Status.UIDNext)-int(cursor) <= len(s.fresh) {
+		return false, nil
+	}
+	answers, err := l.conn.Read(ctx, []upstream.Query{{Mailbox: b.Name, Fetches: []upstream.Fetch{{From: cursor}}}})
+	if err != nil || !s.stillStands(answers[0]) {
+		return true, err
+	}
+	return slices.ContainsFunc(answers[0].Rows[0], func(row upstream.Message) bool {
+		return row.UID >= cursor && row.UID < s.answer.Status.UIDNext && !holds(s.fresh, row.UID)
+	}), nil
 }
 
 // findGone looks for so many expunged messages: among those asked for, then in what QRESYNC reports, and last by

@@ -243,6 +243,9 @@ func (l *look) putKnown(tx *rmfstore.Tx) (rows int) {
 	}
 	for _, s := range l.sought {
 		inDoubtAndFound := s.absence != nil && !s.absence.Concluded && s.Verdict == identity.Same
+		if inDoubtAndFound {
+			tx.Remember(s.known)
+		}
 		if s.promise == nil && (s.absence == nil || inDoubtAndFound) {
 			put(l.now(s))
 		}

@@ -135,22 +135,27 @@ func (e evidence) hashBodies(g inBox) error {
 	})
 }
 
-// ReadCached treats content that cannot be read as not cached. The store reports damage by itself.
-func (e evidence) ReadCached(s *identity.Sought) error {
-	found, err := e.Store.Messages([]actions.MessageKey{e.keys[s]})
-	if err != nil || found[0].Content.Level == rmfstore.Nothing {
-		return err
+func (e evidence) ReadCached(s *identity.Sought) (err error) {
+	s.Fields, s.Body, err = e.cachedText(e.keys[s])
+	return err
+}
+
+// cachedText treats content that cannot be read as not cached. The store reports damage by itself.
+func (l *look) cachedText(key actions.MessageKey) (fields identity.Fields, hash identity.Hash, err error) {
+	found, err := l.Store.Messages([]actions.MessageKey{key})
+	if err != nil || len(found) == 0 || found[0].Content.Level == rmfstore.Nothing {
+		return fields, hash, err
 	}
 	content := found[0].Content
-	if header, err := e.Store.Header(content); err == nil {
-		s.Fields = identity.FieldsOf(header)
+	if header, err := l.Store.Header(content); err == nil {
+		fields = identity.FieldsOf(header)
 	}
 	if content.Level != rmfstore.Whole {
-		return nil
+		return fields, hash, nil
 	}
-	if body, err := e.Store.Open(content); err == nil {
+	if body, err := l.Store.Open(content); err == nil {
 		defer body.Close()
-		s.Body, _ = identity.HashBody(body)
+		hash, _ = identity.HashBody(body)
 	}
-	return nil
+	return fields, hash, nil
 }

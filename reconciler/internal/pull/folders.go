@@ -80,11 +80,16 @@ func (l *look) recogniseByName() {
 			continue
 		}
 		// Courier renumbers a folder when it is renamed.
-		renumbered := l.renamedByUs(key) && len(l.sharing[f.UIDValidity])+len(l.sharers[b.Status.UIDValidity]) == 0
+		renumbered := l.renamedByUs(key) && !l.namesOneFolder(f.UIDValidity) && !l.namesOneFolder(b.Status.UIDValidity)
 		if !b.readable() || f.UIDValidity == 0 || f.UIDValidity == b.Status.UIDValidity || renumbered {
 			l.pair(key, b)
 		}
 	}
+}
+
+// namesOneFolder reports whether just one known folder and one box have a UIDVALIDITY.
+func (l *look) namesOneFolder(validity uint32) bool {
+	return len(l.sharers[validity]) == 1 && len(l.sharing[validity]) == 1
 }
 
 // renamedByUs reports whether a RENAME of ours may have reached a folder, or one above it.
@@ -227,10 +232,10 @@ func (l *look) likeness(f rmfstore.ServerFolder, b *box, unpaired int) identity.
 		Folder: f.Key, Mailbox: b.Name, Known: f.Known, Doomed: l.Busy.Deleted[f.Key],
 		SameName:     b.Name == l.paths[f.Key],
 		Inside:       b.parent != nil && b.parent.Name == l.paths[f.Key] && !b.parent.NoSelect,
-		OtherUse:     b.SpecialUse != "" && b.SpecialUse != f.SpecialUse,
+		OtherUse:     b.SpecialUse != f.SpecialUse && (b.SpecialUse != "" || l.byName[l.paths[f.Key]] != nil),
 		SameValidity: f.UIDValidity == b.Status.UIDValidity && !otherID,
 		Rewound:      rewound(f, b.Status),
-		Unique:       len(l.sharers[f.UIDValidity]) == 1 && len(l.sharing[f.UIDValidity]) == 1,
+		Unique:       l.namesOneFolder(f.UIDValidity),
 		Unrivalled:   unpaired == 2 && l.byName[l.paths[f.Key]] == nil,
 	}
 }

@@ -102,6 +102,7 @@ func (l *look) seek(m rmfstore.ServerMessage) *sought {
 	s.Message = mirror.Known(m)
 	s.UIDValidity = l.tree.Folders[m.Folder].UIDValidity
 	s.Stake = l.stake(m.Key)
+	s.Target = l.Busy.Moved[m.Key]
 	s.Cached = m.Cached == rmfstore.Whole
 	s.Content = int64(m.Content)
 	s.Expunging = l.Busy.Expunged[m.Key]
@@ -230,7 +231,7 @@ func (l *look) freshDates() []int64 {
 func (l *look) linkMoves() {
 	moves := map[actions.MessageKey]*identity.Sought{}
 	for _, s := range l.sought {
-		if s.promise != nil && !s.promise.Keep && l.conn.Traits().Move {
+		if s.promise != nil && s.promise.Replaces != 0 && !s.promise.Keep && l.conn.Traits().Move {
 			s.Promise.Move = true
 			moves[s.promise.Replaces] = &s.Sought
 		}
@@ -246,6 +247,7 @@ func (l *look) linkMoves() {
 func (l *look) arrivalsIn(b *box, rows []upstream.Message) []*identity.Arrival {
 	f := l.tree.Folders[b.key]
 	mailbox := &identity.Mailbox{Name: b.Name, Reordered: b.scan != nil && b.scan.reordered(), Returned: b.returned}
+	mailbox.Reused = b.scan != nil && b.scan.reused
 	// Courier makes Trash when it first needs it.
 	mailbox.Trash = l.Roles[b.key] == actions.Trash || b.key == 0 && b.leaf == "Trash"
 	mailbox.OwnValidity = len(l.sharing[b.Status.UIDValidity]) == 1

@@ -19,6 +19,8 @@ type scan struct {
 	depth depth
 	// renumbered says that the known UIDs mean nothing any more.
 	renumbered bool
+	// reused says that one of them now names another text, under the same header.
+	reused bool
 	// checks are the messages whose headers are compared in any case.
 	checks []upstream.Fetch
 	// writable opens the mailbox with SELECT, to learn what may be changed in it.
@@ -186,37 +188,6 @@ func (l *look) knownAt(b *box, rows []upstream.Message) (map[upstream.UID]rmfsto
 		byUID[upstream.UID(m.UID)] = m
 	}
 	return byUID, err
-}
-
-// checkResized compares the headers of messages whose size has changed, or of a sample of them. Either the server
-// counts otherwise than before, or their UIDs have changed hands.
-func (l *look) checkResized(ctx context.Context, b *box) error {
-	const sample = 200
-	s := b.scan
-	resized := slices.DeleteFunc(s.resized, func(m rmfstore.ServerMessage) bool { return m.Digest == actions.Digest{} })
-	if len(resized) == 0 {
-		return nil
-	}
-	headers := map[actions.Digest]bool{}
-	for _, m := range resized {
-		headers[m.Digest] = true
-	}
-	uids := uidsOf(resized[max(0, len(resized)-sample):])
-	answers, err := l.conn.Read(ctx, []upstream.Query{{Mailbox: b.Name, Fetches: []upstream.Fetch{{UIDs: uids, Meta: true, Header: mirror.Digest}}}})
-	if err != nil {
-		return err
-	}
-	// Messages with one header may have swapped places, and a header is too little to expunge by.
-	doomed := slices.ContainsFunc(resized, func(m rmfstore.ServerMessage) bool { return l.Busy.Expunged[m.Key] })
-	sound := answers[0].Err == nil && len(headers) == len(resized) && !doomed
-	if sound {
-		sound, err = l.spotCheck(b, slices.DeleteFunc(answers[0].Rows[0], func(row upstream.Message) bool { return row.Digest == upstream.Digest{} }))
-	}
-	if !sound {
-		s.doubt.Identity = true
-		s.differences = differences{}
-	}
-	return err
 }
 
 func holds(rows []upstream.Message, uid upstream.UID) bool {

@@ -1,0 +1,77 @@
+package pull
+
+import (
+	"context"
+	"io"
+	"slices"
+
+	"rmf/actions"
+	"rmf/internal/upstream"
+	"rmf/reconciler/internal/identity"
+	"rmf/reconciler/internal/mirror"
+	"rmf/rmfstore"
+)
+
+// checkResized looks at messages whose size has changed, or at a sample of them. Either the server counts otherwise
+// than before, or their UIDs have changed hands.
+func (l *look) checkResized(ctx context.Context, b *box) error {
+	s := b.scan
+	resized := slices.DeleteFunc(s.resized, func(m rmfstore.ServerMessage) bool { return m.Digest == actions.Digest{} })
+	if len(resized) == 0 {
+		return nil
+	}
+	sound, err := l.sameHeaders(ctx, b, resized)
+	if err == nil {
+		s.reused, err = l.otherTexts(ctx, b, resized)
+	}
+	if !sound || s.reused {
+		s.doubt.Identity = true
+		s.differences = differences{}
+	}
+	return err
+}
+
+func (l *look) sameHeaders(ctx context.Context, b *box, resized []rmfstore.ServerMessage) (bool, error) {
+	const sample = 200
+	headers := map[actions.Digest]bool{}
+	for _, m := range resized {
+		headers[m.Digest] = true
+	}
+	if len(headers) < len(resized) { // Messages with one header may have swapped places.
+		return false, nil
+	}
+	uids := uidsOf(resized[max(0, len(resized)-sample):])
+	answers, err := l.conn.Read(ctx, []upstream.Query{{Mailbox: b.Name, Fetches: []upstream.Fetch{{UIDs: uids, Meta: true, Header: mirror.Digest}}}})
+	if err != nil || answers[0].Err != nil {
+		return false, err
+	}
+	return l.spotCheck(b, slices.DeleteFunc(answers[0].Rows[0], func(row upstream.Message) bool { return row.Digest == upstream.Digest{} }))
+}
+
+// otherTexts reports whether the server has another text than the cache, for one of the newest few messages or for
+// one that is to be expunged.
+func (l *look) otherTexts(ctx context.Context, b *box, resized []rmfstore.ServerMessage) (differs bool, err error) {
+	const sample = 3
+	compared := map[upstream.UID]actions.MessageKey{}
+	req := upstream.Download{Mailbox: b.Name, UIDValidity: b.Status.UIDValidity}
+	for _, m := range slices.Backward(resized) {
+		if m.Cached == rmfstore.Whole && (len(compared) < sample || l.Busy.Expunged[m.Key]) {
+			compared[upstream.UID(m.UID)] = m.Key
+			req.UIDs = append(req.UIDs, upstream.UID(m.UID))
+		}
+	}
+	if len(compared) == 0 {
+		return false, nil
+	}
+	slices.Sort(req.UIDs)
+	err = l.conn.Download(ctx, req, func(row upstream.Message, _ int64, body io.Reader) error {
+		theirs, err := identity.HashBody(body)
+		if err != nil {
+			return err
+		}
+		_, ours, err := l.cachedText(compared[row.UID])
+		differs = differs || ours != theirs && ours != identity.Hash{}
+		return err
+	})
+	return differs, err
+}
