@@ -28,7 +28,7 @@ type folderLog struct {
 	placings      []*Action // creates and renames
 	deletes       []*Action
 	subscriptions []*Action
-	deleted       bool // the last of its creates and deletes is a delete
+	deleted       bool // the last of its real creates and its deletes is a delete
 	real          bool // it is wanted as a folder that can hold mail
 
 	place, removal *intent
@@ -97,7 +97,7 @@ func (m *messageLog) add(a *Action) {
 func (f *folderLog) add(a *Action) {
 	switch a.Kind {
 	case CreateFolder:
-		f.deleted = false
+		f.deleted = f.deleted && a.Placeholder // A level takes no deletion back.
 		f.real = f.real || !a.Placeholder
 		f.placings = append(f.placings, a)
 	case RenameFolder:
