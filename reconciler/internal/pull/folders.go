@@ -80,7 +80,7 @@ func (l *look) recogniseByName() {
 			continue
 		}
 		// Courier renumbers a folder when it is renamed.
-		renumbered := l.renamedByUs(key) && !l.namesOneFolder(f.UIDValidity) && !l.namesOneFolder(b.Status.UIDValidity)
+		renumbered := l.renamedByUs(key) && !l.namesOneFolder(f.UIDValidity)
 		if !b.readable() || f.UIDValidity == 0 || f.UIDValidity == b.Status.UIDValidity || renumbered {
 			l.pair(key, b)
 		}
