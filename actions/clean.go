@@ -214,6 +214,11 @@ func (f *folderLog) expects(now Folder) bool {
 	})
 }
 
+// givenUp reports whether the person no longer takes the folder to hold mail: it is deleted, or back as a mere level.
+func (f *folderLog) givenUp() bool {
+	return f.deleted || !f.real && slices.ContainsFunc(f.placings, func(a *Action) bool { return a.Kind == CreateFolder })
+}
+
 // neverSent reports whether the folder was created and deleted again, unseen by the server.
 func (f *folderLog) neverSent() bool {
 	return !anySent(f.placings) && !anySent(f.deletes) &&

@@ -94,7 +94,7 @@ func (b *branch) makeHelper(f *folderLog) {
 	f.place.helper = true
 	f.place.quiet = f.place.Intent.Implied
 	f.place.Step = &Action{Kind: CreateFolder, Folder: f.key, Parent: wanted.Parent, Name: wanted.Name,
-		Placeholder: !now.Selectable || f.deleted}
+		Placeholder: !now.Selectable || f.givenUp()}
 }
 
 func (b *branch) readDelete(f *folderLog, undone []*Action) {

@@ -135,9 +135,11 @@ func (b *branch) readMove(m *messageLog) {
 func (b *branch) move(in *intent, m, source *messageLog) {
 	target := m.target()
 	now := source.now
+	// Below Trash it is not where it was meant to be, unless we have put it there.
+	arrived := now.Folder == target && (b.Trashed[in.Intent.Seq] == "" || anySent(m.placings()))
 	switch {
-	case now.Folder == target && m == source:
-	case now.Folder == target:
+	case arrived && m == source:
+	case arrived:
 		b.keepOriginal(in, m, source)
 	case now.Folder == 0:
 		b.moveGone(in, m, source)
@@ -185,7 +187,7 @@ func (b *branch) readExpunge(m *messageLog) {
 	in := b.messageIntent(m, e, m.all)
 	m.place = in
 	if now == 0 && !b.expungesFiledAway(m) {
-		b.followOriginal(in, m)
+		b.followFiled(in, m)
 		return
 	}
 	in.Step = &Action{Kind: Expunge, Message: m.key}
@@ -206,11 +208,12 @@ func (b *branch) expungesFiledAway(m *messageLog) bool {
 	return m.now.FiledAway != 0 && !b.discards(m.now.FiledAway) && !m.expunge.WithFolder
 }
 
-// followOriginal hands the end of a move to a twin that has appeared meanwhile, since another client may have filed
-// the original in two steps, or between our looks at two folders.
-func (b *branch) followOriginal(in *intent, m *messageLog) {
+// followFiled hands an expunge to a twin that has appeared meanwhile, since another client may have filed the
+// message in two steps, or between our looks at two folders.
+func (b *branch) followFiled(in *intent, m *messageLog) {
 	e := m.expunge
-	if e.Source == 0 || b.Labels || m.now.FiledAway != 0 {
+	mayHaveWorked := e.Source == 0 && e.maybeSent()
+	if mayHaveWorked || e.WithFolder || b.Labels || m.now.FiledAway != 0 {
 		return
 	}
 	b.joinTwin(in, m, func(t Twin) bool {

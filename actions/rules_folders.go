@@ -50,7 +50,7 @@ func (b *branch) lostAncestor(key FolderKey) bool {
 		if key == 0 || b.Folders[key].Exists || f != nil && f.real {
 			break
 		}
-		if b.Folders[key].Selectable && (f == nil || !f.deleted) {
+		if b.Folders[key].Selectable && (f == nil || !f.givenUp()) {
 			return true
 		}
 		key = b.wanted.Folders[key].Parent

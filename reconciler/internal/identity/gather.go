@@ -169,21 +169,25 @@ func (m *matcher) readCached(sought []*Sought) error {
 	return nil
 }
 
-// readFields begins the search for messages that the server has altered. Only those are worth it that pending
-// actions name. Any arrival may be one of them.
+// atStake returns the sought messages that are worth a closer search: those that pending actions name.
+func (m *matcher) atStake() []*Sought {
+	return slices.DeleteFunc(slices.Clone(m.sought), func(s *Sought) bool { return !promised(s) && !named(s) })
+}
+
+// readFields begins the search for messages that the server has altered. Any arrival may be one of them.
 func (m *matcher) readFields() error {
-	m.sought = slices.DeleteFunc(m.sought, func(s *Sought) bool { return !promised(s) && !named(s) })
-	if len(m.sought) == 0 {
+	sought := m.atStake()
+	if len(sought) == 0 {
 		return nil
 	}
-	if err := m.readCached(m.sought); err != nil {
+	if err := m.readCached(sought); err != nil {
 		return err
 	}
 	// The whole of a large folder that is new to rmf is not worth it.
 	const most = 2000
 	if len(m.arrivals) > most {
 		dates := map[int64]bool{}
-		for _, s := range m.sought {
+		for _, s := range sought {
 			dates[s.Date] = true
 		}
 		m.arrivals = slices.DeleteFunc(m.arrivals, func(r *Arrival) bool { return r.Mailbox.Cursor == 0 && !dates[r.Date] && !r.Fields.known })
@@ -195,7 +199,7 @@ func (m *matcher) readFields() error {
 func (m *matcher) readSimilar() error {
 	byMessageID := map[string][]*Sought{}
 	var others []*Sought // whose Message-ID the server may have added or replaced
-	for _, s := range m.sought {
+	for _, s := range m.atStake() {
 		if promised(s) || s.Fields.messageID == "" {
 			others = append(others, s)
 		} else {

@@ -42,9 +42,10 @@ var stages = []stage{
 		{"promised, and in its target all the same", promised, content, inTarget, Same},
 		{"promised, in a folder that has taken the target's name", promised, content, underTargetsName, Same},
 		{"moved by someone else, to where it was to go", toBeMoved, content, atItsTarget, Same},
-		{"moved by someone else", vanished, contentAndFlags, escaped, Same},
+		{"moved by someone else", vanished, contentAndFlags, movedAway, Same},
 		{"taken for gone, and back under its own UID", takenForGone, []clues{byUID | byDate | bySize}, cameBack, Same},
 		{"expunged, and copied to Trash", expunged, content, inTrash, Discarded},
+		{"missed before, and now in Trash", vanished, contentAndFlags, escaped, Same},
 		{"promised, in a folder that may be the target", promised, content, withTargetsValidity, Same},
 		{"promised, and moved on since", mayHaveLeft, content, anywhere, Same},
 		{"promised, and given another date", likelyMade, []clues{byContent}, inTarget, Same},
@@ -69,6 +70,7 @@ var stages = []stage{
 		{"with its header and date, where bodies cannot be compared", wanted, []clues{byContent | byDate | anySize}, anywhere, Rewritten},
 		{"to be expunged, where bodies cannot be compared", named, []clues{byContent | byDate | anySize}, anywhere, Edited},
 		{"edited", named, []clues{byMessageID | byDate}, edited, Edited},
+		{"not cached, with its header and date in its folder", uncached, []clues{byFolder | byContent | byDate | anySize}, stayed, Rewritten},
 	}},
 }
 
@@ -103,6 +105,8 @@ func toBeMoved(s *Sought) bool { return vanished(s) && s.Target != 0 }
 
 // named reports whether pending actions would go astray without a vanished message.
 func named(s *Sought) bool { return vanished(s) && s.Stake != Unnamed && !s.ExpungeSent }
+
+func uncached(s *Sought) bool { return vanished(s) && s.Stake == Unnamed && !s.Cached }
 
 func wanted(s *Sought) bool { return named(s) && s.Stake == Wanted }
 
@@ -148,6 +152,9 @@ func escaped(s *Sought, r *Arrival) bool {
 	}
 	return !s.ExpungeSent || r.Mailbox.Reordered || r.Flags.Has(actions.Deleted)
 }
+
+// movedAway leaves Trash for later where a message was missed before. What arrives there is sooner from our expunge.
+func movedAway(s *Sought, r *Arrival) bool { return escaped(s, r) && !(inDoubt(s) && r.Mailbox.Trash) }
 
 // stayed keeps the original of a half-done move from taking the place of its copy, which may have been moved back.
 func stayed(s *Sought, r *Arrival) bool {

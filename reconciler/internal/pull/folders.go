@@ -111,6 +111,9 @@ func (l *look) recogniseReturned() {
 		if a.Key != 0 || !remembered || f.UIDValidity != 0 {
 			continue
 		}
+		if slices.ContainsFunc(l.sharers[a.UIDValidity], func(other rmfstore.ServerFolder) bool { return l.boxOf[other.Key] == nil }) {
+			continue // That one may have been renamed.
+		}
 		boxes := l.sharing[a.UIDValidity]
 		for _, b := range boxes {
 			alone := len(boxes) == 1 && len(l.sharers[a.UIDValidity]) == 0

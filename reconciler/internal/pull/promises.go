@@ -101,6 +101,8 @@ func (l *look) fateOf(s *sought, steady, originalGone bool) fate {
 		return void
 	case !numbered && p.Upload && l.gaveOutUID(p): // Without UIDPLUS, that UID may have been ours.
 		return unproven
+	case !traits.UIDPlus && s.Promise.Took && !originalGone && l.lacksUIDs(p): // Someone may have moved it on, or back.
+		return unproven
 	case !numbered: // A command on a missing UID is answered OK too.
 		return void
 	case !l.gaveOutUID(p) && waited < l.patience.numbered:
