@@ -85,9 +85,10 @@ func joinCauses(causes []actions.Cause) string {
 	return strings.Join(words, " ")
 }
 
+func scanBareAction(rows *sql.Rows, a *actions.Action) error { return scanAction(rows, a) }
+
 func readActions(db *database, where string, args ...any) ([]actions.Action, error) {
-	scan := func(rows *sql.Rows, a *actions.Action) error { return scanAction(rows, a) }
-	return collect(db, scan, `SELECT `+actionColumns+` FROM log WHERE `+where, args...)
+	return collect(db, scanBareAction, `SELECT `+actionColumns+` FROM log WHERE `+where, args...)
 }
 
 // Pending returns the actions that this device is to settle, in log order. With one device, those are all that
@@ -100,7 +101,12 @@ func (s *Store) Pending() ([]actions.Action, error) {
 }
 
 func readPending(db *database) ([]actions.Action, error) {
-	pending, err := readActions(db, `outcome = 'pending'`)
+	const from = ` FROM log WHERE outcome = 'pending'`
+	var count int
+	if err := db.row(`SELECT count(*)` + from).Scan(&count); err != nil || count == 0 {
+		return nil, explain(err)
+	}
+	pending, err := collectInto(make([]actions.Action, 0, count), db, scanBareAction, `SELECT `+actionColumns+from)
 	slices.SortFunc(pending, func(a, b actions.Action) int { return cmp.Compare(a.Seq, b.Seq) })
 	return pending, err
 }

@@ -95,8 +95,8 @@ const (
 // was made from. Steps that have failed before go alone, and last, so that they cannot hold others up.
 func (r *Replayer) Run(ctx context.Context, plan []*actions.Decision, messages map[actions.MessageKey]rmfstore.ServerMessage) (effect Effect, err error) {
 	r.messages = messages
-	r.unnoted = nil
 	r.parcels = map[actions.FolderKey][]*actions.Decision{}
+	defer r.forgetPlan()
 	defer func() { err = errors.Join(err, r.flush(nil)) }()
 	var fresh, struck []*actions.Decision
 	for _, d := range plan {
@@ -140,6 +140,13 @@ func (r *Replayer) Run(ctx context.Context, plan []*actions.Decision, messages m
 		return Nothing, nil
 	}
 	return r.park(ctx, append(fresh, struck...))
+}
+
+// forgetPlan frees a plan's memory before the next is made.
+func (r *Replayer) forgetPlan() {
+	r.messages = nil
+	r.parcels = nil
+	r.unnoted = nil
 }
 
 func (r *Replayer) stillPostponed(d *actions.Decision) bool {
