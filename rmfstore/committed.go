@@ -61,7 +61,7 @@ func (s *Store) ServerUIDs(folder actions.FolderKey) ([]ServerUID, error) {
 	var list joined
 	err := s.reader.row(`SELECT group_concat(server_uid) FROM messages WHERE server_folder = ?`, folder).Scan(&list)
 	var uids []ServerUID
-	for list != "" {
+	for range list.numbers() {
 		uids = append(uids, ServerUID(list.number()))
 	}
 	slices.Sort(uids)

@@ -55,7 +55,7 @@ func (s *Store) Messages(keys []actions.MessageKey) ([]Message, error) {
 	}
 	messages := make([]Message, len(keys))
 	var decoded []byte
-	for places != "" {
+	for range places.numbers() {
 		i := places.number()
 		decoded, err = hex.AppendDecode(decoded[:0], []byte(sums.line()))
 		if err != nil {

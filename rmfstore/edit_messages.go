@@ -144,6 +144,9 @@ func (s *Store) Expunge(folder actions.FolderKey, uids []UID) error {
 }
 
 func (tx *Tx) byUID(folder actions.FolderKey, uids []UID) []messageRow {
+	if len(uids) == 1 { // For a list, SQLite first builds a table.
+		return tx.messages(`folder = ? AND uid = ?`, int64(folder), int64(uids[0]))
+	}
 	return tx.messages(`folder = ? AND uid`+inList+`ORDER BY uid`, int64(folder), jsonList(uids))
 }
 

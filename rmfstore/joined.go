@@ -6,8 +6,11 @@ import (
 )
 
 // joined is a column that SQLite's group_concat has made one string of. That crosses from C to Go several times
-// faster than a row for each message. Its methods take the values off the front.
-type joined string
+// faster than a row for each message. Its values are taken one after another.
+type joined struct {
+	text string
+	next int
+}
 
 // Scan takes the NULL of no rows as empty.
 func (j *joined) Scan(value any) error {
@@ -15,35 +18,41 @@ func (j *joined) Scan(value any) error {
 	if !isText && value != nil {
 		return fmt.Errorf("a joined column holds %T", value)
 	}
-	*j = joined(text)
+	*j = joined{text: text}
 	return nil
 }
 
 // numbers counts the values of a column of integers.
 func (j *joined) numbers() int {
-	if *j == "" {
+	if j.text == "" {
 		return 0
 	}
-	return strings.Count(string(*j), ",") + 1
+	return strings.Count(j.text, ",") + 1
 }
+
+// rest returns what has not been taken.
+func (j *joined) rest() string { return j.text[min(j.next, len(j.text)):] }
 
 // number takes an integer. SQLite wrote it, so it needs none of strconv's checks, which would take most of the time.
 func (j *joined) number() (n int64) {
-	digits, negative := strings.CutPrefix(string(*j), "-")
-	end := 0
-	for ; end < len(digits) && digits[end] != ','; end++ {
-		n = 10*n + int64(digits[end]-'0')
+	text := j.rest()
+	end, sign := 0, int64(1)
+	if text != "" && text[0] == '-' {
+		end, sign = 1, -1
 	}
-	*j = joined(digits[min(end+1, len(digits)):])
-	if negative {
-		return -n
+	for ; end < len(text) && text[end] != ','; end++ {
+		n = 10*n + int64(text[end]-'0')
 	}
-	return n
+	j.next += end + 1
+	return sign * n
 }
 
 // line takes a text from a column that was joined with char(10).
 func (j *joined) line() string {
-	line, rest, _ := strings.Cut(string(*j), "\n")
-	*j = joined(rest)
-	return line
+	text := j.rest()
+	if end := strings.IndexByte(text, '\n'); end >= 0 {
+		text = text[:end]
+	}
+	j.next += len(text) + 1
+	return text
 }

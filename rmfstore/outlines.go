@@ -90,7 +90,7 @@ func (s *Store) outlinePage(number actions.MessageKey) (*outlinePage, error) {
 	}
 	page := &outlinePage{}
 	final := last <= snap.lastMessage
-	for keys != "" {
+	for range keys.numbers() {
 		o := outline{
 			content: ContentKey(contents.number()), level: uint8(levels.number()),
 			date: dates.number(), size: sizes.number(), stamp: stampOf(slots.number()),

@@ -3,7 +3,6 @@ package mime
 import (
 	"bytes"
 	"iter"
-	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
@@ -61,7 +60,7 @@ func isBlank(c byte) bool { return c == ' ' || c == '\t' }
 func isSpace(c byte) bool { return isBlank(c) || c == '\r' || c == '\n' }
 
 func (f field) is(name string) bool {
-	return len(f.name) == len(name) && strings.EqualFold(string(f.name), name)
+	return len(f.name) == len(name) && (string(f.name) == name || bytes.EqualFold(f.name, []byte(name)))
 }
 
 // value returns what follows the colon, still folded. It is never nil.

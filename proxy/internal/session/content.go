@@ -146,6 +146,7 @@ type content struct {
 	store  *rmfstore.Store
 	cached rmfstore.Content
 	body   rmfstore.Body
+	raw    []byte // all of it, if it has been read already
 	header []byte // empty until read; its memory serves one message after another
 
 	parsed    *mime.Message
@@ -159,6 +160,7 @@ func (c *content) use(cached rmfstore.Content) {
 	}
 	c.cached = cached
 	c.body = rmfstore.Body{}
+	c.raw = nil
 	c.header = c.header[:0]
 	if cap(c.header) > sendSize {
 		c.header = nil
@@ -168,6 +170,7 @@ func (c *content) use(cached rmfstore.Content) {
 // useRead is use for a message whose bytes have been read already.
 func (c *content) useRead(cached rmfstore.Content, raw []byte) {
 	c.use(cached)
+	c.raw = raw
 	c.body.SectionReader = io.NewSectionReader(bytes.NewReader(raw), 0, int64(len(raw)))
 }
 
@@ -187,6 +190,14 @@ func (c *content) readHeader() ([]byte, error) {
 		c.header, err = mime.ReadHeaderInto(c.header, c.body.SectionReader, c.body.Size())
 	}
 	return c.header, err
+}
+
+// startingWithHeader is readHeader for those who find its end themselves.
+func (c *content) startingWithHeader() ([]byte, error) {
+	if c.raw == nil {
+		return c.readHeader()
+	}
+	return c.raw[:min(len(c.raw), mime.MaxHeader)], nil
 }
 
 func (c *content) structure() (*mime.Message, error) {

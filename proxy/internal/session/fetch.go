@@ -301,7 +301,7 @@ func (f *fetcher) headerFields(sec section) error {
 
 func (f *fetcher) sectionHeader(sec section) ([]byte, error) {
 	if sec.isTopHeader() {
-		return f.content.readHeader()
+		return f.content.startingWithHeader()
 	}
 	r, err := f.locate(sec)
 	if err != nil || r == (mime.Range{}) {

@@ -20,6 +20,9 @@ type list struct {
 func (l *list) len() int { return len(l.slots) - len(l.holes) }
 
 func (l *list) slot(i int) int {
+	if len(l.holes) == 0 {
+		return i
+	}
 	return i + sort.Search(len(l.holes), func(k int) bool { return l.holes[k]-k > i })
 }
 

@@ -41,10 +41,14 @@ func New(entries []rmfstore.Entry, uidNext rmfstore.UID, modSeq rmfstore.ModSeq)
 	}
 	seen := map[actions.Flags]bool{}
 	var keywords []string
-	for i, e := range entries {
-		if (i == 0 || e.Flags != entries[i-1].Flags) && !seen[e.Flags] {
-			seen[e.Flags] = true
-			keywords = append(keywords, e.Flags.Keywords().List()...)
+	var last actions.Flags
+	for _, e := range entries {
+		if e.Flags != "" && e.Flags != last {
+			last = e.Flags
+			if !seen[last] {
+				seen[last] = true
+				keywords = append(keywords, last.Keywords().List()...)
+			}
 		}
 		v.highest = e.UID
 		v.modSeq = max(v.modSeq, e.ModSeq)
