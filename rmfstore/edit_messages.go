@@ -53,7 +53,7 @@ func (s *Store) Move(folder actions.FolderKey, uids []UID, target actions.Folder
 		if err := tx.removable(folder); err != nil {
 			return err
 		}
-		if _, err := tx.receptive(target); err != nil {
+		if err := tx.receptive(target); err != nil {
 			return err
 		}
 		for _, m := range tx.byUID(folder, uids) {
@@ -71,7 +71,7 @@ func (s *Store) Move(folder actions.FolderKey, uids []UID, target actions.Folder
 // Copy copies messages to a folder.
 func (s *Store) Copy(folder actions.FolderKey, uids []UID, target actions.FolderKey) (copied []Transfer, err error) {
 	err = s.Update(func(tx *Tx) error {
-		if _, err := tx.receptive(target); err != nil {
+		if err := tx.receptive(target); err != nil {
 			return err
 		}
 		if folder == ReviewFolder {
@@ -183,11 +183,12 @@ func (snap *snapshot) writable(key actions.FolderKey) (Folder, error) {
 	return f, nil
 }
 
-func (snap *snapshot) receptive(key actions.FolderKey) (Folder, error) {
+func (snap *snapshot) receptive(key actions.FolderKey) error {
 	if key == ReviewFolder {
-		return Folder{}, errReviewFolder
+		return errReviewFolder
 	}
-	return snap.writable(key)
+	_, err := snap.writable(key)
+	return err
 }
 
 func (snap *snapshot) removable(key actions.FolderKey) error {

@@ -23,7 +23,7 @@ type Upload struct {
 
 // NewUpload returns an empty Upload, which must be ended with Commit or Discard.
 func (s *Store) NewUpload(folder actions.FolderKey) (*Upload, error) {
-	if _, err := s.current.Load().receptive(folder); err != nil {
+	if err := s.current.Load().receptive(folder); err != nil {
 		return nil, err
 	}
 	return &Upload{store: s, folder: folder}, nil
