@@ -154,6 +154,7 @@ func (s solution) explainDrop(in *intent, why *icecube.Drop) {
 	switch progress := in.Intent.Progress; {
 	case why.Reason == icecube.ReasonExcluded && progress.Force == ForceOut:
 		in.drop(Excluded, Declined, Expectation{})
+		in.Met = in.firstConflict()
 	case why.Reason == icecube.ReasonExcluded && progress.Strikes >= MaxStrikes:
 		in.drop(Excluded, Refused, Expectation{})
 	case objected:
@@ -175,6 +176,18 @@ func (s solution) explainDrop(in *intent, why *icecube.Drop) {
 	default:
 		in.drop(Circular, Cycle, Expectation{})
 	}
+}
+
+// firstConflict returns the first conflict with the server's changes that the step as asked has met, or nil.
+func (in *intent) firstConflict() *Conflict {
+	first := in.obstacle
+	if first == nil && len(in.conflicts) > 0 {
+		first = &in.conflicts[0]
+	}
+	if first == nil || first.rule.cause == "" {
+		return nil
+	}
+	return &Conflict{[]Cause{first.rule.cause}, first.theirs}
 }
 
 func (c conflict) reason() Reason {

@@ -99,6 +99,8 @@ type Decision struct {
 	Conflict
 	// Reason is set if it is listed.
 	Reason Reason
+	// Met is the conflict that a step had met before a person declined it, or nil.
+	Met *Conflict
 	// Because is the decision whose drop took this one with it.
 	Because *Decision
 

@@ -155,10 +155,13 @@ func (p Proposal) nextRulings(ctx context.Context, s actions.Situation) (map[act
 			break
 		}
 	}
-	if first == nil {
-		return nil, errors.New("there is no other way to settle these conflicts; accept the proposal, or leave it for later")
+	switch {
+	case first != nil:
+		return first, nil
+	case !slices.ContainsFunc(p.Decisions, (*actions.Decision).Listed):
+		return nil, errors.New("there is no other way, since no pending change meets a conflict")
 	}
-	return first, nil
+	return nil, errors.New("there is no other way to settle these conflicts; accept the proposal, or leave it for later")
 }
 
 // Accept approves a proposal, and carries it out unless the server has outdated it. If the server is out of

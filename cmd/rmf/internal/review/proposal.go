@@ -142,9 +142,23 @@ func (a Account) step(group []*actions.Decision, followers map[*actions.Decision
 		s.Text = a.change(&record).Text
 	}
 	if d.Listed() {
-		s.Reason = sentences(what.elsewhere(), what.result(false), dependants(others, false))
+		s.Reason = sentences(a.met(group, what), what.elsewhere(), what.result(false), dependants(others, false))
 	} else if s.Cause != "" {
 		s.Reason = what.elsewhere()
 	}
 	return s, nil
+}
+
+// met says what some declined changes had met on the server, if that is the same for them all.
+func (a Account) met(group []*actions.Decision, what conflict) string {
+	met := group[0].Met
+	differs := func(d *actions.Decision) bool {
+		return d.Met == nil || d.Met.Theirs != met.Theirs || !slices.Equal(d.Met.Causes, met.Causes)
+	}
+	if slices.ContainsFunc(group, differs) {
+		return ""
+	}
+	what.cause = met.Causes[0]
+	what.detail = a.theirs(*met)
+	return what.elsewhere()
 }
