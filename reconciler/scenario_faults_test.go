@@ -46,7 +46,7 @@ func (st *stage) stepThere(step scenario.Step) error {
 	case "another-account":
 		st.reconciler.SetOffline(true)
 		st.user = "another-" + st.user
-		st.there = st.otherClient()
+		st.openAccount()
 		return nil
 	case "provider":
 		return st.steerProvider(args[0], args[1:])

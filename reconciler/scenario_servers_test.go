@@ -10,7 +10,6 @@ import (
 	"rmf/fixtures/courier"
 	"rmf/fixtures/cyrus"
 	"rmf/fixtures/dovecot"
-	"rmf/fixtures/imaptalk"
 	"rmf/fixtures/memserver"
 	"rmf/fixtures/provider"
 )
@@ -97,11 +96,7 @@ func newRemote(t *testing.T, server string) remote {
 	case "cyrus":
 		s, err := shared(server, cyrus.Start, cyrus.Options{})
 		cyrus.Check(t, err)
-		user := s.NewUser()
-		first := imaptalk.Open(t, s.Addr, user, cyrus.Password)
-		first.Must(t, "UNSUBSCRIBE INBOX") // which Cyrus subscribes at the first login
-		first.Close()
-		return remote{addr: s.Addr, direct: s.Addr, user: user}
+		return remote{addr: s.Addr, direct: s.Addr, user: s.NewUser()}
 	case "embedded":
 		s, err := memserver.Start()
 		succeed(t, err)

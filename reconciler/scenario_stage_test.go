@@ -108,7 +108,7 @@ func newStage(t *testing.T, s *scenario.Scenario, server string) *stage {
 		target = st.narrow.Addr()
 	}
 	st.link = link.New(t, target)
-	st.there = st.otherClient()
+	st.openAccount()
 	st.start()
 	t.Cleanup(func() {
 		if t.Failed() {
@@ -129,6 +129,14 @@ func (st *stage) otherClient() scenario.Player {
 	p := st.player(st.direct)
 	p.Plain = st.plain
 	return p
+}
+
+// openAccount has the other client log in to a new account.
+func (st *stage) openAccount() {
+	st.there = st.otherClient()
+	if st.server == "cyrus" {
+		st.there.Must(st.t, "UNSUBSCRIBE INBOX") // which it subscribes at the first login
+	}
 }
 
 func (st *stage) dir() string { return filepath.Join(st.root, "store") }

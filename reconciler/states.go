@@ -60,6 +60,7 @@ func (rd *round) reconcile(ctx context.Context) error {
 		rd.begun = true
 	}
 	m := &machine{round: rd, replayer: replay.New(rd.mirror, rd.conn, rd.postponed), began: rd.tally}
+	m.replayer.Settle = func(d *actions.Decision) error { return outcome.Commit(m.mirror, []*actions.Decision{d}, &m.tally) }
 	if rd.brief {
 		m.replayer.HandOff = rd.uploader.take
 	}

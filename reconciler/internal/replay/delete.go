@@ -66,12 +66,13 @@ func (r *Replayer) delete(ctx context.Context, tree mirror.Tree, d *actions.Deci
 	if !holdsOnly(answers[0], f, known) {
 		return r.folderChanged(d), nil
 	}
-	return r.deleteAt(ctx, d, f, at)
+	return r.deleteAt(ctx, tree, d, at)
 }
 
 // deleteAt sends DELETE, and looks whether the folder has gone. A pull would take one that stays under the name
 // by which it was set aside for somebody's new folder.
-func (r *Replayer) deleteAt(ctx context.Context, d *actions.Decision, f rmfstore.ServerFolder, path string) (Effect, error) {
+func (r *Replayer) deleteAt(ctx context.Context, tree mirror.Tree, d *actions.Decision, path string) (Effect, error) {
+	f := tree.Folders[d.Step.Folder]
 	if err := r.conn.Delete(ctx, path); err != nil {
 		return Unknown, r.judge(err, d)
 	}
@@ -83,7 +84,12 @@ func (r *Replayer) deleteAt(ctx context.Context, d *actions.Decision, f rmfstore
 		r.strike(d, strikeStale, "the server accepted the change, but did not make it")
 		return Unknown, nil
 	}
-	return r.accept(d, nil)
+	effect, err := r.accept(d, nil)
+	// Cyrus has no mere levels, so it makes a new folder to hold the subfolders. Deleting that too would never end.
+	if parent := find(rows, tree.Path(f.Key)); err == nil && parent != nil && !parent.NoSelect && len(tree.Below(f.Key)) > 1 {
+		return Unknown, r.Settle(d)
+	}
+	return effect, err
 }
 
 // unwanted reports whether clients are known not to subscribe to a name.
@@ -249,5 +255,5 @@ func (r *Replayer) deleteLevel(ctx context.Context, tree mirror.Tree, d *actions
 	if !isEmptyLevel(rows, at) {
 		return r.folderChanged(d), nil
 	}
-	return r.deleteAt(ctx, d, tree.Folders[d.Step.Folder], at)
+	return r.deleteAt(ctx, tree, d, at)
 }

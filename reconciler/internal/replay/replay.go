@@ -37,7 +37,9 @@ type Replayer struct {
 	Unreadable map[actions.FolderKey]*upstream.Refusal
 	// HandOff, if set, takes over the transfers that are large. It has each sent, and then recorded.
 	HandOff func(*Transfer)
-	turn    int64 // of the last promise
+	// Settle ends the entries of a step whose effect has been seen here, and will not show in a pull.
+	Settle func(*actions.Decision) error
+	turn   int64 // of the last promise
 	// accepted holds the steps that the server has answered OK. If one is planned again, it had no effect.
 	accepted map[attempt]bool
 	// surprised holds the messages that were not as a pull had just left them.
