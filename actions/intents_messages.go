@@ -144,6 +144,9 @@ func (b *branch) move(in *intent, m, source *messageLog) {
 	case now.Folder == 0:
 		b.moveGone(in, m, source)
 	case b.hasLabel(source, target):
+		if m != source && !b.joinLabel(in, m, target) { // The copy is that twin, once its own entries are settled.
+			in.fate = deferred
+		}
 	case b.onlyAddsLabel(source, target):
 		in.Step = &Action{Kind: Copy, Message: m.key, Source: source.key, Folder: target}
 	default:

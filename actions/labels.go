@@ -34,6 +34,11 @@ func (b *branch) hasLabel(m *messageLog, target FolderKey) bool {
 	return b.inAllMail(m) && slices.ContainsFunc(m.now.Twins, func(t Twin) bool { return t.Key != m.key && t.Folder == target })
 }
 
+// sharesLabel reports whether a twin has the label that the log wants for both. A label holds a message once.
+func (b *branch) sharesLabel(m, twin *messageLog) bool {
+	return b.Labels && twin.expunge == nil && twin.target() == m.target() && twin.now.Folder == m.target()
+}
+
 // onlyAddsLabel reports whether a move has to be carried out as a copy.
 func (b *branch) onlyAddsLabel(m *messageLog, target FolderKey) bool {
 	return b.inAllMail(m) && !b.discards(target)
@@ -76,8 +81,25 @@ func (b *branch) constrainLabels(m *messageLog) {
 			if t.Folder == step.Folder && twin.place.hasStep() && twin.place.Step.Kind == Move {
 				m.place.waitsFor(twin.place)
 			}
-		case twin != m && b.discards(step.Folder) && twin.flagging.hasStep(): // Trash takes the twin's label off.
-			m.place.waitsFor(twin.flagging)
+		case twin != m && b.discards(step.Folder):
+			b.constrainTrashing(m.place, twin)
+		}
+	}
+}
+
+// constrainTrashing orders a step into Trash, which takes all other labels off, against what is done to a twin.
+// Its flags come first, and its new labels in the order of the log.
+func (b *branch) constrainTrashing(trashing *intent, twin *messageLog) {
+	if twin.flagging.hasStep() {
+		trashing.waitsFor(twin.flagging)
+	}
+	for _, m := range append(slices.Clip(twin.copies), twin) {
+		switch labelling := m.place; {
+		case !labelling.hasStep() || labelling.Step.Folder == 0 || b.discards(labelling.Step.Folder):
+		case labelling.Intent.Seq < trashing.Intent.Seq:
+			trashing.waitsFor(labelling)
+		case !twin.flagging.hasStep(): // Flags wait for copies, so that would be a cycle.
+			labelling.waitsFor(trashing)
 		}
 	}
 }

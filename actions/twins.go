@@ -42,7 +42,7 @@ func (b *branch) claimTwin(m *messageLog, fits func(Twin) bool) MessageKey {
 			return false
 		}
 		other := b.messages[t.Key]
-		return other == nil || len(other.all) == len(other.flags)
+		return other == nil || len(other.all) == len(other.flags) || b.sharesLabel(m, other)
 	})
 }
 

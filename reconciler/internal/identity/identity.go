@@ -102,9 +102,13 @@ type Promise struct {
 	Idle bool
 	// MayHaveLeft says that the message can have arrived, and been taken out of the folder since.
 	MayHaveLeft bool
-	// Move says that the command was a MOVE, and Took that its original has gone.
-	Move, Took bool
+	// Move says that the command was a MOVE. Original is the message that it names, if that has gone from its place.
+	Move     bool
+	Original *Sought
 }
+
+// took reports whether a MOVE shows in its original.
+func (p *Promise) took() bool { return p.Original != nil }
 
 // Absence is what came of missing a message.
 type Absence struct {

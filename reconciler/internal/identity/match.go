@@ -81,9 +81,9 @@ func (s *Sought) delivery() clue { return clue{date: s.Date, folder: s.Promise.F
 // doubt grades how unlikely it is that the command has worked.
 func (p *Promise) doubt() int {
 	switch {
-	case p.Move && !p.Took, p.Refused && !p.Took:
+	case p.Move && !p.took(), p.Refused && !p.took():
 		return 2
-	case !p.Answered && !p.Took:
+	case !p.Answered && !p.took():
 		return 1
 	}
 	return 0

@@ -78,10 +78,15 @@ func promised(s *Sought) bool       { return s.Promise != nil }
 func notIdle(s *Sought) bool        { return promised(s) && (!s.Promise.Idle || s.Promise.Move) }
 func upload(s *Sought) bool         { return promised(s) && s.Promise.Upload }
 func answeredUpload(s *Sought) bool { return upload(s) && s.Promise.Answered }
-func mayHaveLeft(s *Sought) bool    { return promised(s) && s.Promise.MayHaveLeft }
 func expunged(s *Sought) bool       { return s.Expunged }
 func takenForGone(s *Sought) bool   { return s.Absence != nil && s.Absence.Concluded }
 func unread(s *Sought) bool         { return vanished(s) && s.Header == actions.Digest{} && !s.doomed() }
+
+// mayHaveLeft leaves out a MOVE whose original is accounted for.
+func mayHaveLeft(s *Sought) bool {
+	p := s.Promise
+	return promised(s) && p.MayHaveLeft && (!p.Move || p.took() && p.Original.Found == nil)
+}
 
 // Servers and libraries mix up the pairs in COPYUID, so a rival with the same date and size calls for headers.
 func unrivalledCopy(s *Sought) bool   { return promised(s) && !s.Promise.Upload && s.unrivalled }
@@ -89,7 +94,7 @@ func unrivalledUnread(s *Sought) bool { return unread(s) && s.unrivalled }
 
 // likelyMade allows weaker evidence. An upload has its body compared, and a MOVE shows in its original.
 func likelyMade(s *Sought) bool {
-	return promised(s) && (s.Promise.Upload || s.Promise.Answered || s.Promise.Took)
+	return promised(s) && (s.Promise.Upload || s.Promise.Answered || s.Promise.took())
 }
 
 func unansweredCopy(s *Sought) bool { return promised(s) && !likelyMade(s) && !s.Promise.Move }

@@ -67,7 +67,7 @@ func (l *look) taken() map[*upstream.Message]bool {
 		taken[l.arrivals[r].row] = true
 	}
 	for _, s := range l.sought {
-		if s.Found != nil && s.Verdict != identity.Resembles && s.Verdict != identity.Discarded {
+		if s.Found != nil && s.Verdict != identity.Resembles {
 			taken[l.arrivals[s.Found].row] = true
 		}
 	}
@@ -258,6 +258,8 @@ func (l *look) putKnown(tx *rmfstore.Tx) (rows int) {
 		switch {
 		case !s.leftOut() && (s.Verdict == identity.Rewritten || s.Verdict == identity.Edited):
 			afterwards = append(afterwards, func() { l.handOver(tx, s) })
+		case !s.leftOut() && s.Verdict == identity.Discarded:
+			afterwards = append(afterwards, func() { l.putDiscarded(tx, s) })
 		case s.promise != nil && s.kept():
 			original, changed := latest[s.promise.Replaces]
 			if !changed {
@@ -278,6 +280,15 @@ func (l *look) putKnown(tx *rmfstore.Tx) (rows int) {
 		finish()
 	}
 	return len(order)
+}
+
+// putDiscarded commits the copy that our expunge has left in Trash. It must not pass for someone else's doing.
+func (l *look) putDiscarded(tx *rmfstore.Tx, s *sought) {
+	at := l.arrivals[s.Found]
+	m := l.message(at.box, at.row)
+	m.Ours = true
+	tx.AddMessage(m)
+	l.Arrived++
 }
 
 // handOver gives a message's pending actions to the version that has taken its place. That is a new message to

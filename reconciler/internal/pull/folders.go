@@ -111,8 +111,8 @@ func (l *look) recogniseReturned() {
 		if a.Key != 0 || !remembered || f.UIDValidity != 0 {
 			continue
 		}
-		if slices.ContainsFunc(l.sharers[a.UIDValidity], func(other rmfstore.ServerFolder) bool { return l.boxOf[other.Key] == nil }) {
-			continue // That one may have been renamed.
+		if slices.ContainsFunc(l.sharers[a.UIDValidity], l.mayBeRenamed) {
+			continue
 		}
 		boxes := l.sharing[a.UIDValidity]
 		for _, b := range boxes {
@@ -124,6 +124,12 @@ func (l *look) recogniseReturned() {
 			}
 		}
 	}
+}
+
+// mayBeRenamed reports whether no box is known to have a folder's UIDs.
+func (l *look) mayBeRenamed(f rmfstore.ServerFolder) bool {
+	b := l.boxOf[f.Key]
+	return b == nil || b.readable() && b.Status.UIDValidity != f.UIDValidity
 }
 
 func (l *look) pair(key actions.FolderKey, b *box) {

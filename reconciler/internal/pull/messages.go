@@ -239,7 +239,7 @@ func (l *look) linkMoves() {
 	for _, s := range l.sought {
 		if move := moves[s.known.Key]; move != nil && s.promise == nil {
 			s.TakenBy = move
-			move.Promise.Took = true
+			move.Promise.Original = &s.Sought
 		}
 	}
 }

@@ -61,6 +61,21 @@ func (l *look) lacksUIDs(p *rmfstore.Promise) bool {
 	return int(b.scan.answer.Status.UIDNext)-int(first) > len(b.scan.fresh)
 }
 
+// movedBack reports whether a MOVE's original has a new UID in its old folder, and its target has given out a UID
+// that it does not show.
+func (l *look) movedBack(s *sought) bool {
+	original := s.Promise.Original
+	return original != nil && original.Found != nil && original.Found.Folder == original.Folder && original.Found.UID != original.UID &&
+		!original.Found.Mailbox.Reordered && !s.Promise.Idle && !s.Promise.Refused && l.lacksUIDs(s.promise)
+}
+
+// hintTaken reports whether another promise has been kept at the UID that a reply named.
+func (l *look) hintTaken(p *rmfstore.Promise) bool {
+	return slices.ContainsFunc(l.sought, func(s *sought) bool {
+		return s.promise != nil && s.kept() && s.Found.Folder == p.Folder && s.Found.UID == uint32(p.Hint)
+	})
+}
+
 // fate is what becomes of a promise whose message has not been recognised.
 type fate int
 
@@ -79,7 +94,7 @@ func (l *look) fateOf(s *sought, steady, originalGone bool) fate {
 	waited := l.since(p.Missed)
 	numbered := p.Hint != 0 && p.Hint >= p.MinUID
 	switch {
-	case s.Verdict == identity.Resembles:
+	case s.Verdict == identity.Resembles, l.movedBack(s):
 		return unproven
 	case b != nil && b.opaque() && b.clearing():
 		return awaitedBriefly
@@ -87,7 +102,7 @@ func (l *look) fateOf(s *sought, steady, originalGone bool) fate {
 		return awaited
 	case p.Answered && !p.Accepted:
 		return void
-	case traits.Labels && p.Answered && !numbered: // The label had it already, and holds a message once.
+	case traits.Labels && p.Answered && (!numbered || l.hintTaken(p)): // The label had it already, and holds a message once.
 		return void
 	case !steady:
 		return awaitedBriefly
@@ -100,8 +115,6 @@ func (l *look) fateOf(s *sought, steady, originalGone bool) fate {
 	case l.targetChanged(p):
 		return void
 	case !numbered && p.Upload && l.gaveOutUID(p): // Without UIDPLUS, that UID may have been ours.
-		return unproven
-	case !traits.UIDPlus && s.Promise.Took && !originalGone && l.lacksUIDs(p): // Someone may have moved it on, or back.
 		return unproven
 	case !numbered: // A command on a missing UID is answered OK too.
 		return void
@@ -171,6 +184,9 @@ func (l *look) giveUp(tx *rmfstore.Tx, s *sought, path string) {
 	words := fmt.Sprintf("it accepted the message for %q, but does not show it; rmf did not send it twice", path)
 	if s.Verdict == identity.Resembles {
 		words = fmt.Sprintf("%q has gained a message very like this one, which may be the same; rmf did not send it twice", path)
+	}
+	if l.movedBack(s) {
+		words = fmt.Sprintf("someone seems to have moved the message back from %q; rmf did not move it again", path)
 	}
 	kinds := placing
 	if s.promise.Upload {

@@ -182,11 +182,7 @@ func (l Loader) twinsOfAppended(s actions.Situation, ours []rmfstore.ServerMessa
 	if len(ours) == 0 {
 		return nil
 	}
-	sizes := make([]int64, len(ours))
-	for i, m := range ours {
-		sizes[i] = m.Size
-	}
-	theirs, err := l.Store.ServerMessagesSized(horizon, sizes)
+	theirs, err := l.sizedAlike(ours, horizon)
 	if err != nil {
 		return err
 	}
@@ -201,6 +197,24 @@ func (l Loader) twinsOfAppended(s actions.Situation, ours []rmfstore.ServerMessa
 		setTwins(s, m.Key, byContent[m.Content])
 	}
 	return err
+}
+
+// sizedAlike returns the server's messages from horizon on that have the size of one of ours. Some servers only
+// estimate sizes, so one that has its date and is not from us will do too.
+func (l Loader) sizedAlike(ours []rmfstore.ServerMessage, horizon actions.MessageKey) ([]rmfstore.ServerMessage, error) {
+	sizes := map[int64]bool{}
+	dates := map[int64]bool{}
+	for _, m := range ours {
+		sizes[m.Size] = true
+		dates[m.Date.Unix()] = true
+	}
+	sized, err := l.Store.ServerMessagesSized(horizon, slices.Collect(maps.Keys(sizes)))
+	if err != nil {
+		return nil, err
+	}
+	dated, err := l.Store.ServerMessagesDated(horizon, slices.Collect(maps.Keys(dates)))
+	dated = slices.DeleteFunc(dated, func(t rmfstore.ServerMessage) bool { return t.Ours || sizes[t.Size] })
+	return append(sized, dated...), err
 }
 
 // recentSent is how far back in a Sent folder the server's own copies are looked for.
