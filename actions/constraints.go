@@ -60,8 +60,9 @@ func (b *branch) constrainParent(in *intent) {
 func (b *branch) constrainCopies(m *messageLog) {
 	for _, copied := range m.copies {
 		if m.expunge != nil && m.place.open() {
-			if m.now.Folder != 0 || m.now.FiledAway != 0 { // Otherwise each copy is an upload of its own.
-				m.place.follows(copied.place)
+			m.place.waitsFor(copied.place)
+			if m.now.Folder != 0 || m.now.FiledAway != 0 { // Otherwise there is no original to spare.
+				m.place.requires(copied.place)
 			}
 			continue
 		}

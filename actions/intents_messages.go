@@ -95,7 +95,13 @@ func (b *branch) readMoveByCopy(in *intent, m, original *messageLog) {
 	}
 	in.Intent.Kind = Move
 	in.Intent.Expect = original.all[0].Expect
-	in.onDrop = func() { in.Seqs = append(seqsOf(m.placings()), b.undoExpunge(in, original)...) }
+	in.onDrop = func() {
+		in.Seqs = b.undoExpunge(in, original)
+		otherDropped := slices.ContainsFunc(original.copies, func(other *messageLog) bool { return other != m && other.place.fate == dropped })
+		if in.Because == nil || !otherDropped { // Otherwise the original is spared, and this is a plain copy.
+			in.Seqs = append(seqsOf(m.placings()), in.Seqs...)
+		}
+	}
 	b.move(in, m, original)
 }
 
@@ -255,6 +261,9 @@ func (b *branch) undoExpunge(in *intent, m *messageLog) []Seq {
 	target := m.target()
 	doomed := m.expunge.WithFolder && target == m.expunge.Expect.Folder || b.discards(target) ||
 		b.folders[target] != nil && b.folders[target].deleted || m.movedInVain()
+	if m.expunge.maybeSent() && b.discards(m.now.Folder) && !m.expects(m.now.Folder) { // The expunge may have put it there.
+		doomed = true
+	}
 	var seqs []Seq
 	for _, a := range m.all {
 		if a.Kind == Expunge || a.Kind == Move && doomed || onlyMarksDeleted(a) {

@@ -140,7 +140,8 @@ type Mailbox struct {
 	Returned bool
 	// OwnValidity says that no other mailbox has its UIDVALIDITY.
 	OwnValidity bool
-	Trash       bool
+	// Trash says that it is Trash, or lies below it.
+	Trash bool
 }
 
 // Verdict says how a sought message relates to the arrival that was found for it.

@@ -22,10 +22,17 @@ func (l *look) findFolders(ctx context.Context) error {
 	l.recogniseSurely(listed)
 	var missed []string
 	for _, key := range l.tree.Keys() {
-		if b := l.boxOf[key]; l.tree.Folders[key].UIDValidity != 0 && (b == nil || b.NoSelect) {
+		if b := l.boxOf[key]; l.tree.Folders[key].Selectable && (b == nil || b.NoSelect) {
 			missed = append(missed, l.tree.Path(key))
 		}
 	}
+	for _, f := range l.tree.Folders { // Our CREATE or RENAME may have given out a name.
+		if f.RenamingTo != "" {
+			missed = append(missed, f.RenamingTo)
+		}
+	}
+	slices.Sort(missed)
+	missed = slices.Compact(missed)
 	unlisted, err := l.open(ctx, missed, l.rows())
 	if err != nil {
 		return err

@@ -244,12 +244,16 @@ func (l *look) linkMoves() {
 	}
 }
 
+// withinTrash allows for Courier, which makes Trash when it first needs it.
+func (l *look) withinTrash(b *box) bool {
+	return b != nil && (l.Roles[b.key] == actions.Trash || b.key == 0 && b.leaf == "Trash" || l.withinTrash(b.parent))
+}
+
 func (l *look) arrivalsIn(b *box, rows []upstream.Message) []*identity.Arrival {
 	f := l.tree.Folders[b.key]
 	mailbox := &identity.Mailbox{Name: b.Name, Reordered: b.scan != nil && b.scan.reordered(), Returned: b.returned}
 	mailbox.Reused = b.scan != nil && b.scan.reused
-	// Courier makes Trash when it first needs it.
-	mailbox.Trash = l.Roles[b.key] == actions.Trash || b.key == 0 && b.leaf == "Trash"
+	mailbox.Trash = l.withinTrash(b)
 	mailbox.OwnValidity = len(l.sharing[b.Status.UIDValidity]) == 1
 	if f.UIDValidity == b.Status.UIDValidity {
 		mailbox.Cursor = uint32(f.UIDNext)

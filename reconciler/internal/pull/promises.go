@@ -156,6 +156,9 @@ func (l *look) putPromises(tx *rmfstore.Tx, steady bool) {
 		switch fate {
 		case awaited, awaitedBriefly:
 			open[p.Message] = true
+			if l.targetChanged(p) { // Any UID may be new there.
+				p.MinUID = 1
+			}
 			tx.Promise(*p)
 			l.Waiting.because(fmt.Sprintf("a message that was sent to %q does not show there yet", path), fate == awaitedBriefly)
 			continue
