@@ -14,7 +14,7 @@ import (
 	"rmf/fixtures/scenario"
 )
 
-const oneWay = 50 * time.Millisecond
+const roundTrip = 50 * time.Millisecond
 
 // TestAnotherClientFilesMailDuringTheSync is the main job on a slow link. Offline, all of INBOX is moved to Work.
 // While that is synced, another client moves the same messages to Archive, one by one.
@@ -32,7 +32,7 @@ func TestAnotherClientFilesMailDuringTheSync(t *testing.T) {
 			st.here.Must(t, "SELECT INBOX")
 			succeed(t, st.here.Move("1:*", "Work"))
 
-			st.link.SetDelay(oneWay)
+			st.link.SetDelay(roundTrip)
 			other := st.fileOneByOne(names, "Archive")
 			_, _ = st.sync() // it may leave actions waiting until the account is quiet
 			other.wait()
@@ -147,10 +147,10 @@ func (st *stage) checkEachOnce(names []string, other *filer) {
 		case n == 1 && !slices.Contains(listed, name):
 		case n != 2 || !withoutMove || !other.outlasted(name, 0):
 			st.t.Errorf("the server has %s %d times, and review lists %q", name, n, listed)
-		case !slices.Contains(listed, name) && !other.outlasted(name, 2*oneWay):
+		case !slices.Contains(listed, name) && !other.outlasted(name, 2*roundTrip):
 			st.t.Errorf("the server has %s twice, unlisted", name)
 		default:
-			st.t.Logf("%s is doubled, and review lists %q", name, listed)
+			st.t.Logf("%s is doubled, by a move that took %v; review lists %q", name, other.moves[name].to.Sub(other.moves[name].from), listed)
 		}
 	}
 	if here := st.here.State(st.snapshot(st.here)); !here.Fits(there) {

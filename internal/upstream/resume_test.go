@@ -2,6 +2,7 @@ package upstream
 
 import (
 	"bufio"
+	"context"
 	"fmt"
 	"io"
 	"net"
@@ -183,4 +184,13 @@ func TestAWideUIDValidityStillTellsMailboxesApart(t *testing.T) {
 		equal(t, text, seen[validity], false)
 		seen[validity] = true
 	}
+}
+
+func TestABarredRedialSendsNoLogin(t *testing.T) {
+	s := offering("IMAP4rev1", map[string]string{"UID FETCH": thenHangUp})
+	w := s.world(t)
+	w.profile.Redial = func(context.Context, func() error) error { return ErrLogin }
+	_, err := w.Read(t.Context(), []Query{{Mailbox: inbox, Fetches: []Fetch{{From: 1}}}})
+	wantError(t, err, ErrUnreachable, "closed")
+	equal(t, "logins", strings.Count(s.commands(), "LOGIN"), 1)
 }
