@@ -36,14 +36,15 @@ func (tx *Tx) EndAbsences(absences []Absence, found map[actions.MessageKey]Serve
 	tx.unlist(moot)
 }
 
-// endAbsence forgets an absence, and returns the entries of the log that it has affected.
+// endAbsence forgets an absence, and returns the entries of the log that it has affected. What another device
+// masters is for that one to take up again.
 func (tx *Tx) endAbsence(a *Absence) []actions.Seq {
 	affected := `?1 IN (message, source)` // Others have gone over to a twin.
 	if a.Key == 0 {
 		affected = `message = 0 AND kind <> 'create' AND NOT sent OR outcome = 'dropped' AND kind IN ('move', 'create')`
 	}
 	seqs, err := collect(tx.db, scanOne[actions.Seq], `SELECT seq FROM json_each((SELECT seqs FROM absences WHERE id = ?1))
-		CROSS JOIN log ON seq = value WHERE `+affected, a.id())
+		CROSS JOIN log ON seq = value WHERE (`+affected+`) AND NOT`+masteredElsewhere, a.id())
 	tx.fail(err)
 	tx.exec(`DELETE FROM absences WHERE id = ?`, a.id())
 	return seqs
@@ -67,6 +68,9 @@ func (tx *Tx) Supersede(old, successor actions.MessageKey) {
 // it begins as a copy, so the original goes only while the copy exists, and hands on its new flags first.
 func (tx *Tx) removeSpare(a *Absence, original ServerMessage) {
 	key := tx.AddMessage(original)
+	if tx.madeElsewhere(a.Digest, original.Folder) {
+		return
+	}
 	expect := actions.Expectation{Folder: original.Folder, Flags: a.Flags, Horizon: key + 1}
 	tx.Imply(actions.Action{Kind: actions.Expunge, Message: key, Source: a.Key, Expect: expect})
 }

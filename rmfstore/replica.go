@@ -35,6 +35,8 @@ type exchange struct {
 	// arrived holds the bodies that came with a packet, by the ID of their message.
 	arrived map[string]*staged
 	alike   lookalikeCache
+	// unshared holds, by time, our own entries that were settled without being told of. It is read on demand.
+	unshared map[actions.Clock]actions.Seq
 	// pulled says that the committed view is no older than the entries being resolved.
 	pulled bool
 }

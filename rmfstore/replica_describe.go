@@ -37,9 +37,10 @@ func (tx *Tx) renamed(folder bool, old, key int64) {
 }
 
 // aliasOf returns the ID of a message or folder, and gives it one if need be: the proposed one, if there is one.
-// An ID that is only guessed to mean something on the server is not used.
+// An ID that is only guessed to mean something on the server is not used. Of several, the latest has had the least
+// time to go over to a twin.
 func (x *exchange) aliasOf(folder bool, key int64, onServer bool, proposed string) string {
-	ids := query(x.Tx, scanOne[string], `SELECT id FROM aliases WHERE folder = ? AND key = ? AND (firm OR NOT ?) ORDER BY stored, id LIMIT 1`,
+	ids := query(x.Tx, scanOne[string], `SELECT id FROM aliases WHERE folder = ? AND key = ? AND (firm OR NOT ?) ORDER BY stored DESC, id LIMIT 1`,
 		folder, key, onServer)
 	if len(ids) > 0 {
 		return ids[0]
@@ -65,9 +66,13 @@ func (x *exchange) idByPlace(m *messageRow) string {
 	return id
 }
 
+// actionID follows from the log alone, so a store that is restored from backup gives the same one again.
+func (x *exchange) actionID(a *actions.Action) string {
+	return ledger.Sum(fmt.Appendf(nil, "%s %d %d %s %x %q %q %q %q", x.Me().Device, a.Seq, a.Time, a.Kind, a.Ref.Digest, a.Ref.From, a.Ref.To, a.Add, a.Remove))
+}
+
 func (x *exchange) describeAction(a *actions.Action) *ledger.Action {
-	// The ID follows from the log alone, so a store that is restored from backup gives the same one again.
-	id := ledger.Sum(fmt.Appendf(nil, "%s %d %d %s %x %q %q %q %q", x.Me().Device, a.Seq, a.Time, a.Kind, a.Ref.Digest, a.Ref.From, a.Ref.To, a.Add, a.Remove))
+	id := x.actionID(a)
 	d := &ledger.Action{ID: id, Author: x.Self, Device: x.Me().Device, Clock: a.Time, Kind: a.Kind, Name: a.Name, Placeholder: a.Placeholder,
 		Add: a.Add, Remove: a.Remove, WithFolder: a.WithFolder, Implied: a.Implied, Force: a.Progress.Force, From: a.Ref.From, To: a.Ref.To}
 	var messageMaker, folderMaker string

@@ -2,6 +2,7 @@ package rmfstore
 
 import (
 	"cmp"
+	"database/sql"
 	"errors"
 	"iter"
 	"maps"
@@ -154,8 +155,8 @@ func (x *exchange) take(h *ledger.Header, entries []*ledger.Entry, done *Importe
 	}
 	x.Confirm(h, x.now)
 	for _, id := range x.Living() {
-		if id != x.Self && x.Members[id].Device == x.Me().Device && !x.Retired(x.Self) { // It began after our backup.
-			x.tell(ledger.Entry{Retire: &ledger.Retire{Replica: id, Heir: x.Self}})
+		if successor := x.Successor(id); successor != "" {
+			x.tell(ledger.Entry{Retire: &ledger.Retire{Replica: id, Heir: successor}})
 		}
 	}
 	x.inherit()
@@ -178,9 +179,12 @@ func (x *exchange) apply(news []*ledger.Entry, done *Imported) {
 		case a != nil:
 			x.Fresh = false
 			x.clock = max(x.clock, a.Clock)
-			if s, known := x.sharedByID(a.ID); known {
+			s, known := x.sharedByID(a.ID)
+			switch {
+			case known:
 				x.takeAgain(s, a)
-			} else if !history[a.ID] || a.Device == x.Me().Device {
+			case x.takeOwnSettled(a):
+			case !history[a.ID] || a.Device == x.Me().Device:
 				x.takeAction(a)
 				done.Actions += count(!a.Implied)
 			}
@@ -207,6 +211,33 @@ func (x *exchange) takeAction(d *ledger.Action) {
 	}
 	x.share(d, a.Seq, x.imports)
 	x.touch(&a)
+}
+
+// takeOwnSettled reports whether an action is one that a backup of this store had pending, and has settled since it
+// was restored, not knowing that others had been told of it. They are then told the outcome.
+func (x *exchange) takeOwnSettled(d *ledger.Action) bool {
+	if d.Device != x.Me().Device {
+		return false
+	}
+	if x.unshared == nil {
+		x.unshared = map[actions.Clock]actions.Seq{}
+		query(x.Tx, func(rows *sql.Rows, seq *actions.Seq) error {
+			var clock actions.Clock
+			err := rows.Scan(seq, &clock)
+			x.unshared[clock] = *seq
+			return err
+		}, `SELECT seq, clock FROM log WHERE device = '' AND outcome <> 'pending' AND seq NOT IN (SELECT seq FROM shared)`)
+	}
+	a, _ := x.logged(x.unshared[d.Clock])
+	if a.Seq == 0 || x.actionID(&a) != d.ID {
+		return false
+	}
+	x.share(d, a.Seq, 0)
+	x.exec(`UPDATE shared SET outcome = (SELECT outcome FROM log WHERE log.seq = shared.seq), untold = 1, action = NULL WHERE id = ?`, d.ID)
+	if d.Makes() {
+		x.setAlias(d.Message.ID, false, alias{int64(a.Message), true})
+	}
+	return true
 }
 
 // touch has the tentative view derived again where an action has its effect.

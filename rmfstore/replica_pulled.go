@@ -13,13 +13,14 @@ type Mark int64
 // BeforePull returns the mark to give to AfterPull.
 func (s *Store) BeforePull() Mark { return s.current.Load().imports }
 
-// Unidentified returns the messages whose headers AfterPull needs, since other devices' actions may mean them.
+// Unidentified returns the messages whose headers AfterPull needs, since shared actions may mean them.
 func (s *Store) Unidentified() ([]actions.MessageKey, error) {
 	if s.current.Load().replica == "" {
 		return nil, nil
 	}
 	return collect(&s.reader, scanOne[actions.MessageKey], `SELECT DISTINCT m.key FROM log INDEXED BY log_pending CROSS JOIN messages AS m
-		ON m.digest IS NULL AND m.date = log.date AND +m.server_folder <> 0 WHERE outcome = 'pending' AND message <> 0 AND NOT`+masteredHere)
+		ON m.digest IS NULL AND m.date = log.date AND +m.server_folder <> 0 WHERE outcome = 'pending' AND message <> 0
+		AND (NOT`+masteredHere+`OR kind = 'append' AND EXISTS (SELECT 1 FROM shared WHERE shared.seq = log.seq))`)
 }
 
 // AfterPull says that the committed view is no older than the mark, but for the folders that could not be read.
@@ -77,11 +78,27 @@ func (x *exchange) confirm(s sharedRow, unread map[actions.FolderKey]bool) {
 	x.exec(`UPDATE shared SET unpulled = 0 WHERE id = ?`, s.id)
 	x.touch(&guess)
 	x.touch(&a)
+	if d.Message != nil && !d.Makes() {
+		x.trustPlace(&a, d.Message)
+	}
 	if s.Inherited() && a.Kind == actions.Move {
 		x.recogniseMove(&a, d.Message)
 	}
 	if s.Master == x.Self && !x.retired && x.leftOut(a.Message, d.Message) {
 		x.refuse(&a, s.seq, x.Me().Name+" was to carry it out, but leaves that folder out")
+	}
+}
+
+// trustPlace has an action mean the message that its author saw, if that is still in its place, and our pull has
+// taken a twin for it. A message that the log has put somewhere is known better.
+func (x *exchange) trustPlace(a *actions.Action, m *ledger.Message) {
+	key := x.atPlace(m)
+	if key == 0 || key == a.Message {
+		return
+	}
+	placed := x.withStanding(placingKinds+` AND +outcome NOT IN ('pending', 'dropped') AND message IN (?, ?)`, int64(a.Message), int64(key))
+	if row, ok := x.message(a.Message); ok && len(placed) == 0 {
+		x.correctMatch(&row, a, key)
 	}
 }
 
@@ -127,7 +144,7 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 			return
 		}
 		if o.Message != nil {
-			x.correctMatch(&row, &a, x.atPlace(o.Message))
+			x.correctMatch(&row, &a, cmp.Or(x.atPlace(o.Message), x.renumberedAs(o.Message, &row)))
 		}
 		if key := x.result(&row, &a, &o); key != 0 {
 			a.Message = x.uniteMessages(&row, key)
@@ -143,6 +160,20 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 	}
 	x.exec(`UPDATE shared SET unpulled = 0, result = NULL WHERE id = ?`, s.id)
 	x.settle([]actions.Seq{s.seq}, s.outcome, item)
+}
+
+// renumberedAs returns the message that m has become by a renumbering of its folder, or 0 if that may be row.
+func (x *exchange) renumberedAs(m *ledger.Message, row *messageRow) actions.MessageKey {
+	if m.At == nil || !x.renumbered(*m.At) {
+		return 0
+	}
+	folder := x.resolveFolder(m.At.Folder, false)
+	for _, twin := range x.sortOut(m, anyTwin).others {
+		if twin.Folder == folder && row.Folder != folder {
+			return twin.Key
+		}
+	}
+	return 0
 }
 
 // recogniseFolder finds the folder that an action's master has created, or brought back for the action's message,
@@ -163,8 +194,8 @@ func (x *exchange) recogniseFolder(a *actions.Action, o *ledger.Outcome) {
 	}
 }
 
-// correctMatch puts right a pull that has taken one of two identical messages for the other. The master knows which
-// is which, and says that row is the one that the pull took for the message key.
+// correctMatch puts right a pull that has taken one of two identical messages for the other. Another device knows
+// which is which, and says that row is the one that the pull took for the message key.
 func (x *exchange) correctMatch(row *messageRow, a *actions.Action, key actions.MessageKey) {
 	if key == 0 || key == row.Key || row.Folder == 0 && key != a.Source {
 		return
@@ -199,7 +230,7 @@ func (x *exchange) result(row *messageRow, a *actions.Action, o *ledger.Outcome)
 		// Its master has forgotten where it went.
 		twins, _ := x.lookalikes(&ledger.Message{Digest: digestValue(row.Digest), Date: row.Date.Unix(), Size: row.Size})
 		for _, twin := range twins {
-			if twin.Key >= a.Expect.Horizon && !twin.Ours && (twin.Folder == a.Folder || a.Kind == actions.Append) {
+			if twin.Key >= a.Expect.Horizon && !twin.Ours && (twin.Folder == a.Folder || addsMail(a)) {
 				return twin.Key
 			}
 		}

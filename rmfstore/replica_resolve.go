@@ -206,9 +206,13 @@ func (x *exchange) uniteMessages(row *messageRow, key actions.MessageKey) action
 	if x.underWay(row.Key) {
 		return row.Key
 	}
-	if twin, _ := x.message(key); twin.Size == row.Size && twin.Digest == row.Digest {
+	twin, _ := x.message(key)
+	if twin.Size == row.Size && twin.Digest == row.Digest {
 		x.upgrade(key, row.Content, row.Cached)
 	}
 	x.Join(actions.Join{Message: row.Key, Twin: key})
+	if !row.Ours && !twin.Ours { // No upload or copy has claimed it yet.
+		x.exec(`UPDATE messages SET ours = 0 WHERE key = ?`, int64(key))
+	}
 	return key
 }

@@ -19,6 +19,8 @@ const (
 	ours = ` (master = (SELECT replica FROM account WHERE NOT retired) AND unpulled = 0) IS TRUE `
 	// masteredHere is a condition on a row of log: this device is the one to settle it.
 	masteredHere = ` NOT EXISTS (SELECT 1 FROM shared WHERE shared.seq = log.seq AND NOT (shared.outcome = 'pending' AND` + ours + `)) `
+	// masteredElsewhere is a condition on a row of log, settled or not: another device has the last word on it.
+	masteredElsewhere = ` EXISTS (SELECT 1 FROM shared WHERE shared.seq = log.seq AND NOT` + ours + `) `
 )
 
 // insist fails the transaction unless each action is ours to decide, or we have given it this outcome already.

@@ -217,6 +217,13 @@ func (x *exchange) adoptTwins() {
 	}
 }
 
+// madeElsewhere reports whether a message that has arrived in a folder may be another device's upload or copy.
+func (tx *Tx) madeElsewhere(digest actions.Digest, folder actions.FolderKey) bool {
+	return len(query(tx, scanOne[int], `SELECT 1 FROM log INDEXED BY log_pending CROSS JOIN messages ON key = message
+		WHERE outcome = 'pending' AND kind IN ('append', 'copy') AND log.digest = ? AND log.folder = ? AND server_uid = 0
+		AND`+masteredElsewhere+`LIMIT 1`, digestValue(digest), int64(folder))) > 0
+}
+
 // making is an undecided upload or copy, with the message that it is to make.
 type making struct {
 	sharedRow
@@ -233,15 +240,18 @@ func (x *exchange) fulfils(twin *lookalike, m *making) bool {
 		return false
 	case twin.Ours:
 		return twin.Folder == row.folder && x.madeConcurrently(twin, m)
-	case m.Inherited() && m.entry.Kind == actions.Append: // It may have been moved since its old master uploaded it.
+	case m.Inherited() && addsMail(&m.entry): // It may have been moved since its old master uploaded it.
 		return true
 	case twin.Folder == row.folder:
 		return true
 	}
-	// Unless another device may have begun on it, only the last of its folders counts.
-	begun := m.Inherited() || m.Master != x.Self || x.retired
-	return begun && x.hasPending(row, func(a *actions.Action) bool { return a.Folder == twin.Folder })
+	// Anyone may make a copy, so only the last of its folders counts, unless another device may have begun on it.
+	anyFolder := addsMail(&m.entry) || m.Inherited() || m.Master != x.Self || x.retired
+	return anyFolder && x.hasPending(row, func(a *actions.Action) bool { return a.Folder == twin.Folder })
 }
+
+// addsMail reports whether an entry is an upload, other than the copy of one, whose twin may be its original.
+func addsMail(a *actions.Action) bool { return a.Kind == actions.Append && a.Ref.From == "" }
 
 // displaces reports whether an entry takes its message from where it is.
 func displaces(a *actions.Action) bool { return a.Kind == actions.Move || a.Kind == actions.Expunge }

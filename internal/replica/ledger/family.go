@@ -141,6 +141,22 @@ func (f *Family) Awaited() []string {
 	return slices.DeleteFunc(f.Living(), func(id string) bool { return id == f.Self || f.Confirmed[id].Covers(f.Roster) })
 }
 
+// Successor returns the replica under which a living one's device has gone on without retiring it, or "". That
+// happens if the device is restored from a backup that is older than the replica.
+func (f *Family) Successor(replica string) string {
+	device := f.Members[replica].Device
+	for _, id := range f.Living() {
+		if id == replica || replica == f.Self || device == "" || f.Members[id].Device != device {
+			continue
+		}
+		// Another retires the replica itself, unless its log was lost when this one joined afresh.
+		if id == f.Self || f.Holds[replica].Epoch == 0 && f.Confirmed[id].Covers(f.Roster) {
+			return id
+		}
+	}
+	return ""
+}
+
 // Name returns what to call a replica.
 func (f *Family) Name(replica string) string { return cmp.Or(f.Members[replica].Name, replica) }
 

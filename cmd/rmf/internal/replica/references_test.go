@@ -104,3 +104,96 @@ func TestAMoveWhoseOutcomeIsLostDoesNotTakeACopyAsWell(t *testing.T) {
 	w.settle()
 	w.holds("INBOX: m", "X: m")
 }
+
+func TestAMoveMeansTheTwinThatItsAuthorSaw(t *testing.T) {
+	w := newWorld(t, modern, "INBOX:", "X: m", "Y:", "Z:")
+	family := w.pair("laptop", "desktop")
+	laptop, desktop := family[0], family[1]
+	laptop.flag("X/m", "work")
+	laptop.handOver(desktop)
+	desktop.sync()
+	meet(laptop, desktop)
+	must(w.server.Copy("X", 1, "INBOX"))
+	laptop.sync()
+	must(w.server.Move("X", 1, "Y"))
+	laptop.sync()
+	laptop.move("Y/m", "Z")
+	laptop.handOver(desktop)
+	w.settle()
+	w.holds("INBOX: m+work", "X:", "Y:", "Z: m+work")
+	laptop.lists()
+}
+
+func TestAnOutcomeTellsTwinsApartAfterARenumbering(t *testing.T) {
+	w := newWorld(t, modern, "INBOX: m", "X:", "Y:", "Trash:")
+	family := w.pair("a", "b")
+	a, b := family[0], family[1]
+	a.move("INBOX/m", "Trash")
+	a.send(b)
+	b.move("Trash/m", "Y")
+	a.sync()
+	a.send(b)
+	must(w.server.Copy("Trash", 1, "X"))
+	ok(w.server.Renumber("Trash"))
+	w.settle()
+	w.holds("INBOX:", "Trash:", "X: m", "Y: m")
+}
+
+func TestAnotherDevicesCopyIsNotTakenForAnUploadThatShowsLate(t *testing.T) {
+	w := newWorld(t, modelserver.Options{}, "INBOX:")
+	family := w.pair("a", "b")
+	a, b := family[0], family[1]
+	a.upload("INBOX/u")
+	a.send(b)
+	b.copy("INBOX/u", "INBOX")
+	w.server.SetHook(func(call modelserver.Call) modelserver.Fault {
+		if !call.Writes() {
+			return modelserver.Fault{}
+		}
+		w.server.SetHook(nil)
+		return modelserver.Fault{Cut: modelserver.CutBefore}
+	})
+	a.sync()
+	meet(a, b)
+	b.sync()
+	w.settle()
+	w.holds("INBOX: u u")
+}
+
+func TestAMoveThatAnotherDeviceHasMadeIsNotTakenUpAgain(t *testing.T) {
+	w := newWorld(t, modern, "INBOX: m", "X:", "Y:")
+	family := w.pair("a", "b")
+	a, b := family[0], family[1]
+	a.move("INBOX/m", "X")
+	a.send(b)
+	a.sync()
+	ok(w.server.Expunge("X", 1))
+	b.sync()
+	meet(a, b)
+	b.sync()
+	must(w.server.Append("Y", text("m"), sent))
+	b.sync()
+	w.settle()
+	w.holds("INBOX:", "X:", "Y: m")
+}
+
+func TestAMoveThatBuildsOnAnotherMeansTheSameTwin(t *testing.T) {
+	w := newWorld(t, modern, "INBOX:", "W:", "X: m", "Y:", "Z:")
+	family := w.pair("laptop", "desktop")
+	laptop, desktop := family[0], family[1]
+	laptop.flag("X/m", "work")
+	laptop.handOver(desktop)
+	w.settle()
+	must(w.server.Copy("X", 1, "Y"))
+	desktop.sync()
+	must(w.server.Move("X", 1, "Z"))
+	laptop.sync() // It takes the copy for the original.
+	desktop.sync()
+	desktop.move("Y/m", "W")
+	desktop.send(laptop)
+	laptop.move("W/m", "INBOX")
+	desktop.sync()
+	laptop.handOver(desktop)
+	w.settle()
+	w.holds("INBOX: m+work", "W:", "X:", "Y:", "Z: m+work")
+}

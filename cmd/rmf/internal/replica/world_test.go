@@ -182,6 +182,12 @@ func (d *device) restore(image string) {
 
 func (d *device) sync() reconciler.Report { return must(d.reconciler.Sync(context.Background())) }
 
+func (d *device) pending() []rmfstore.Record {
+	pending, _, err := d.Store.Log(-1)
+	ok(err)
+	return pending
+}
+
 func asFile(packet []byte) *io.SectionReader {
 	return io.NewSectionReader(bytes.NewReader(packet), 0, int64(len(packet)))
 }
@@ -221,6 +227,9 @@ func (w *world) settle() {
 		for _, d := range w.devices[1:] {
 			meet(d, w.devices[0])
 		}
+	}
+	for _, d := range w.devices {
+		w.t.Logf("%s: %+v", d.name, must(d.Status()))
 	}
 	w.t.Fatal("actions stay pending")
 }

@@ -1,0 +1,90 @@
+package replica
+
+import (
+	"testing"
+
+	"rmf/actions"
+)
+
+// These test that a device which has lost its record of what it sent makes nothing twice, and leaves nothing out.
+
+func TestACopyMadeBeforeTheRestoreWasDetectedIsNotMadeAgain(t *testing.T) {
+	w := newWorld(t, modern, "INBOX: m", "X:")
+	family := w.pair("restored", "peer")
+	restored, peer := family[0], family[1]
+	restored.copy("INBOX/m", "X")
+	image := restored.backUp()
+	restored.send(peer)
+	restored.restore(image)
+	restored.sync()
+	peer.send(restored)
+	w.settle()
+	w.holds("INBOX: m", "X: m")
+}
+
+func TestAnInheritedUploadIsRecognisedThoughAnotherDeviceHasFlaggedIt(t *testing.T) {
+	w := newWorld(t, modern, "INBOX:")
+	family := w.pair("restored", "peer", "third")
+	restored, peer, third := family[0], family[1], family[2]
+	image := restored.backUp()
+	restored.upload("INBOX/u")
+	restored.send(peer)
+	restored.sync()
+	restored.restore(image)
+	third.sync()
+	third.flag("INBOX/u", actions.Flagged)
+	third.send(restored)
+	peer.send(restored)
+	for _, d := range []*device{peer, third} {
+		meet(restored, d)
+	}
+	w.settle()
+	w.holds(`INBOX: u+\Flagged`)
+}
+
+func TestAnUploadThatIsMovedAfterARestoreIsRecognisedInItsFirstFolder(t *testing.T) {
+	w := newWorld(t, modern, "INBOX:", "X:")
+	family := w.pair("restored", "peer")
+	restored, peer := family[0], family[1]
+	restored.upload("INBOX/u")
+	meet(restored, peer)
+	image := restored.backUp()
+	restored.sync()
+	restored.restore(image)
+	restored.move("INBOX/u", "X")
+	w.settle()
+	w.holds("INBOX:", "X: u")
+}
+
+func TestAnInheritedCopyOfAnUploadDoesNotTakeTheOriginal(t *testing.T) {
+	w := newWorld(t, modern, "INBOX:", "X:")
+	family := w.pair("restored", "peer")
+	restored, peer := family[0], family[1]
+	image := restored.backUp()
+	peer.upload("INBOX/u")
+	peer.send(restored)
+	restored.copy("INBOX/u", "X")
+	restored.send(peer)
+	peer.sync()
+	restored.restore(image)
+	ok(restored.Recover())
+	restored.sync()
+	w.settle()
+	w.holds("INBOX: u", "X: u")
+}
+
+func TestAnHeirDoesNotWaitForALifeThatOnlyItHasHeardOf(t *testing.T) {
+	w := newWorld(t, modern, "INBOX:")
+	family := w.pair("hub", "heir", "restored")
+	heir, restored := family[1], family[2]
+	image := restored.backUp()
+	ok(restored.Recover())
+	restored.upload("INBOX/theirs")
+	restored.send(heir)
+	restored.restore(image)
+	ok(restored.Recover())
+	heir.upload("INBOX/ours")
+	ok(heir.Recover())
+	w.settle()
+	w.holds("INBOX: ours theirs")
+}
