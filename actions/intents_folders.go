@@ -1,6 +1,9 @@
 package actions
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // readFolders turns each folder's history into intents.
 func (b *branch) readFolders() {
@@ -88,6 +91,8 @@ func (b *branch) makeHelper(f *folderLog) {
 	}
 	if now.Exists {
 		wanted = now.Folder
+	} else { // Another device's deletion may have parked it first.
+		wanted.Name = strings.TrimSuffix(wanted.Name, parkedSuffix(f.key))
 	}
 	b.arriving = append(b.arriving, f)
 	f.place.Outcome = Done

@@ -207,6 +207,8 @@ func (x *exchange) adoptTwins() {
 		}
 		m.row = lookalike{messageRow: row}
 		twins := x.sortOut(m.described.Message, earlierTwin)
+		elsewhere := func(l *lookalike) int { return count(l.Folder != m.entry.Folder) }
+		slices.SortStableFunc(twins.others, func(a, b *lookalike) int { return elsewhere(a) - elsewhere(b) })
 		for _, twin := range twins.others {
 			isNew := twin.Key >= m.entry.Expect.Horizon || len(twins.others) > twins.missing
 			if isNew && twin.Key != m.entry.Source && x.fulfils(twin, &m) {

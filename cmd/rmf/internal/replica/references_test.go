@@ -197,3 +197,17 @@ func TestAMoveThatBuildsOnAnotherMeansTheSameTwin(t *testing.T) {
 	w.settle()
 	w.holds("INBOX: m+work", "W:", "X:", "Y:", "Z: m+work")
 }
+
+func TestADeletedFolderDoesNotComeBackUnderItsParkedName(t *testing.T) {
+	w := newWorld(t, modern, "INBOX: m", "Y: y", "Z:")
+	family := w.pair("a", "b")
+	a, b := family[0], family[1]
+	a.move("INBOX/m", "Z")
+	ok(b.Store.DeleteFolder("Z"))
+	ok(b.Store.RenameFolder("Y", "Z"))
+	ok(w.server.Rename("Y", "Z/Sub"))
+	a.handOver(b)
+	b.sync()
+	w.settle()
+	w.holds("INBOX:", "Z: m y")
+}

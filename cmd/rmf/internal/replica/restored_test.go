@@ -88,3 +88,41 @@ func TestAnHeirDoesNotWaitForALifeThatOnlyItHasHeardOf(t *testing.T) {
 	w.settle()
 	w.holds("INBOX: ours theirs")
 }
+
+func TestAnInheritedUploadIsToldFromItsCopy(t *testing.T) {
+	w := newWorld(t, modern, "INBOX:", "X:", "Y:")
+	family := w.pair("restored", "peer")
+	restored, peer := family[0], family[1]
+	restored.upload("Y/u")
+	restored.copy("Y/u", "X")
+	restored.send(peer)
+	peer.move("Y/u", "INBOX")
+	ok(restored.Recover())
+	for range 2 {
+		meet(restored, peer)
+	}
+	restored.sync()
+	peer.sync()
+	w.settle()
+	w.holds("INBOX: u", "X: u", "Y:")
+}
+
+func TestMailThatAnUndoCameTooLateForCanBeRestored(t *testing.T) {
+	w := newWorld(t, modern, "INBOX: m")
+	restored := w.pair("restored", "peer")[0]
+	restored.expunge("INBOX/m")
+	image := restored.backUp()
+	restored.sync()
+	restored.restore(image)
+	must(restored.Store.Undo(must(restored.Store.LastChange()).ID, false))
+	restored.shows("INBOX: m")
+	w.settle()
+	w.holds("INBOX:")
+	deleted := must(restored.Store.Deleted())
+	if len(deleted) != 1 {
+		t.Fatalf("the deleted mail is %+v", deleted)
+	}
+	must(restored.Store.RestoreDeleted([]actions.MessageKey{deleted[0].Key}, ""))
+	w.settle()
+	w.holds("INBOX: m")
+}
