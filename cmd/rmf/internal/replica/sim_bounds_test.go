@@ -27,6 +27,8 @@ type change struct {
 	toID int
 	// actions are those that it logged.
 	actions []deed
+	// tooLate says that it is the undo of an action which a restored device wrongly took to be unsent.
+	tooLate bool
 }
 
 const phone = "the phone"
@@ -70,6 +72,9 @@ func (o *oracle) related(a, b string) bool {
 
 // forgotten reports whether a change may have been lost with its device's data.
 func (o *oracle) forgotten(c change) bool {
+	if c.tooLate {
+		return true
+	}
 	if len(c.actions) == 0 {
 		return o.ended[c.actor]
 	}
@@ -98,9 +103,14 @@ func (o *oracle) opposed(c change) bool {
 // bounds is how many copies there must be, and may be.
 type bounds struct{ least, most int }
 
+// placings returns the changes that make, move or remove the copies of a message.
+func (o *oracle) placings(subject string) []change {
+	return slices.DeleteFunc(slices.Clone(o.changes), func(c change) bool { return c.subject != subject || c.keyword != "" })
+}
+
 // expected returns the bounds of a message in each lineage, and under "" in all.
 func (o *oracle) expected(subject string) map[string]bounds {
-	changes := slices.DeleteFunc(slices.Clone(o.changes), func(c change) bool { return c.subject != subject || c.keyword != "" })
+	changes := o.placings(subject)
 	all := map[string]bounds{"": o.boundsIn(changes, func(path string) bool { return path != "" })}
 	for _, c := range changes {
 		if lineage := o.lineage(c.to); c.to != "" {
@@ -118,10 +128,8 @@ func (o *oracle) boundsIn(changes []change, within func(path string) bool) (b bo
 		switch {
 		case within(c.to) && !within(c.from):
 			b.most += 1 + o.untoldOf(c)
-			// What two have done alike is done once.
-			alike := slices.ContainsFunc(changes[:i], func(other change) bool {
-				return other.actor != c.actor && (c.from != "" || c.source != "") && (other.from != "" || other.source != "") && o.lineage(other.to) == o.lineage(c.to)
-			})
+			alike := slices.ContainsFunc(changes[:i], func(other change) bool { return o.alike(c, other) }) ||
+				within("anywhere") && c.source != "" && o.meetsAMove(changes, i)
 			// An undo can also bring back into sight what another's pending change has hidden.
 			unhidden := c.source == kept && !slices.ContainsFunc(changes[:i], func(other change) bool { return other.to == "" })
 			if sure && !alike && !unhidden {
@@ -147,7 +155,39 @@ func (o *oracle) boundsIn(changes []change, within func(path string) bool) (b bo
 	return b
 }
 
-// untoldOf counts the times that a copy may have been made again.
+// alike reports whether two have moved or copied a message to one folder, which is done once.
+func (o *oracle) alike(a, b change) bool {
+	return a.actor != b.actor && (a.from != "" || a.source != "") && (b.from != "" || b.source != "") && o.lineage(a.to) == o.lineage(b.to)
+}
+
+// meetsAMove reports whether someone else moves the message to where the copy changes[i] is put, at once or later.
+func (o *oracle) meetsAMove(changes []change, i int) bool {
+	way := []change{changes[i]}
+	for _, c := range changes[i+1:] {
+		if c.to != "" && slices.ContainsFunc(way, func(step change) bool { return o.lineage(step.to) == o.lineage(c.from) }) {
+			way = append(way, c)
+		}
+	}
+	return slices.ContainsFunc(changes, func(move change) bool {
+		return move.from != "" && slices.ContainsFunc(way, func(step change) bool { return o.alike(step, move) })
+	})
+}
+
+// takenForCopy reports whether a message has fewer copies than were asked for, as its moved original stands for one.
+func (o *oracle) takenForCopy(subject string, copies int) bool {
+	changes := o.placings(subject)
+	var asked int
+	var met bool
+	for i, c := range changes {
+		if c.from == "" {
+			asked++
+			met = met || c.source != "" && o.meetsAMove(changes, i)
+		}
+	}
+	return met && copies < asked
+}
+
+// untoldOf counts the times that a copy or move may have been made again.
 func (o *oracle) untoldOf(c change) (n int) {
 	for _, id := range c.actions {
 		n += o.untold[id]
@@ -189,7 +229,7 @@ func (o *oracle) faults(subject string, end []copyOnServer) (faults []string) {
 		case c.keyword == "":
 		case c.subject != subject && has:
 			faults = append(faults, fmt.Sprintf("%s has the keyword %s of %s", subject, c.keyword, c.subject))
-		case c.subject == subject && !has && len(end) > 0 && !removed && !o.forgotten(c) && !o.untagged[c.keyword]:
+		case c.subject == subject && !has && len(end) > 0 && !removed && !o.forgotten(c) && !o.untagged[c.keyword] && !o.takenForCopy(subject, len(end)):
 			faults = append(faults, fmt.Sprintf("the keyword %s of %s is lost", c.keyword, subject))
 		}
 	}

@@ -21,19 +21,23 @@ func (s *simulation) name(prefix string) string {
 
 // change does something as a mail client would, and tells the oracle what the client then sees to be different.
 func (s *simulation) change(d *device) {
-	before := d.look()
+	before := s.look(d)
 	source := s.act(d)
+	after := s.look(d)
 	var logged []deed
-	pending, _, err := d.Store.Log(-1)
-	ok(err)
-	for _, r := range pending {
-		if id := identify(d, r.Action); r.Replica == "" && r.Seq > before.lastSeq {
+	for id, r := range after.pending {
+		if _, old := before.pending[id]; !old && r.Replica == "" {
 			s.owed[id] = describe(r)
 			logged = append(logged, id)
 		}
 	}
-	for _, c := range s.differences(d, before, d.look()) {
-		c.actor, c.actions = s.actor(d), logged
+	var tooLate bool
+	for id := range before.pending {
+		_, stays := after.pending[id]
+		tooLate = tooLate || !stays && s.overtaken[id] && s.unaware[d]
+	}
+	for _, c := range s.differences(d, before, after) {
+		c.actor, c.actions, c.tooLate = s.actor(d), logged, tooLate
 		if c.subject != "" && c.from == "" && c.keyword == "" {
 			c.source = source
 		}
@@ -125,7 +129,7 @@ func (s *simulation) changeMessage(d *device, from rmfstore.Folder, e rmfstore.E
 type sight struct {
 	folders  map[actions.FolderKey]rmfstore.Folder
 	messages map[actions.MessageKey]sighting
-	lastSeq  actions.Seq
+	pending  map[deed]rmfstore.Record
 }
 
 type sighting struct {
@@ -138,21 +142,32 @@ type sighting struct {
 // clashNumber is what clients see after the second of two folders that are to have one name, until a sync settles that.
 var clashNumber = regexp.MustCompile(` \(\d+\)`)
 
-func (d *device) look() sight {
-	v := sight{folders: map[actions.FolderKey]rmfstore.Folder{}, messages: map[actions.MessageKey]sighting{}}
+func (s *simulation) look(d *device) sight {
+	v := sight{folders: map[actions.FolderKey]rmfstore.Folder{}, messages: map[actions.MessageKey]sighting{}, pending: map[deed]rmfstore.Record{}}
 	for _, f := range d.Store.Folders() {
 		f.Path = clashNumber.ReplaceAllString(f.Path, "")
 		v.folders[f.Key] = f
 		for _, e := range must(d.Store.Entries(f.Key)) {
-			v.messages[e.Key] = sighting{d.subject(e.Key), f.Key, e.UID, e.Flags}
+			v.messages[e.Key] = sighting{s.subjectOf(d, e.Key), f.Key, e.UID, e.Flags}
 		}
 	}
-	pending, _, err := d.Store.Log(-1)
-	ok(err)
-	for _, r := range pending {
-		v.lastSeq = max(v.lastSeq, r.Seq)
+	for _, r := range d.pending() {
+		v.pending[identify(d, r.Action)] = r
 	}
 	return v
+}
+
+// subjectOf also names a message whose text the device lacks, by the digest of its header.
+func (s *simulation) subjectOf(d *device, key actions.MessageKey) string {
+	digest := must(d.Store.ServerMessages([]actions.MessageKey{key}))[0].Digest
+	subject, known := s.subjects[digest]
+	if !known {
+		subject = d.subject(key)
+	}
+	if subject != "?" && digest != (actions.Digest{}) {
+		s.subjects[digest] = subject
+	}
+	return subject
 }
 
 // differences returns the changes that lead from one sight to another.
@@ -208,7 +223,7 @@ func (s *simulation) changeOnServer() {
 	case n == 1:
 		s.tell("%s is renumbered", from.Name)
 		ok(s.server.Renumber(from.Name))
-		s.renumbered[from.ID] = true
+		s.blurred[from.ID] = true
 	case n < 4 || len(from.Messages) == 0:
 		subject := s.name("n")
 		s.tell("%s arrives in %s", subject, to.Name)

@@ -41,15 +41,20 @@ type oracle struct {
 	renamed map[string]string
 	// folderIDs holds the server's ID of each folder that an actor has had in step with it, and standing the IDs of
 	// the folders in the end that could be followed all along.
-	folderIDs            map[actorsFolder]int
-	standing, renumbered map[int]bool
+	folderIDs map[actorsFolder]int
+	standing  map[int]bool
+	// blurred holds the IDs of the folders that were renumbered, or that nothing could show to have been renamed.
+	blurred map[int]bool
 	// untagged holds the keywords that an undo has taken off.
 	untagged map[string]bool
 	// ended holds the actors whose data has been lost, or replaced by a backup.
 	ended map[string]bool
-	// untold counts, for each copy, the devices that sent it and whose knowledge of that is lost. The server cannot
-	// always tell such a copy from its moved original, so it may be made again. Nothing else may.
+	// untold counts, for each copy or move, the devices that sent it and whose knowledge of that is lost. The server
+	// cannot always show that it was made, so it may be made again. Nothing else may.
 	untold map[deed]int
+	// overtaken holds the actions that had been sent, or told of, when their device was restored from a backup that has
+	// them pending.
+	overtaken map[deed]bool
 
 	// owed holds the actions that some surviving device has had, and outcomes what any device has seen become of them.
 	owed     map[deed]string
@@ -69,8 +74,9 @@ type actorsFolder struct {
 func newOracle(met map[string]int, caught catches) oracle {
 	return oracle{
 		met: met, catches: caught, paths: map[string]bool{}, renamed: map[string]string{}, untagged: map[string]bool{},
-		folderIDs: map[actorsFolder]int{}, standing: map[int]bool{}, renumbered: map[int]bool{},
-		ended: map[string]bool{}, untold: map[deed]int{}, owed: map[deed]string{}, outcomes: map[deed]rmfstore.Record{},
+		folderIDs: map[actorsFolder]int{}, standing: map[int]bool{}, blurred: map[int]bool{},
+		ended: map[string]bool{}, untold: map[deed]int{}, overtaken: map[deed]bool{},
+		owed: map[deed]string{}, outcomes: map[deed]rmfstore.Record{},
 		sender: map[deed]*device{}, restores: map[*device]int{}, unaware: map[*device]bool{},
 	}
 }
@@ -89,13 +95,26 @@ func (o *oracle) record(c change) {
 
 // noteFolders pairs the folders of a device that has just synced with the server's, if it has no plans for any.
 func (s *simulation) noteFolders(d *device) {
-	pending, _, err := d.Store.Log(-1)
-	ok(err)
-	if slices.ContainsFunc(pending, func(r rmfstore.Record) bool { return r.Message == 0 }) {
+	if slices.ContainsFunc(d.pending(), func(r rmfstore.Record) bool { return r.Message == 0 }) {
 		return
 	}
 	for _, f := range s.server.Folders() {
 		s.folderIDs[actorsFolder{s.actor(d), d.folder(f.Name)}] = f.ID
+	}
+}
+
+// noteRenames finds the folders that were renamed since a device last synced, and in which it knows no message.
+// With a shared UIDVALIDITY, they look like new ones.
+func (s *simulation) noteRenames(d *device) {
+	for _, was := range s.synced[d] {
+		known := func(m modelserver.Message) bool {
+			return slices.ContainsFunc(was.Messages, func(old modelserver.Message) bool { return old.UID == m.UID })
+		}
+		for _, f := range s.server.Folders() {
+			if s.sharedValidity && f.ID == was.ID && f.Name != was.Name && !slices.ContainsFunc(f.Messages, known) {
+				s.blurred[f.ID] = true
+			}
+		}
 	}
 }
 
@@ -104,9 +123,7 @@ func (s *simulation) noteFolders(d *device) {
 func (s *simulation) watch(call modelserver.Call) modelserver.Fault {
 	if d := s.syncing; call.Writes() {
 		s.tell("    %v", call)
-		pending, _, err := d.Store.Log(-1)
-		ok(err)
-		for _, r := range pending {
+		for _, r := range d.pending() {
 			if id := identify(d, r.Action); r.Progress.Sent && !s.restored(d) {
 				if earlier := s.sender[id]; earlier != nil && earlier != d && !s.restored(earlier) && slices.Contains(s.devices, earlier) && s.masters(d, r) {
 					s.t.Errorf("%s sends what %s has sent: %s", d.name, earlier.name, describe(r))
@@ -123,9 +140,9 @@ func (s *simulation) masters(d *device, r rmfstore.Record) bool {
 }
 
 // remember notes the outcomes that the devices know, before some are purged, and returns all actions that they have,
-// and the copies that one of them knows to have been sent.
-func (s *simulation) remember() (held, copied map[deed]bool) {
-	held, copied = map[deed]bool{}, map[deed]bool{}
+// and the kinds of those that one of them knows to have been sent.
+func (s *simulation) remember() (held map[deed]bool, sent map[deed]actions.Kind) {
+	held, sent = map[deed]bool{}, map[deed]actions.Kind{}
 	for _, d := range s.devices {
 		pending, settled, err := d.Store.Log(-1)
 		ok(err)
@@ -134,26 +151,40 @@ func (s *simulation) remember() (held, copied map[deed]bool) {
 			if held[id] = true; r.Outcome != actions.Pending && (s.outcomes[id].Outcome != actions.Dropped || r.Item != 0) {
 				s.outcomes[id] = r
 			}
-			if r.Kind == actions.Copy && (r.Progress.Sent || r.Outcome != actions.Pending) {
-				copied[id] = true
+			if r.Progress.Sent || r.Outcome != actions.Pending {
+				sent[id] = r.Kind
 			}
 			if r.Outcome == actions.Dropped && r.Replica == "" && r.Item == 0 {
 				s.t.Errorf("%s does not list its dropped action: %s", d.name, describe(r))
 			}
 		}
 	}
-	return held, copied
+	return held, sent
+}
+
+func (d *device) has(id deed) bool {
+	pending, settled, err := d.Store.Log(-1)
+	ok(err)
+	return slices.ContainsFunc(append(pending, settled...), func(r rmfstore.Record) bool { return identify(d, r.Action) == id })
 }
 
 // forget calls lose, and then no longer expects the actions that only the lost data of a device had.
 func (s *simulation) forget(d *device, lose func()) {
 	s.ended[s.actor(d)] = true
-	had, copied := s.remember()
+	had, sent := s.remember()
 	lose()
 	held, still := s.remember()
-	for id := range copied {
-		if !still[id] {
+	for id, kind := range sent {
+		if still[id] == "" && (kind == actions.Copy || kind == actions.Move) {
 			s.untold[id]++
+		}
+	}
+	if slices.Contains(s.devices, d) {
+		for _, r := range d.pending() {
+			id := identify(d, r.Action)
+			s.overtaken[id] = s.overtaken[id] || sent[id] != "" || slices.ContainsFunc(s.devices, func(other *device) bool {
+				return other != d && other.has(id)
+			})
 		}
 	}
 	maps.DeleteFunc(s.owed, func(id deed, _ string) bool { return had[id] && !held[id] })
@@ -175,7 +206,7 @@ func (s *simulation) judge() {
 	end := map[string][]copyOnServer{}
 	folders := slices.DeleteFunc(s.server.Folders(), func(f modelserver.Folder) bool { return f.ID == 0 })
 	for _, f := range folders {
-		s.standing[f.ID] = !s.renumbered[f.ID]
+		s.standing[f.ID] = !s.blurred[f.ID]
 		for _, m := range f.Messages {
 			end[subjectOf(m.Raw)] = append(end[subjectOf(m.Raw)], copyOnServer{subjectOf(m.Raw), f.Name, f.ID, m.Flags})
 		}

@@ -15,13 +15,14 @@ import (
 	"testing/cryptotest"
 	"time"
 
+	"rmf/actions"
 	"rmf/fixtures/modelserver"
 	"rmf/internal/replica/ledger"
 	"rmf/internal/upstream"
 )
 
 var (
-	histories = flag.Uint64("histories", 8, "how many histories to simulate")
+	histories = flag.Uint64("histories", 16, "how many histories to simulate")
 	firstSeed = flag.Uint64("seed", 1, "the seed of the first history")
 	steps     = flag.Int("steps", 80, "how many steps a history has")
 )
@@ -34,10 +35,20 @@ type simulation struct {
 	story []string
 	// post holds the packets under way. One stays there after it is delivered, so it can come again, or late.
 	post   []letter
-	images map[*device]string
+	images map[*device]image
+	// synced holds the server's folders as each device last saw them.
+	synced         map[*device][]modelserver.Folder
+	sharedValidity bool
+	subjects       map[actions.Digest]string
 	// syncing is the device whose reconciler runs.
 	syncing *device
 	names   int
+}
+
+// image is a backup, with what the device had seen by then.
+type image struct {
+	dir    string
+	synced []modelserver.Folder
 }
 
 type letter struct {
@@ -50,7 +61,8 @@ func TestSimulation(t *testing.T) {
 	for seed := *firstSeed; seed < *firstSeed+*histories; seed++ {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			cryptotest.SetGlobalRandom(t, seed) // Replica IDs break ties.
-			s := &simulation{Rand: rand.New(rand.NewPCG(seed, 0)), images: map[*device]string{}, oracle: newOracle(met, caught)}
+			s := &simulation{Rand: rand.New(rand.NewPCG(seed, 0)), oracle: newOracle(met, caught),
+				images: map[*device]image{}, synced: map[*device][]modelserver.Folder{}, subjects: map[actions.Digest]string{}}
 			defer func() {
 				if cause := recover(); cause != nil {
 					t.Errorf("%v\n%s", cause, debug.Stack())
@@ -81,6 +93,7 @@ func (s *simulation) begin(t *testing.T) {
 	opts := pick(s, []modelserver.Options{modern, modern, {}, {UIDPlus: true, SharedValidity: true, ImpliedLevels: true}})
 	s.world = newWorld(t, opts, "INBOX: m1 m2 m3 m4", "X: m5 m6", "Y: m7", "Drafts:", "Trash:")
 	s.now = sent
+	s.sharedValidity = opts.SharedValidity
 	for _, f := range s.server.Folders() {
 		for _, m := range f.Messages {
 			s.record(change{actor: phone, subject: subjectOf(m.Raw), to: f.Name, toID: f.ID})
@@ -90,6 +103,7 @@ func (s *simulation) begin(t *testing.T) {
 	primary := pick(s, []string{"", "a"})
 	for _, d := range family {
 		s.noteFolders(d)
+		s.synced[d] = s.server.Folders()
 		d.Primary, d.skew = primary, pick(s, []time.Duration{0, 0, -time.Hour, time.Minute, 48 * time.Hour})
 		s.tell("%s has a skew of %v", d.name, d.skew)
 	}
@@ -120,7 +134,7 @@ func (s *simulation) step() {
 		s.exchange(d, other)
 	case n < 95:
 		s.tell("%s is backed up", d.name)
-		s.images[d] = d.backUp()
+		s.images[d] = image{d.backUp(), s.synced[d]}
 	case n < 98:
 		s.restore(d)
 	case n < 99:
@@ -133,6 +147,7 @@ func (s *simulation) step() {
 // reconcile syncs a device. With mishaps, the link is cut, or an exchange comes between two of its steps.
 func (s *simulation) reconcile(d *device, mishaps bool) {
 	s.tell("%s syncs", d.name)
+	s.noteRenames(d)
 	s.syncing = d
 	defer func() { s.syncing, s.onCommit = nil, nil }()
 	if mishaps {
@@ -156,6 +171,7 @@ func (s *simulation) reconcile(d *device, mishaps bool) {
 		ok(err)
 		s.noteFolders(d)
 	}
+	s.synced[d] = s.server.Folders()
 	s.tell("    server: %q", s.onServer())
 }
 
@@ -281,11 +297,12 @@ func (s *simulation) exchange(a, b *device) {
 }
 
 func (s *simulation) restore(d *device) {
-	if s.images[d] == "" {
+	if s.images[d].dir == "" {
 		return
 	}
 	s.tell("%s is restored", d.name)
-	s.forget(d, func() { d.restore(s.images[d]) })
+	s.forget(d, func() { d.restore(s.images[d].dir) })
+	s.synced[d] = s.images[d].synced
 	s.restores[d]++
 	s.unaware[d] = s.IntN(2) == 0
 	if s.unaware[d] {
@@ -346,8 +363,7 @@ func (s *simulation) heal() {
 		}
 	}
 	for _, d := range s.devices {
-		pending, _, _ := d.Store.Log(-1)
-		for _, r := range pending {
+		for _, r := range d.pending() {
 			s.tell("%s: %s", d.name, describe(r))
 		}
 		s.tell("%s: %+v", d.name, must(d.Status()))
