@@ -62,6 +62,10 @@ func (b *branch) constrainLabels(m *messageLog) {
 	if !b.Labels || !m.place.hasStep() {
 		return
 	}
+	if trashing := b.trashing(m); trashing != nil && m.place.Step.Kind == Expunge && b.inAllMail(m) {
+		m.place.waitsFor(trashing) // Nothing else takes a message out of All Mail.
+		return
+	}
 	for _, t := range m.now.Twins {
 		twin := b.messages[t.Key]
 		if twin == nil {
@@ -85,6 +89,16 @@ func (b *branch) constrainLabels(m *messageLog) {
 			b.constrainTrashing(m.place, twin)
 		}
 	}
+}
+
+// trashing returns the intent that puts a twin of a message in Trash or Junk, or nil.
+func (b *branch) trashing(m *messageLog) *intent {
+	for _, t := range m.now.Twins {
+		if twin := b.messages[t.Key]; twin != nil && twin.place.hasStep() && b.discards(twin.place.Step.Folder) {
+			return twin.place
+		}
+	}
+	return nil
 }
 
 // constrainTrashing orders a step into Trash, which takes all other labels off, against what is done to a twin.

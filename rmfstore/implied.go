@@ -61,6 +61,11 @@ func (tx *Tx) Succeed(old, successor actions.MessageKey) {
 	tx.exec(`UPDATE log SET source = ? WHERE outcome = 'pending' AND kind = 'copy' AND source = ?`, successor, old)
 }
 
+// MarkOurs records that a message is where it is by one of our own actions.
+func (tx *Tx) MarkOurs(key actions.MessageKey) {
+	tx.exec(`UPDATE messages SET ours = 1 WHERE key = ?`, key)
+}
+
 // Join carries out a decision about what a key stands for.
 func (tx *Tx) Join(j actions.Join) {
 	switch {
@@ -68,7 +73,7 @@ func (tx *Tx) Join(j actions.Join) {
 		tx.retarget(j)
 	case j.Message != 0:
 		tx.exec(`UPDATE log SET message = ? WHERE outcome = 'pending' AND message = ?`, j.Twin, j.Message)
-		tx.exec(`UPDATE messages SET ours = 1 WHERE key = ?`, j.Twin)
+		tx.MarkOurs(j.Twin)
 		tx.Succeed(j.Message, j.Twin)
 		tx.renamed(false, int64(j.Message), int64(j.Twin))
 		tx.stale = append(tx.stale, j.Message, j.Twin)

@@ -141,7 +141,7 @@ func lookalikes(sought []*Sought, arrivals []*Arrival) []*Arrival {
 			if promised(s) {
 				return s.Promise.Folder == r.Folder && s.Promise.Hint == r.UID
 			}
-			return s.Folder == r.Folder && s.UIDValidity == r.UIDValidity && s.UID == r.UID && len(sought) == 1 && !r.Mailbox.Reused
+			return s.Folder == r.Folder && s.UIDValidity == r.UIDValidity && s.UID == r.UID && len(sought) == 1 && sizeMayVary(s, r)
 		}
 		resizedUpload := func(s *Sought) bool { return upload(s) && inTarget(s, r) && s.Size != r.Size && !atItsUID(s) }
 		switch {

@@ -141,7 +141,7 @@ func allowed(s *Sought, r *Arrival, by clues) bool {
 		return true
 	case differ(s.Body, r.Body):
 		return false
-	case by&byUID != 0 && !r.Mailbox.Reused:
+	case by&byUID != 0 && sizeMayVary(s, r):
 		return true
 	}
 	// Another size calls for more than a header.

@@ -70,7 +70,7 @@ var stages = []stage{
 		{"with its header and date, where bodies cannot be compared", wanted, []clues{byContent | byDate | anySize}, anywhere, Rewritten},
 		{"to be expunged, where bodies cannot be compared", named, []clues{byContent | byDate | anySize}, anywhere, Edited},
 		{"edited", named, []clues{byMessageID | byDate}, edited, Edited},
-		{"not cached, with its header and date in its folder", uncached, []clues{byFolder | byContent | byDate | anySize}, stayed, Rewritten},
+		{"not cached, with its header and date in its folder", uncached, []clues{byFolder | byContent | byDate | anySize}, stayed, Edited},
 	}},
 }
 
@@ -160,6 +160,11 @@ func escaped(s *Sought, r *Arrival) bool {
 
 // movedAway leaves Trash for later where a message was missed before. What arrives there is sooner from our expunge.
 func movedAway(s *Sought, r *Arrival) bool { return escaped(s, r) && !(inDoubt(s) && r.Mailbox.Trash) }
+
+// sizeMayVary reports whether a message's UID is trusted to name it still, whatever size the server now gives.
+func sizeMayVary(s *Sought, r *Arrival) bool {
+	return !r.Mailbox.Reused && !differ(s.ServerID, r.ServerID)
+}
 
 // stayed keeps the original of a half-done move from taking the place of its copy, which may have been moved back.
 func stayed(s *Sought, r *Arrival) bool {

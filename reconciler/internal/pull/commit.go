@@ -300,7 +300,7 @@ func (l *look) handOver(tx *rmfstore.Tx, s *sought) {
 	if s.Verdict == identity.Rewritten {
 		tx.Elsewhere(s.known.Key)
 	}
-	if s.Verdict == identity.Edited && (s.Stake >= identity.Doomed || l.Busy.Deleted[s.Folder]) {
+	if s.Verdict == identity.Edited && (s.Stake != identity.Wanted || l.Busy.Deleted[s.Folder]) {
 		tx.StrikeMessage(s.known.Key, actions.MaxStrikes, "the message seems to have been edited on the server, so it is kept", actions.Expunge)
 	}
 	tx.Supersede(s.known.Key, successor)

@@ -150,11 +150,18 @@ func (l *look) lost() []actions.FolderKey {
 	return slices.DeleteFunc(l.tree.Keys(), func(key actions.FolderKey) bool { return l.boxOf[key] != nil })
 }
 
-// expectedPaths returns where each folder should be, allowing for a rename of ours whose reply was lost.
+// expectedPaths returns where each folder should be, allowing for a rename of ours whose reply was lost,
+// and for one that is still set aside.
 func (l *look) expectedPaths() map[actions.FolderKey]string {
 	paths := map[actions.FolderKey]string{}
 	for _, key := range l.tree.Keys() {
 		paths[key] = l.tree.Path(key)
+	}
+	rename := func(key actions.FolderKey, to string) {
+		from := paths[key]
+		for _, below := range l.tree.Below(key) {
+			paths[below] = to + strings.TrimPrefix(paths[below], from)
+		}
 	}
 	for _, key := range l.tree.Keys() {
 		f, from := l.tree.Folders[key], paths[key]
@@ -165,8 +172,11 @@ func (l *look) expectedPaths() map[actions.FolderKey]string {
 		if old == nil && f.UIDValidity != renamed.Status.UIDValidity && f.UIDValidity != 0 && len(l.sharing[f.UIDValidity]) >= len(l.sharers[f.UIDValidity]) {
 			continue // Someone else has renamed it, and taken the name.
 		}
-		for _, below := range l.tree.Below(key) {
-			paths[below] = f.RenamingTo + strings.TrimPrefix(paths[below], from)
+		rename(key, f.RenamingTo)
+	}
+	for _, aside := range l.asides {
+		if l.byName[aside.To] != nil && l.tree.Folders[aside.Folder].Exists {
+			rename(aside.Folder, aside.To)
 		}
 	}
 	return paths

@@ -28,6 +28,9 @@ func (l *look) finishPromise(tx *rmfstore.Tx, s *sought, made, original rmfstore
 	if p.Replaces != made.Key && !p.Upload && made.Flags.Has(actions.Deleted) && !tx.ShownFlags(made.Key).Has(actions.Deleted) {
 		tx.Imply(actions.Action{Kind: actions.ChangeFlags, Message: made.Key, Remove: actions.Deleted})
 	}
+	if l.Roles[made.Folder] == actions.Sent { // It must not pass for the server's own copy of a sent message.
+		tx.MarkOurs(made.Key)
+	}
 	if p.Replaces != 0 && p.Replaces != made.Key {
 		tx.Succeed(p.Replaces, made.Key)
 	}

@@ -88,6 +88,7 @@ type look struct {
 	doubts   map[actions.FolderKey]mirror.Doubt
 	journal  []rmfstore.Promise
 	absences []rmfstore.Absence
+	asides   []rmfstore.Aside
 	tree     mirror.Tree
 	flags    flagSets
 
@@ -165,7 +166,11 @@ func (p *Puller) newLook(req Request, doubts map[actions.FolderKey]mirror.Doubt)
 	if err != nil {
 		return nil, err
 	}
-	return &look{Puller: p, Request: req, began: time.Now(), doubts: doubts, journal: journal, absences: absences, tree: p.Tree()}, nil
+	l := &look{Puller: p, Request: req, began: time.Now(), doubts: doubts, journal: journal, absences: absences, tree: p.Tree()}
+	if req.Busy.Tree {
+		l.asides, err = p.Store.Asides()
+	}
+	return l, err
 }
 
 // gather finds the differences.

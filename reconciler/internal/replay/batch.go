@@ -55,16 +55,24 @@ func (b *batch) add(d *actions.Decision, s shape) {
 	b.owners[i] = append(b.owners[i], d)
 }
 
-// gather orders the commands so that flags travel with the messages that leave. Without MOVE a move starts
-// as a copy; the original goes once a pull has seen that.
+// commandKind allows for a server without MOVE, where a move starts as a copy. The original goes once a pull has
+// seen that.
+func (b *batch) commandKind(step *actions.Action) actions.Kind {
+	if step.Kind == actions.Move && !b.conn.Traits().Move {
+		return actions.Copy
+	}
+	return step.Kind
+}
+
+// gather orders the commands so that flags travel with the messages that leave.
 func (b *batch) gather(steps []*actions.Decision) {
 	for _, kind := range []actions.Kind{actions.ChangeFlags, actions.Copy, actions.Move} {
 		for _, d := range steps {
 			switch step := d.Step; {
-			case step.Kind != kind:
-			case kind == actions.Move && b.conn.Traits().Move:
+			case b.commandKind(step) != kind:
+			case kind == actions.Move:
 				b.add(d, shape{verb: upstream.Move, target: step.Folder})
-			case kind != actions.ChangeFlags:
+			case kind == actions.Copy:
 				b.add(d, shape{verb: upstream.Copy, target: step.Folder})
 			default:
 				if step.Add != "" {
