@@ -159,11 +159,11 @@ func escaped(s *Sought, r *Arrival) bool {
 }
 
 // movedAway leaves Trash for later where a message was missed before. What arrives there is sooner from our expunge.
-func movedAway(s *Sought, r *Arrival) bool { return escaped(s, r) && !(inDoubt(s) && r.Mailbox.Trash) }
+func movedAway(s *Sought, r *Arrival) bool { return escaped(s, r) && (!inDoubt(s) || !r.Mailbox.Trash) }
 
 // sizeMayVary reports whether a message's UID is trusted to name it still, whatever size the server now gives.
 func sizeMayVary(s *Sought, r *Arrival) bool {
-	return !r.Mailbox.Reused && !differ(s.ServerID, r.ServerID)
+	return !r.Mailbox.Reused && !differ(s.ServerID, r.ServerID) && (r.Mailbox.OwnValidity || s.Cached || !s.doomed())
 }
 
 // stayed keeps the original of a half-done move from taking the place of its copy, which may have been moved back.

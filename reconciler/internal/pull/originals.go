@@ -52,16 +52,16 @@ func (l *look) finishPromise(tx *rmfstore.Tx, s *sought, made, original rmfstore
 		expect.Flags = before.Flags
 		expect.Horizon = tx.Horizon(made.Key)
 	} else {
-		handOnFlags(tx, before.Flags, original, made)
+		handOnFlags(tx, before, original, made)
 	}
 	tx.Imply(actions.Action{Kind: actions.Expunge, Message: original.Key, Source: made.Key, Expect: expect})
 }
 
 // handOnFlags gives a copy the changes that someone has made to its original since the last pull.
-func handOnFlags(tx *rmfstore.Tx, before actions.Flags, original, made rmfstore.ServerMessage) {
-	add := original.Flags.Without(before).Without(made.Flags).Without(actions.Deleted)
-	remove := before.Without(original.Flags).Without(before.Without(made.Flags))
-	if remove.Has(actions.Deleted) && tx.OwesMark(original.Key) {
+func handOnFlags(tx *rmfstore.Tx, before, original, made rmfstore.ServerMessage) {
+	add := original.Flags.Without(before.Flags).Without(made.Flags).Without(actions.Deleted)
+	remove := before.Flags.Without(original.Flags).Without(before.Flags.Without(made.Flags))
+	if remove.Has(actions.Deleted) && tx.OwesMark(before.Key) {
 		remove = remove.Without(actions.Deleted)
 	}
 	if add != "" || remove != "" {

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -118,7 +119,8 @@ func (l *look) problem(format string, args ...any) {
 
 // Pull commits what has changed on the server.
 func (p *Puller) Pull(ctx context.Context, req Request) (Result, error) {
-	doubts := p.TakeDoubts()
+	doubts := map[actions.FolderKey]mirror.Doubt{}
+	maps.Copy(doubts, p.TakeDoubts())
 	result, err := p.pull(ctx, req, doubts)
 	if err != nil {
 		for key, doubt := range doubts {
@@ -154,6 +156,7 @@ func (p *Puller) pull(ctx context.Context, req Request, doubts map[actions.Folde
 			err := l.commit(steady)
 			return l.Result, err
 		}
+		l.keepContradictions()
 	}
 }
 
@@ -171,6 +174,17 @@ func (p *Puller) newLook(req Request, doubts map[actions.FolderKey]mirror.Doubt)
 		l.asides, err = p.Store.Asides()
 	}
 	return l, err
+}
+
+// keepContradictions has the next look distrust the UIDs that this one has seen contradicted. Its status may not show that.
+func (l *look) keepContradictions() {
+	for _, b := range l.boxes {
+		if b.key != 0 && b.scan != nil && b.scan.doubt.Identity {
+			doubt := l.doubts[b.key]
+			doubt.Identity = true
+			l.doubts[b.key] = doubt
+		}
+	}
 }
 
 // gather finds the differences.

@@ -24,7 +24,11 @@ func (l *look) checkResized(ctx context.Context, b *box) error {
 	if err == nil {
 		s.reused, err = l.otherTexts(ctx, b, resized)
 	}
-	if !sound || s.reused {
+	// Folders that share a UIDVALIDITY may have swapped names, which only the text could rule out.
+	unprovable := len(l.sharing[b.Status.UIDValidity]) > 1 && slices.ContainsFunc(resized, func(m rmfstore.ServerMessage) bool {
+		return l.Busy.Expunged[m.Key] && m.Cached != rmfstore.Whole
+	})
+	if !sound || s.reused || unprovable {
 		s.doubt.Identity = true
 		s.differences = differences{}
 	}
