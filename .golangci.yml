@@ -47,6 +47,16 @@ linters:
             - {pkg: rmf/internal/upstream, desc: the store does not speak IMAP}
             - {pkg: rmf/reconciler, desc: imports run one way}
             - {pkg: rmf/proxy, desc: imports run one way}
+        exchange-keeps-to-its-seam:
+          list-mode: strict
+          files: ["${base-path}/rmfstore/internal/exchange/**", "!$test"]
+          allow: [$gostd, rmf/actions$, rmf/internal/replica/ledger$, rmf/rmfstore/internal/stored$]
+        storage-knows-no-devices:
+          list-mode: lax
+          files: ["${base-path}/rmfstore/internal/**", "!${base-path}/rmfstore/internal/exchange/**"]
+          deny:
+            - {pkg: rmf/rmfstore/internal/exchange, desc: storage knows nothing of other devices}
+            - {pkg: rmf/internal/replica, desc: storage knows nothing of other devices}
         proxy-serves-from-the-store:
           list-mode: lax
           files: ["${base-path}/proxy/**", "!$test"]

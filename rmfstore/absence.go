@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"rmf/actions"
+	"rmf/rmfstore/internal/stored"
 )
 
 // absenceAge is how long what was taken for gone is still recognised if it turns up.
@@ -52,7 +53,7 @@ func (s *Store) absences(where string, args ...any) ([]Absence, error) {
 			return err
 		}
 		a.Key = actions.MessageKey(max(id, 0))
-		a.Date = joinDate(date, 0)
+		a.Date = stored.Date(date, 0)
 		a.Noticed = time.UnixMilli(noticed)
 		copy(a.Digest[:], digest)
 		return json.Unmarshal(unread, &a.Unread)
@@ -101,7 +102,7 @@ func (tx *Tx) PutAbsences(absences []Absence) {
 		}
 		tx.exec(`REPLACE INTO absences (`+absenceColumns+`, seqs)
 			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, (SELECT json_group_array(seq) FROM (`+entries+`)))`,
-			a.id(), int64(a.Folder), a.Path, a.UIDValidity, int64(a.UID), string(a.Flags), a.Date.Unix(), a.Size, digestValue(a.Digest),
+			a.id(), int64(a.Folder), a.Path, a.UIDValidity, int64(a.UID), string(a.Flags), a.Date.Unix(), a.Size, stored.Digest(a.Digest),
 			a.ServerID, a.Noticed.UnixMilli(), a.Syncs, a.Concluded, int64(a.FiledIn), jsonList(a.Unread))
 	}
 }

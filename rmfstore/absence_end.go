@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"rmf/actions"
+	"rmf/rmfstore/internal/stored"
 )
 
 // EndAbsences withdraws the conclusion about what has turned up again. Found holds, by key, where each of those messages is now.
@@ -86,8 +87,8 @@ func (tx *Tx) Remember(m ServerMessage) {
 
 // takeUp logs settled entries again, as they were asked for.
 func (tx *Tx) takeUp(seqs []actions.Seq, returned map[actions.MessageKey]bool) {
-	scan := func(rows *sql.Rows, r *Record) error { return scanAction(rows, &r.Action, &r.Outcome) }
-	settled, err := collect(tx.db, scan, `SELECT `+actionColumns+`, outcome FROM log
+	scan := func(rows *sql.Rows, r *Record) error { return stored.ScanAction(rows, &r.Action, &r.Outcome) }
+	settled, err := collect(tx.db, scan, `SELECT `+stored.ActionColumns+`, outcome FROM log
 		WHERE +outcome <> 'pending' AND seq`+inList+`ORDER BY seq`, jsonList(seqs))
 	tx.fail(err)
 	for _, r := range settled {

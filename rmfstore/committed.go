@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"rmf/actions"
+	"rmf/rmfstore/internal/stored"
 )
 
 func (s *Store) serverMessages(where string, args ...any) ([]ServerMessage, error) {
@@ -134,7 +135,7 @@ func (tx *Tx) AddMessages(messages []ServerMessage) {
 		tx.announce(&row, false)
 		tx.count(m.Folder, 1)
 		rows.add(int64(row.Key), int64(m.Folder), int64(row.uid), int64(m.UID), string(m.Flags), m.Date.Unix(), m.Size,
-			digestValue(m.Digest), int64(row.modSeq), m.ServerID)
+			stored.Digest(m.Digest), int64(row.modSeq), m.ServerID)
 	}
 	rows.flush()
 }
@@ -155,7 +156,7 @@ func (tx *Tx) PutMessage(m ServerMessage) {
 	_, zone := m.Date.Zone()
 	tx.exec(`UPDATE messages SET server_folder = ?, server_uid = ?, server_flags = ?, date = ?, zone = ?, size = ?,
 		digest = coalesce(?, digest), server_id = ? WHERE key = ?`, int64(m.Folder), int64(m.UID), string(m.Flags), m.Date.Unix(), int64(zone),
-		m.Size, digestValue(m.Digest), m.ServerID, int64(m.Key))
+		m.Size, stored.Digest(m.Digest), m.ServerID, int64(m.Key))
 	tx.stale = append(tx.stale, m.Key)
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"rmf/actions"
 	"rmf/rmfstore/internal/packs"
+	"rmf/rmfstore/internal/stored"
 )
 
 // ContentKey names some bytes in the cache. Equal bytes have equal keys.
@@ -61,7 +62,7 @@ func (s *Store) Messages(keys []actions.MessageKey) ([]Message, error) {
 		if err != nil {
 			return nil, err
 		}
-		messages[i] = Message{Key: keys[i], Date: joinDate(dates.number(), zones.number()), Size: sizes.number()}
+		messages[i] = Message{Key: keys[i], Date: stored.Date(dates.number(), zones.number()), Size: sizes.number()}
 		messages[i].Content = Content{
 			Key: ContentKey(contents.number()), Level: Level(levels.number()), sums: packs.Sums(decoded),
 			at: packs.Location{Pack: packs.ID(inPacks.number()), Offset: starts.number(), Length: lengths.number()},

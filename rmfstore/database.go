@@ -58,6 +58,16 @@ func collectInto[T any](list []T, d *database, scan func(*sql.Rows, *T) error, q
 	return list, explain(rows.Err())
 }
 
+// query is collect within a transaction.
+func query[T any](tx *Tx, scan func(*sql.Rows, *T) error, query string, args ...any) []T {
+	if tx.err != nil {
+		return nil
+	}
+	list, err := collect(tx.db, scan, query, args...)
+	tx.fail(err)
+	return list
+}
+
 func scanOne[T any](rows *sql.Rows, value *T) error { return rows.Scan(value) }
 
 // inList is the SQL that matches against a parameter made by jsonList.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"rmf/actions"
+	"rmf/rmfstore/internal/stored"
 )
 
 // DefaultKeepDeleted is for how long mail is kept after it has left the account.
@@ -70,7 +71,7 @@ func (tx *Tx) depart(m *messageRow) {
 	_, zone := m.Date.Zone()
 	tx.exec(`REPLACE INTO deleted (key, folder, flags, date, zone, digest, content, cached, time, by_server, horizon)
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, int64(m.Key), int64(m.folder), string(m.flags), m.Date.Unix(), int64(zone),
-		digestValue(m.Digest), int64(m.Content), int64(m.Cached), tx.now.Unix(), m.Folder == 0 && m.UID != 0, int64(tx.lastMessage+1))
+		stored.Digest(m.Digest), int64(m.Content), int64(m.Cached), tx.now.Unix(), m.Folder == 0 && m.UID != 0, int64(tx.lastMessage+1))
 }
 
 // departSettled is depart for a message whose last pending action has been settled. An upload that was dropped is
@@ -105,7 +106,7 @@ func readDeleted(db *database, where string, args ...any) ([]deletedRow, error) 
 		var digest sql.RawBytes
 		err := rows.Scan(append([]any{&d.Key, &d.folder, &d.flags, &date, &zone, &digest, &deleted, &d.ByServer, &d.horizon,
 			&d.item, &d.Content.Level}, d.Content.fields()...)...)
-		d.Date = joinDate(date, zone)
+		d.Date = stored.Date(date, zone)
 		d.Deleted = time.Unix(deleted, 0)
 		copy(d.digest[:], digest)
 		return err

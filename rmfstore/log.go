@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"rmf/actions"
+	"rmf/rmfstore/internal/stored"
 )
 
 // Record is an action with what became of it.
@@ -22,13 +23,6 @@ type Record struct {
 	// Change is the ID of the LogChange that it belongs to, or 0.
 	Change actions.Seq
 }
-
-const (
-	intentColumns = `seq, device, clock, kind, message, source, folder, parent, name, placeholder,
-		add_flags, remove_flags, with_folder, implied, expect_folder, expect_name, expect_flags, horizon,
-		digest, date, size, from_path, to_path, sent`
-	actionColumns = intentColumns + `, strikes, refusal, causes, their_folder, their_name, their_flags, force, follows`
-)
 
 func (tx *Tx) log(a *actions.Action) {
 	if len(tx.commands) == 0 {
@@ -48,33 +42,11 @@ func (tx *Tx) write(a *actions.Action) {
 	if a.Message != 0 {
 		date = a.Ref.Date.Unix()
 	}
-	tx.exec(`INSERT INTO log (`+intentColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+	tx.exec(`INSERT INTO log (`+stored.IntentColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
 		int64(a.Seq), a.Replica, int64(a.Time), string(a.Kind), int64(a.Message), int64(a.Source),
 		int64(a.Folder), int64(a.Parent), a.Name, a.Placeholder, string(a.Add), string(a.Remove), a.WithFolder, a.Implied,
 		int64(a.Expect.Folder), a.Expect.Name, string(a.Expect.Flags), int64(a.Expect.Horizon),
-		digestValue(a.Ref.Digest), date, a.Ref.Size, a.Ref.From, a.Ref.To, a.Progress.Sent)
-}
-
-func scanAction(rows *sql.Rows, a *actions.Action, more ...any) error {
-	var date, placeholder, withFolder, implied, sent, strikes, force int64
-	var digest sql.RawBytes
-	var causes string
-	err := rows.Scan(append([]any{(*int64)(&a.Seq), &a.Replica, (*int64)(&a.Time), (*string)(&a.Kind),
-		(*int64)(&a.Message), (*int64)(&a.Source), (*int64)(&a.Folder), (*int64)(&a.Parent), &a.Name, &placeholder,
-		(*string)(&a.Add), (*string)(&a.Remove), &withFolder, &implied, (*int64)(&a.Expect.Folder), &a.Expect.Name,
-		(*string)(&a.Expect.Flags), (*int64)(&a.Expect.Horizon), &digest, &date, &a.Ref.Size, &a.Ref.From, &a.Ref.To,
-		&sent, &strikes, &a.Progress.Refusal, &causes, (*int64)(&a.Progress.Theirs.Folder), &a.Progress.Theirs.Name,
-		(*string)(&a.Progress.Theirs.Flags), &force, (*int64)(&a.Follows)}, more...)...)
-	a.Placeholder, a.WithFolder, a.Implied = placeholder != 0, withFolder != 0, implied != 0
-	a.Progress.Sent, a.Progress.Strikes, a.Progress.Force = sent != 0, int(strikes), actions.Force(force)
-	copy(a.Ref.Digest[:], digest)
-	if a.Message != 0 {
-		a.Ref.Date = joinDate(date, 0)
-	}
-	for cause := range strings.FieldsSeq(causes) {
-		a.Progress.Causes = append(a.Progress.Causes, actions.Cause(cause))
-	}
-	return err
+		stored.Digest(a.Ref.Digest), date, a.Ref.Size, a.Ref.From, a.Ref.To, a.Progress.Sent)
 }
 
 func joinCauses(causes []actions.Cause) string {
@@ -85,10 +57,10 @@ func joinCauses(causes []actions.Cause) string {
 	return strings.Join(words, " ")
 }
 
-func scanBareAction(rows *sql.Rows, a *actions.Action) error { return scanAction(rows, a) }
+func scanBareAction(rows *sql.Rows, a *actions.Action) error { return stored.ScanAction(rows, a) }
 
 func readActions(db *database, where string, args ...any) ([]actions.Action, error) {
-	return collect(db, scanBareAction, `SELECT `+actionColumns+` FROM log WHERE `+where, args...)
+	return collect(db, scanBareAction, `SELECT `+stored.ActionColumns+` FROM log WHERE `+where, args...)
 }
 
 // Pending returns the actions that this device is to settle, in log order. With one device, those are all that
@@ -106,7 +78,7 @@ func readPending(db *database) ([]actions.Action, error) {
 	if err := db.row(`SELECT count(*)` + from).Scan(&count); err != nil || count == 0 {
 		return nil, explain(err)
 	}
-	pending, err := collectInto(make([]actions.Action, 0, count), db, scanBareAction, `SELECT `+actionColumns+from)
+	pending, err := collectInto(make([]actions.Action, 0, count), db, scanBareAction, `SELECT `+stored.ActionColumns+from)
 	slices.SortFunc(pending, func(a, b actions.Action) int { return cmp.Compare(a.Seq, b.Seq) })
 	return pending, err
 }
@@ -131,13 +103,13 @@ func (s *Store) Log(limit int) (pending, settled []Record, err error) {
 func (s *Store) records(where string, args ...any) ([]Record, error) {
 	scan := func(rows *sql.Rows, r *Record) error {
 		var settled int64
-		err := scanAction(rows, &r.Action, append([]any{&r.Outcome, &settled, &r.Item, &r.Change, &r.Content.Level}, r.Content.fields()...)...)
+		err := stored.ScanAction(rows, &r.Action, append([]any{&r.Outcome, &settled, &r.Item, &r.Change, &r.Content.Level}, r.Content.fields()...)...)
 		if settled != 0 {
 			r.Settled = time.Unix(settled, 0)
 		}
 		return err
 	}
-	return collect(&s.reader, scan, `SELECT `+actionColumns+`, told, settled, item, `+changeOfSeq+`, iif(key IS NULL, 0, level), `+contentColumns+`
+	return collect(&s.reader, scan, `SELECT `+stored.ActionColumns+`, told, settled, item, `+changeOfSeq+`, iif(key IS NULL, 0, level), `+contentColumns+`
 		FROM (SELECT *, coalesce((SELECT content FROM messages WHERE key = message AND settled = 0), content) AS held,
 			coalesce((SELECT cached FROM messages WHERE key = message AND settled = 0), cached) AS level,
 			iif(outcome = 'pending' AND settled <> 0, (SELECT outcome FROM shared WHERE shared.seq = log.seq), outcome) AS told

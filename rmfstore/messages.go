@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"rmf/actions"
+	"rmf/rmfstore/internal/stored"
 )
 
 // Level says how much of a message is in the cache. The values are stored.
@@ -13,9 +14,9 @@ type Level int
 
 // The levels.
 const (
-	Nothing Level = iota
-	HeaderOnly
-	Whole
+	Nothing    Level = stored.Nothing
+	HeaderOnly Level = stored.HeaderOnly
+	Whole      Level = stored.Whole
 )
 
 // ServerMessage is a message in the committed view.
@@ -63,25 +64,11 @@ func scanMessage(rows *sql.Rows, m *messageRow) error {
 	m.uid = UID(uid)
 	m.modSeq = ModSeq(modSeq)
 	m.UID = ServerUID(serverUID)
-	m.Date = joinDate(date, zone)
+	m.Date = stored.Date(date, zone)
 	m.Cached = Level(cached)
 	m.Ours = ours != 0
 	copy(m.Digest[:], digest)
 	return err
-}
-
-func joinDate(unix, zone int64) time.Time {
-	if zone == 0 {
-		return time.Unix(unix, 0).UTC()
-	}
-	return time.Unix(unix, 0).In(time.FixedZone("", int(zone)))
-}
-
-func digestValue(d actions.Digest) []byte {
-	if d == (actions.Digest{}) {
-		return nil
-	}
-	return d[:]
 }
 
 func readMessages(db *database, where string, args ...any) ([]messageRow, error) {
@@ -116,7 +103,7 @@ func (tx *Tx) insert(m *messageRow, folder actions.FolderKey) {
 	_, zone := m.Date.Zone()
 	tx.exec(`INSERT INTO messages (`+messageColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
 		int64(m.Key), int64(m.folder), int64(m.uid), string(m.flags), int64(m.Folder), int64(m.UID), string(m.Flags),
-		string(m.localFlags), m.Date.Unix(), int64(zone), m.Size, digestValue(m.Digest), int64(m.Content), int64(m.Cached),
+		string(m.localFlags), m.Date.Unix(), int64(zone), m.Size, stored.Digest(m.Digest), int64(m.Content), int64(m.Cached),
 		m.Ours, int64(m.modSeq), m.ServerID)
 }
 

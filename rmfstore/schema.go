@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io/fs"
 	"time"
+
+	"rmf/rmfstore/internal/stored"
 )
 
 // applicationID marks the database as ours: "rmfs".
@@ -213,12 +215,10 @@ func migrationTo(version int) string {
 	return string(statements)
 }
 
-const placingKinds = `kind IN ('append', 'copy', 'move', 'rename')`
-
 // pairedIndexes serve exchanges alone, so a device that is never paired does not keep them up.
 const pairedIndexes = `
 CREATE INDEX messages_identity ON messages (digest, date);
-CREATE INDEX log_placings ON log (message, folder) WHERE ` + placingKinds + `;
+CREATE INDEX log_placings ON log (message, folder) WHERE ` + stored.PlacingKinds + `;
 CREATE UNIQUE INDEX ledger_epoch ON ledger (replica, epoch);
 CREATE UNIQUE INDEX shared_id ON shared (id);
 CREATE INDEX shared_seq ON shared (seq);

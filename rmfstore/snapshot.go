@@ -6,10 +6,11 @@ import (
 	"time"
 
 	"rmf/actions"
+	"rmf/rmfstore/internal/stored"
 )
 
 // Inbox is the key of INBOX, which always exists.
-const Inbox actions.FolderKey = 1
+const Inbox actions.FolderKey = stored.Inbox
 
 // UID is a UID that rmf gave out. It is never reused or renumbered.
 type UID uint32

@@ -1,4 +1,4 @@
-package rmfstore
+package exchange
 
 import (
 	"cmp"
@@ -6,11 +6,12 @@ import (
 
 	"rmf/actions"
 	"rmf/internal/replica/ledger"
+	"rmf/rmfstore/internal/stored"
 )
 
 // lookalike is a message of the server that has, or may have, the header and date of one that an action names.
 type lookalike struct {
-	messageRow
+	Message
 	// pending holds its pending entries of the log, and made those that made it. They are read on demand.
 	pending, made []actions.Action
 	read          bool
@@ -28,7 +29,7 @@ type lookalikeGroup struct {
 type lookalikeCache struct {
 	groups map[likeness]*lookalikeGroup
 	byKey  map[actions.MessageKey][]*lookalike
-	// heeded is how much of Tx.stale, which names every message that changes, has been heeded.
+	// heeded is how much of Mailbox.Changed has been heeded.
 	heeded int
 }
 
@@ -38,42 +39,43 @@ type likeness struct {
 }
 
 // lookalikes returns the server's messages that have m's header and date, and those that may turn out to.
-func (x *exchange) lookalikes(m *ledger.Message) (twins, unknown []*lookalike) {
+func (x *Tx) lookalikes(m *ledger.Message) (twins, unknown []*lookalike) {
 	if len(m.Digest) == 0 {
 		return nil, nil
 	}
 	cache := &x.alike
-	if cache.groups == nil || cache.heeded > len(x.stale) {
-		*cache = lookalikeCache{map[likeness]*lookalikeGroup{}, map[actions.MessageKey][]*lookalike{}, len(x.stale)}
+	changed := x.mailbox.Changed()
+	if cache.groups == nil || cache.heeded > len(changed) {
+		*cache = lookalikeCache{map[likeness]*lookalikeGroup{}, map[actions.MessageKey][]*lookalike{}, len(changed)}
 	}
-	for _, key := range x.stale[cache.heeded:] {
+	for _, key := range changed[cache.heeded:] {
 		for _, l := range cache.byKey[key] {
 			l.group.changed = append(l.group.changed, l)
 		}
 	}
-	cache.heeded = len(x.stale)
+	cache.heeded = len(changed)
 	like := likeness{string(m.Digest), m.Date, m.Size}
 	if cache.groups[like] == nil {
 		cache.groups[like] = x.readLookalikes(m)
 	}
 	group := cache.groups[like]
 	for _, l := range group.changed {
-		l.messageRow, _ = x.message(l.Key)
+		l.Message, _ = x.message(l.Key)
 		l.read = false
 	}
 	group.changed = nil
 	return group.twins, group.unknown
 }
 
-// forgetLookalikes has to follow a change that Tx.stale does not show, or that takes a message off the server.
-func (x *exchange) forgetLookalikes() { x.alike = lookalikeCache{} }
+// forgetLookalikes has to follow a change that Mailbox.Changed does not show, or that takes a message off the server.
+func (x *Tx) forgetLookalikes() { x.alike = lookalikeCache{} }
 
-func (x *exchange) readLookalikes(m *ledger.Message) *lookalikeGroup {
+func (x *Tx) readLookalikes(m *ledger.Message) *lookalikeGroup {
 	const where = `key IN (SELECT key FROM messages WHERE digest = ?1 AND date = ?2
 		UNION ALL SELECT key FROM messages WHERE digest IS NULL AND date = ?2 AND size = ?3) AND +server_folder <> 0 ORDER BY key`
 	group := new(lookalikeGroup)
-	for _, row := range x.messages(where, m.Digest, m.Date, m.Size) {
-		l := &lookalike{messageRow: row, group: group}
+	for _, row := range x.mailbox.Messages(where, m.Digest, m.Date, m.Size) {
+		l := &lookalike{Message: row, group: group}
 		x.alike.byKey[row.Key] = append(x.alike.byKey[row.Key], l)
 		if row.Digest == (actions.Digest{}) {
 			group.unknown = append(group.unknown, l)
@@ -85,21 +87,21 @@ func (x *exchange) readLookalikes(m *ledger.Message) *lookalikeGroup {
 }
 
 // hasPending reports whether one of a lookalike's pending entries meets a condition.
-func (x *exchange) hasPending(l *lookalike, condition func(*actions.Action) bool) bool {
+func (x *Tx) hasPending(l *lookalike, condition func(*actions.Action) bool) bool {
 	x.readEntries(l)
 	return anyEntry(l.pending, condition)
 }
 
 // madeBy reports whether an upload or copy that made a lookalike meets a condition.
-func (x *exchange) madeBy(l *lookalike, condition func(*actions.Action) bool) bool {
+func (x *Tx) madeBy(l *lookalike, condition func(*actions.Action) bool) bool {
 	x.readEntries(l)
 	return anyEntry(l.made, condition)
 }
 
-func (x *exchange) readEntries(l *lookalike) {
+func (x *Tx) readEntries(l *lookalike) {
 	if !l.read {
-		l.pending = x.withStanding(`outcome = 'pending' AND message = ?`, int64(l.Key))
-		l.made = x.withStanding(placingKinds+` AND +kind <> 'move' AND message = ?`, int64(l.Key))
+		l.pending = x.WithStanding(`outcome = 'pending' AND message = ?`, int64(l.Key))
+		l.made = x.WithStanding(stored.PlacingKinds+` AND +kind <> 'move' AND message = ?`, int64(l.Key))
 		l.read = true
 	}
 }
@@ -117,7 +119,7 @@ func anyEntry(entries []actions.Action, condition func(*actions.Action) bool) bo
 const fewTwins = 16
 
 // describeTwins returns the places of the lookalikes of d, which is the message key.
-func (x *exchange) describeTwins(d *ledger.Message, key, horizon actions.MessageKey) (places []ledger.Place) {
+func (x *Tx) describeTwins(d *ledger.Message, key, horizon actions.MessageKey) (places []ledger.Place) {
 	twins, unknown := x.lookalikes(d)
 	all := slices.Concat(twins, unknown)
 	inRuns := len(all) > fewTwins
@@ -138,9 +140,9 @@ func (x *exchange) describeTwins(d *ledger.Message, key, horizon actions.Message
 			continue
 		case inRuns && previous != nil && previous.Folder == t.Folder && places[end].Later == later:
 			places[end].More++
-			places[end].LastUID = uint32(t.UID)
+			places[end].LastUID = t.UID
 		default:
-			places = append(places, ledger.Place{Folder: x.describeFolder(t.Folder, ""), UID: uint32(t.UID), Later: later})
+			places = append(places, ledger.Place{Folder: x.describeFolder(t.Folder, ""), UID: t.UID, Later: later})
 		}
 		previous = t
 	}
@@ -159,7 +161,7 @@ func anyTwin(ledger.Place) bool { return true }
 
 func earlierTwin(p ledger.Place) bool { return !p.Later }
 
-func (x *exchange) sortOut(m *ledger.Message, counts func(ledger.Place) bool) (s sorting) {
+func (x *Tx) sortOut(m *ledger.Message, counts func(ledger.Place) bool) (s sorting) {
 	twins, _ := x.lookalikes(m)
 	s.others = slices.Clone(twins)
 	take := func(p ledger.Place, fits func(*lookalike) bool) {
@@ -184,7 +186,7 @@ func (x *exchange) sortOut(m *ledger.Message, counts func(ledger.Place) bool) (s
 			continue
 		}
 		folder := x.resolveFolder(p.Folder, false)
-		take(p, func(l *lookalike) bool { return l.Folder == folder && p.Spans(uint32(l.UID)) })
+		take(p, func(l *lookalike) bool { return l.Folder == folder && p.Spans(l.UID) })
 	}
 	for _, p := range renumbered {
 		folder := x.resolveFolder(p.Folder, false)
@@ -195,17 +197,17 @@ func (x *exchange) sortOut(m *ledger.Message, counts func(ledger.Place) bool) (s
 
 // adoptTwins recognises the messages that another device has made before it has told us so, which clients would
 // otherwise see twice; and those that two devices have asked for, which are made once.
-func (x *exchange) adoptTwins() {
+func (x *Tx) adoptTwins() {
 	const makings = `outcome = 'pending' AND +unpulled = 0 AND EXISTS (SELECT 1 FROM log JOIN messages ON key = message
 		WHERE log.seq = shared.seq AND kind IN ('append', 'copy') AND server_uid = 0)`
 	for _, s := range x.shared(makings) {
 		m := making{sharedRow: s, described: x.actionOf(s)}
 		m.entry, _ = x.logged(s.seq)
 		row, ok := x.message(m.entry.Message)
-		if !ok || row.UID != 0 || x.err != nil {
+		if !ok || row.UID != 0 || x.db.Failed() {
 			continue
 		}
-		m.row = lookalike{messageRow: row}
+		m.row = lookalike{Message: row}
 		twins := x.sortOut(m.described.Message, earlierTwin)
 		elsewhere := func(l *lookalike) int { return count(l.Folder != m.entry.Folder) }
 		slices.SortStableFunc(twins.others, func(a, b *lookalike) int { return elsewhere(a) - elsewhere(b) })
@@ -219,13 +221,6 @@ func (x *exchange) adoptTwins() {
 	}
 }
 
-// madeElsewhere reports whether a message that has arrived in a folder may be another device's upload or copy.
-func (tx *Tx) madeElsewhere(digest actions.Digest, folder actions.FolderKey) bool {
-	return len(query(tx, scanOne[int], `SELECT 1 FROM log INDEXED BY log_pending CROSS JOIN messages ON key = message
-		WHERE outcome = 'pending' AND kind IN ('append', 'copy') AND log.digest = ? AND log.folder = ? AND server_uid = 0
-		AND`+masteredElsewhere+`LIMIT 1`, digestValue(digest), int64(folder))) > 0
-}
-
 // making is an undecided upload or copy, with the message that it is to make.
 type making struct {
 	sharedRow
@@ -235,20 +230,20 @@ type making struct {
 }
 
 // fulfils reports whether a twin that the author of an upload or copy did not know is what that was to make.
-func (x *exchange) fulfils(twin *lookalike, m *making) bool {
+func (x *Tx) fulfils(twin *lookalike, m *making) bool {
 	row := &m.row
 	switch {
-	case twin.Size != row.Size, twin.flags.Without(row.flags).Has(actions.Deleted), x.hasPending(twin, displaces):
+	case twin.Size != row.Size, twin.Shown.Flags.Without(row.Shown.Flags).Has(actions.Deleted), x.hasPending(twin, displaces):
 		return false
 	case twin.Ours:
-		return twin.Folder == row.folder && x.madeConcurrently(twin, m)
+		return twin.Folder == row.Shown.Folder && x.madeConcurrently(twin, m)
 	case m.Inherited() && addsMail(&m.entry): // It may have been moved since its old master uploaded it.
 		return true
-	case twin.Folder == row.folder:
+	case twin.Folder == row.Shown.Folder:
 		return true
 	}
 	// Anyone may make a copy, so only the last of its folders counts, unless another device may have begun on it.
-	anyFolder := addsMail(&m.entry) || m.Inherited() || m.Master != x.Self || x.retired
+	anyFolder := addsMail(&m.entry) || m.Inherited() || m.Master != x.Self || x.Retired(x.Self)
 	return anyFolder && x.hasPending(row, func(a *actions.Action) bool { return a.Folder == twin.Folder })
 }
 
@@ -259,7 +254,7 @@ func addsMail(a *actions.Action) bool { return a.Kind == actions.Append && a.Ref
 func displaces(a *actions.Action) bool { return a.Kind == actions.Move || a.Kind == actions.Expunge }
 
 // madeConcurrently reports whether only other devices have asked for a twin, and m's author had not heard of that.
-func (x *exchange) madeConcurrently(twin *lookalike, m *making) bool {
+func (x *Tx) madeConcurrently(twin *lookalike, m *making) bool {
 	known := x.madeBy(twin, func(a *actions.Action) bool {
 		return a.Replica == m.entry.Replica || a.Standing.Shared && m.described.Seen[a.Standing.Author] >= a.Time
 	})

@@ -1,51 +1,28 @@
-package rmfstore
+package exchange
 
 import (
 	"cmp"
 
 	"rmf/actions"
 	"rmf/internal/replica/ledger"
+	"rmf/rmfstore/internal/stored"
 )
 
-// Mark is a point in the series of imports from other devices.
-type Mark int64
-
-// BeforePull returns the mark to give to AfterPull.
-func (s *Store) BeforePull() Mark { return s.current.Load().imports }
-
-// Unidentified returns the messages whose headers AfterPull needs, since shared actions may mean them.
-func (s *Store) Unidentified() ([]actions.MessageKey, error) {
-	if s.current.Load().replica == "" {
-		return nil, nil
-	}
-	return collect(&s.reader, scanOne[actions.MessageKey], `SELECT DISTINCT m.key FROM log INDEXED BY log_pending CROSS JOIN messages AS m
-		ON m.digest IS NULL AND m.date = log.date AND +m.server_folder <> 0 WHERE outcome = 'pending' AND message <> 0
-		AND (NOT`+masteredHere+`OR kind = 'append' AND EXISTS (SELECT 1 FROM shared WHERE shared.seq = log.seq))`)
-}
-
-// AfterPull says that the committed view is no older than the mark, but for the folders that could not be read.
-// Imported actions can then be tied to their messages for good, and be planned; and those that another device
-// has carried out need no longer be held in view. With one device it does nothing.
-func (s *Store) AfterPull(mark Mark, unread map[actions.FolderKey]bool) error {
-	if s.current.Load().replica == "" {
-		return nil
-	}
-	return s.Ledger().update(func(x *exchange) error {
-		x.pulled = true
-		for _, s := range x.shared(`unpulled > 0 AND unpulled <= ?`, int64(mark)) {
-			if s.outcome != actions.Pending {
-				x.release(s, unread)
-			} else {
-				x.confirm(s, unread)
-			}
+// AfterPull resolves for good the actions that were imported up to a mark, and releases those that are decided.
+func (x *Tx) AfterPull(mark Mark, unread map[actions.FolderKey]bool) {
+	x.pulled = true
+	for _, s := range x.shared(`unpulled > 0 AND unpulled <= ?`, int64(mark)) {
+		if s.outcome != actions.Pending {
+			x.release(s, unread)
+		} else {
+			x.confirm(s, unread)
 		}
-		x.adoptTwins()
-		return nil
-	})
+	}
+	x.adoptTwins()
 }
 
 // unrecognised reports whether a message may be on the server without our having recognised it.
-func (x *exchange) unrecognised(m *ledger.Message, unread map[actions.FolderKey]bool) bool {
+func (x *Tx) unrecognised(m *ledger.Message, unread map[actions.FolderKey]bool) bool {
 	if m == nil {
 		return false
 	}
@@ -62,41 +39,41 @@ func (x *exchange) unrecognised(m *ledger.Message, unread map[actions.FolderKey]
 		return len(unknown) > 0
 	}
 	folder := x.resolveFolder(m.At.Folder, false)
-	return unread[folder] && !x.records[folder].Excluded
+	return unread[folder] && !x.mailbox.Folder(folder).Excluded
 }
 
 // confirm resolves an undecided action again, now for good.
-func (x *exchange) confirm(s sharedRow, unread map[actions.FolderKey]bool) {
+func (x *Tx) confirm(s sharedRow, unread map[actions.FolderKey]bool) {
 	d := x.actionOf(s)
-	if x.err != nil || x.unrecognised(d.Message, unread) || x.unrecognised(d.Source, unread) {
+	if x.db.Failed() || x.unrecognised(d.Message, unread) || x.unrecognised(d.Source, unread) {
 		return
 	}
 	a := x.resolveAction(d)
 	guess, _ := x.logged(s.seq)
-	x.exec(`UPDATE log SET message = ?, source = ?, folder = ?, parent = ?, expect_folder = ?, horizon = ? WHERE seq = ?`,
+	x.db.Exec(`UPDATE log SET message = ?, source = ?, folder = ?, parent = ?, expect_folder = ?, horizon = ? WHERE seq = ?`,
 		int64(a.Message), int64(a.Source), int64(a.Folder), int64(a.Parent), int64(a.Expect.Folder), int64(a.Expect.Horizon), int64(s.seq))
-	x.exec(`UPDATE shared SET unpulled = 0 WHERE id = ?`, s.id)
-	x.touch(&guess)
-	x.touch(&a)
+	x.db.Exec(`UPDATE shared SET unpulled = 0 WHERE id = ?`, s.id)
+	x.log.Touch(&guess)
+	x.log.Touch(&a)
 	if d.Message != nil && !d.Makes() {
 		x.trustPlace(&a, d.Message)
 	}
 	if s.Inherited() && a.Kind == actions.Move {
 		x.recogniseMove(&a, d.Message)
 	}
-	if s.Master == x.Self && !x.retired && x.leftOut(a.Message, d.Message) {
+	if s.Master == x.Self && !x.Retired(x.Self) && x.leftOut(a.Message, d.Message) {
 		x.refuse(&a, s.seq, x.Me().Name+" was to carry it out, but leaves that folder out")
 	}
 }
 
 // trustPlace has an action mean the message that its author saw, if that is still in its place, and our pull has
 // taken a twin for it. A message that the log has put somewhere is known better.
-func (x *exchange) trustPlace(a *actions.Action, m *ledger.Message) {
+func (x *Tx) trustPlace(a *actions.Action, m *ledger.Message) {
 	key := x.atPlace(m)
 	if key == 0 || key == a.Message {
 		return
 	}
-	placed := x.withStanding(placingKinds+` AND +outcome NOT IN ('pending', 'dropped') AND message IN (?, ?)`, int64(a.Message), int64(key))
+	placed := x.WithStanding(stored.PlacingKinds+` AND +outcome NOT IN ('pending', 'dropped') AND message IN (?, ?)`, int64(a.Message), int64(key))
 	if row, ok := x.message(a.Message); ok && len(placed) == 0 {
 		x.correctMatch(&row, a, key)
 	}
@@ -104,7 +81,7 @@ func (x *exchange) trustPlace(a *actions.Action, m *ledger.Message) {
 
 // recogniseMove deals with a move that an earlier master may have made. If m has left its place, and the target has
 // gained a twin, that is m, whichever twin the pull took it for.
-func (x *exchange) recogniseMove(a *actions.Action, m *ledger.Message) {
+func (x *Tx) recogniseMove(a *actions.Action, m *ledger.Message) {
 	row, _ := x.message(a.Message)
 	if m.At == nil || row.Folder == 0 || row.Folder == a.Folder || x.renumbered(*m.At) || x.atPlace(m) != 0 {
 		return
@@ -119,24 +96,24 @@ func (x *exchange) recogniseMove(a *actions.Action, m *ledger.Message) {
 
 // leftOut reports whether a message lies in a folder that the settings leave out. It would count as gone, and be
 // uploaded a second time.
-func (x *exchange) leftOut(key actions.MessageKey, m *ledger.Message) bool {
+func (x *Tx) leftOut(key actions.MessageKey, m *ledger.Message) bool {
 	row, _ := x.message(key)
-	return row.Folder == 0 && m != nil && m.At != nil && x.records[x.resolveFolder(m.At.Folder, false)].Excluded
+	return row.Folder == 0 && m != nil && m.At != nil && x.mailbox.Folder(x.resolveFolder(m.At.Folder, false)).Excluded
 }
 
 // refuse drops an action that this device is unable to carry out.
-func (x *exchange) refuse(a *actions.Action, seq actions.Seq, words string) {
+func (x *Tx) refuse(a *actions.Action, seq actions.Seq, words string) {
 	seqs := []actions.Seq{seq}
-	x.Note(seqs, actions.Conflict{Causes: []actions.Cause{actions.Refused}})
-	x.Strike(seqs, 0, words)
-	item := Item{Outcome: actions.Dropped, Kind: a.Kind, Cause: actions.Refused, Detail: words}
-	x.Settle(seqs, actions.Dropped, x.OpenItem(item, words+a.Replica+string(a.Kind)))
+	x.log.Note(seqs, actions.Conflict{Causes: []actions.Cause{actions.Refused}})
+	x.log.Strike(seqs, 0, words)
+	item := ledger.Item{Outcome: actions.Dropped, Kind: a.Kind, Cause: actions.Refused, Detail: words, Key: words + a.Replica + string(a.Kind)}
+	x.log.Settle(seqs, actions.Dropped, x.log.OpenItem(item))
 }
 
 // release settles an action that another device has carried out. Later actions go over to what it made.
-func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
+func (x *Tx) release(s sharedRow, unread map[actions.FolderKey]bool) {
 	var o ledger.Outcome
-	x.decode(s.result, &o)
+	x.db.Decode(s.result, &o)
 	a, item := x.logged(s.seq)
 	x.recogniseFolder(&a, &o)
 	if row, ok := x.message(a.Message); ok {
@@ -150,7 +127,7 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 			a.Message = x.uniteMessages(&row, key)
 		}
 		if o.Message != nil {
-			x.KeepLocal(a.Message, o.Local, a.Remove)
+			x.mailbox.KeepLocal(a.Message, o.Local, a.Remove)
 		}
 	}
 	if o.Message != nil {
@@ -158,12 +135,12 @@ func (x *exchange) release(s sharedRow, unread map[actions.FolderKey]bool) {
 			x.setAlias(o.Message.ID, false, alias{int64(key), true})
 		}
 	}
-	x.exec(`UPDATE shared SET unpulled = 0, result = NULL WHERE id = ?`, s.id)
-	x.settle([]actions.Seq{s.seq}, s.outcome, item)
+	x.db.Exec(`UPDATE shared SET unpulled = 0, result = NULL WHERE id = ?`, s.id)
+	x.log.Accept([]actions.Seq{s.seq}, s.outcome, item)
 }
 
 // renumberedAs returns the message that m has become by a renumbering of its folder, or 0 if that may be row.
-func (x *exchange) renumberedAs(m *ledger.Message, row *messageRow) actions.MessageKey {
+func (x *Tx) renumberedAs(m *ledger.Message, row *Message) actions.MessageKey {
 	if m.At == nil || !x.renumbered(*m.At) {
 		return 0
 	}
@@ -178,48 +155,48 @@ func (x *exchange) renumberedAs(m *ledger.Message, row *messageRow) actions.Mess
 
 // recogniseFolder finds the folder that an action's master has created, or brought back for the action's message,
 // and that our pull has taken for a new one.
-func (x *exchange) recogniseFolder(a *actions.Action, o *ledger.Outcome) {
-	ours, known := x.records[a.Folder]
+func (x *Tx) recogniseFolder(a *actions.Action, o *ledger.Outcome) {
+	ours := x.mailbox.Folder(a.Folder)
 	theirs := o.Folder
 	if o.Message != nil && o.Message.At != nil && o.Message.At.Folder.Name == ours.Name {
 		theirs = o.Message.At.Folder
 	}
-	if !known || ours.Exists || theirs == nil {
+	if !ours.Known || ours.Exists || theirs == nil {
 		return
 	}
 	key, _ := x.findFolder(theirs, x.resolveFolder(theirs.Parent, false), false)
-	if x.records[key].Exists {
-		x.uniteFolders(a.Folder, key)
+	if x.mailbox.Folder(key).Exists {
+		x.mailbox.UniteFolders(a.Folder, key)
 		x.forgetLookalikes()
 	}
 }
 
 // correctMatch puts right a pull that has taken one of two identical messages for the other. Another device knows
 // which is which, and says that row is the one that the pull took for the message key.
-func (x *exchange) correctMatch(row *messageRow, a *actions.Action, key actions.MessageKey) {
+func (x *Tx) correctMatch(row *Message, a *actions.Action, key actions.MessageKey) {
 	if key == 0 || key == row.Key || row.Folder == 0 && key != a.Source {
 		return
 	}
 	twin, _ := x.message(key)
-	differs := twin.Digest != row.Digest || twin.Cached == Whole && row.Cached == Whole && twin.Content != row.Content
-	claimed := key != a.Source && x.hasPending(&lookalike{messageRow: twin}, displaces)
+	differs := twin.Digest != row.Digest || twin.Cached == stored.Whole && row.Cached == stored.Whole && twin.Content != row.Content
+	claimed := key != a.Source && x.hasPending(&lookalike{Message: twin}, displaces)
 	if differs || claimed || x.underWay(row.Key) || x.underWay(key) {
 		return
 	}
-	ours, theirs := twin.ServerMessage, row.ServerMessage
+	ours, theirs := twin, *row
 	ours.Key, theirs.Key = row.Key, key
 	if theirs.Folder == 0 {
 		theirs.UID = twin.UID // It has been on the server.
 		x.forgetLookalikes()
 	}
-	x.PutMessage(ours)
-	x.PutMessage(theirs)
+	x.mailbox.Put(ours)
+	x.mailbox.Put(theirs)
 	*row, _ = x.message(row.Key)
 }
 
 // result returns the server's message that another device has made of one which is not there in our view, or 0.
 // Whether one that we have seen vanish was merely moved is for the pull to say.
-func (x *exchange) result(row *messageRow, a *actions.Action, o *ledger.Outcome) actions.MessageKey {
+func (x *Tx) result(row *Message, a *actions.Action, o *ledger.Outcome) actions.MessageKey {
 	switch {
 	case row.Folder != 0:
 	case o.Message != nil && row.standsIn():
@@ -228,7 +205,7 @@ func (x *exchange) result(row *messageRow, a *actions.Action, o *ledger.Outcome)
 		return x.atPlace(o.Message)
 	case row.UID == 0 && o.Outcome != actions.Cleaned && (a.Kind == actions.Append || a.Kind == actions.Copy):
 		// Its master has forgotten where it went.
-		twins, _ := x.lookalikes(&ledger.Message{Digest: digestValue(row.Digest), Date: row.Date.Unix(), Size: row.Size})
+		twins, _ := x.lookalikes(&ledger.Message{Digest: stored.Digest(row.Digest), Date: row.Date.Unix(), Size: row.Size})
 		for _, twin := range twins {
 			if twin.Key >= a.Expect.Horizon && !twin.Ours && (twin.Folder == a.Folder || addsMail(a)) {
 				return twin.Key

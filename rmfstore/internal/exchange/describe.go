@@ -1,4 +1,4 @@
-package rmfstore
+package exchange
 
 import (
 	"cmp"
@@ -7,6 +7,7 @@ import (
 
 	"rmf/actions"
 	"rmf/internal/replica/ledger"
+	"rmf/rmfstore/internal/stored"
 )
 
 // Keys are local, so an entry names each message and folder by an alias, and describes it as well.
@@ -16,31 +17,20 @@ type alias struct {
 	firm bool
 }
 
-func (tx *Tx) alias(id string) (found alias) {
-	query(tx, func(rows *sql.Rows, _ *struct{}) error { return rows.Scan(&found.key, &found.firm) }, `SELECT key, firm FROM aliases WHERE id = ?`, id)
+func (x *Tx) alias(id string) (found alias) {
+	x.db.Query(func(rows *sql.Rows) error { return rows.Scan(&found.key, &found.firm) }, `SELECT key, firm FROM aliases WHERE id = ?`, id)
 	return found
 }
 
-func (tx *Tx) setAlias(id string, folder bool, to alias) {
-	tx.exec(`REPLACE INTO aliases VALUES (?, ?, ?, ?, ?)`, id, folder, to.key, to.firm, tx.now.Unix())
-}
-
-// renamed notes that all actions on one message or folder have gone over to another key.
-func (tx *Tx) renamed(folder bool, old, key int64) {
-	if tx.replica == "" {
-		return
-	}
-	tx.exec(`UPDATE aliases SET key = ? WHERE folder = ? AND key = ?`, key, folder, old)
-	if folder {
-		tx.exec(`UPDATE former_places SET folder = ? WHERE folder = ?`, key, old)
-	}
+func (x *Tx) setAlias(id string, folder bool, to alias) {
+	x.db.Exec(`REPLACE INTO aliases VALUES (?, ?, ?, ?, ?)`, id, folder, to.key, to.firm, x.db.Now().Unix())
 }
 
 // aliasOf returns the ID of a message or folder, and gives it one if need be: the proposed one, if there is one.
 // An ID that is only guessed to mean something on the server is not used. Of several, the latest has had the least
 // time to go over to a twin.
-func (x *exchange) aliasOf(folder bool, key int64, onServer bool, proposed string) string {
-	ids := query(x.Tx, scanOne[string], `SELECT id FROM aliases WHERE folder = ? AND key = ? AND (firm OR NOT ?) ORDER BY stored DESC, id LIMIT 1`,
+func (x *Tx) aliasOf(folder bool, key int64, onServer bool, proposed string) string {
+	ids := column[string](x, `SELECT id FROM aliases WHERE folder = ? AND key = ? AND (firm OR NOT ?) ORDER BY stored DESC, id LIMIT 1`,
 		folder, key, onServer)
 	if len(ids) > 0 {
 		return ids[0]
@@ -54,11 +44,11 @@ func (x *exchange) aliasOf(folder bool, key int64, onServer bool, proposed strin
 
 // idByPlace returns the ID that every device gives a message which it has seen in the same place, so that their
 // actions meet even if the server has lost it since. It returns "" if the place tells nothing.
-func (x *exchange) idByPlace(m *messageRow) string {
+func (x *Tx) idByPlace(m *Message) string {
 	if m.Folder == 0 {
 		return ""
 	}
-	folder := x.records[m.Folder]
+	folder := x.mailbox.Folder(m.Folder)
 	id := ledger.Sum(fmt.Appendf(nil, "%q %d %d %d %d %x", folder.Name, folder.UIDValidity, m.UID, m.Date.Unix(), m.Size, m.Digest))
 	if x.alias(id).key != 0 {
 		return ""
@@ -67,11 +57,11 @@ func (x *exchange) idByPlace(m *messageRow) string {
 }
 
 // actionID follows from the log alone, so a store that is restored from backup gives the same one again.
-func (x *exchange) actionID(a *actions.Action) string {
+func (x *Tx) actionID(a *actions.Action) string {
 	return ledger.Sum(fmt.Appendf(nil, "%s %d %d %s %x %q %q %q %q", x.Me().Device, a.Seq, a.Time, a.Kind, a.Ref.Digest, a.Ref.From, a.Ref.To, a.Add, a.Remove))
 }
 
-func (x *exchange) describeAction(a *actions.Action) *ledger.Action {
+func (x *Tx) describeAction(a *actions.Action) *ledger.Action {
 	id := x.actionID(a)
 	d := &ledger.Action{ID: id, Author: x.Self, Device: x.Me().Device, Clock: a.Time, Kind: a.Kind, Name: a.Name, Placeholder: a.Placeholder,
 		Add: a.Add, Remove: a.Remove, WithFolder: a.WithFolder, Implied: a.Implied, Force: a.Progress.Force, From: a.Ref.From, To: a.Ref.To}
@@ -100,28 +90,24 @@ func (x *exchange) describeAction(a *actions.Action) *ledger.Action {
 	return d
 }
 
-func (x *exchange) describeMessage(m *messageRow, horizon actions.MessageKey, maker string) *ledger.Message {
+func (x *Tx) describeMessage(m *Message, horizon actions.MessageKey, maker string) *ledger.Message {
 	_, zone := m.Date.Zone()
 	id := x.aliasOf(false, int64(m.Key), m.Folder != 0, cmp.Or(maker, x.idByPlace(m)))
-	d := &ledger.Message{ID: id, Digest: digestValue(m.Digest),
+	d := &ledger.Message{ID: id, Digest: stored.Digest(m.Digest),
 		Date: m.Date.Unix(), Zone: int64(zone), Size: m.Size, Flags: m.Flags}
-	if m.Cached == Whole {
-		contents, err := readContents(x.db, `key = ?`, int64(m.Content))
-		x.fail(err)
-		if len(contents) == 1 {
-			d.Hash, d.Day = contents[0].hash[:], contents[0].day
-		}
+	if m.Cached == stored.Whole {
+		d.Hash, d.Day = x.mailbox.Hash(m.Content)
 	}
 	if m.Folder != 0 {
-		d.At = &ledger.Place{Folder: x.describeFolder(m.Folder, ""), UID: uint32(m.UID)}
+		d.At = &ledger.Place{Folder: x.describeFolder(m.Folder, ""), UID: m.UID}
 	}
 	d.Twins = x.describeTwins(d, m.Key, horizon)
 	return d
 }
 
-func (x *exchange) describeFolder(key actions.FolderKey, maker string) *ledger.Folder {
-	r, ok := x.records[key]
-	if d, done := x.described[key]; done || !ok {
+func (x *Tx) describeFolder(key actions.FolderKey, maker string) *ledger.Folder {
+	r := x.mailbox.Folder(key)
+	if d, done := x.described[key]; done || !r.Known {
 		return d
 	}
 	x.described[key] = nil // Folders that are gone keep their last parents, and those can form a cycle.
@@ -131,8 +117,8 @@ func (x *exchange) describeFolder(key actions.FolderKey, maker string) *ledger.F
 	return d
 }
 
-func (tx *Tx) withValidity(validity uint32) (keys []actions.FolderKey) {
-	for key, r := range tx.records {
+func (x *Tx) withValidity(validity uint32) (keys []actions.FolderKey) {
+	for key, r := range x.mailbox.Folders() {
 		if r.Exists && r.UIDValidity == validity {
 			keys = append(keys, key)
 		}

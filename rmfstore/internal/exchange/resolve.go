@@ -1,18 +1,18 @@
-package rmfstore
+package exchange
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"math"
 	"slices"
 
 	"rmf/actions"
 	"rmf/internal/replica/ledger"
+	"rmf/rmfstore/internal/stored"
 )
 
 // resolveAction gives another replica's action local keys. What cannot be found gets a stand-in, which is
 // not on the server. Until a pull, our view may be the older one, so all but an exact match is a guess.
-func (x *exchange) resolveAction(d *ledger.Action) actions.Action {
+func (x *Tx) resolveAction(d *ledger.Action) actions.Action {
 	a := actions.Action{Time: d.Clock, Kind: d.Kind, Name: d.Name, Placeholder: d.Placeholder, WithFolder: d.WithFolder, Implied: d.Implied,
 		Add: actions.NewFlags(d.Add.List()...), Remove: actions.NewFlags(d.Remove.List()...), Ref: actions.Ref{From: d.From, To: d.To}}
 	if d.Device != x.Me().Device {
@@ -21,7 +21,7 @@ func (x *exchange) resolveAction(d *ledger.Action) actions.Action {
 	a.Folder = x.resolveFolder(d.Folder, d.Kind == actions.CreateFolder)
 	a.Parent = x.resolveFolder(d.Parent, false)
 	a.Expect = x.resolveExpectation(d.Expect)
-	a.Expect.Horizon = x.lastMessage + 1
+	a.Expect.Horizon = x.mailbox.NextKey()
 	if d.Source != nil {
 		a.Source = x.resolveMessage(d.Source, false, a.Folder)
 	}
@@ -31,7 +31,7 @@ func (x *exchange) resolveAction(d *ledger.Action) actions.Action {
 		} else {
 			a.Message = x.resolveMessage(m, false, 0)
 		}
-		a.Ref.Date, a.Ref.Size = joinDate(m.Date, m.Zone), m.Size
+		a.Ref.Date, a.Ref.Size = stored.Date(m.Date, m.Zone), m.Size
 		if copy(a.Ref.Digest[:], m.Digest) > 0 {
 			a.Expect.Horizon = x.horizon(m, a.Source)
 		}
@@ -39,12 +39,12 @@ func (x *exchange) resolveAction(d *ledger.Action) actions.Action {
 	return a
 }
 
-func (x *exchange) resolveExpectation(e ledger.Expectation) actions.Expectation {
+func (x *Tx) resolveExpectation(e ledger.Expectation) actions.Expectation {
 	return actions.Expectation{Folder: x.resolveFolder(e.Folder, false), Name: e.Name, Flags: e.Flags}
 }
 
 // horizon returns a key from which on every twin of m is one that the action's author did not know.
-func (x *exchange) horizon(m *ledger.Message, source actions.MessageKey) actions.MessageKey {
+func (x *Tx) horizon(m *ledger.Message, source actions.MessageKey) actions.MessageKey {
 	var last actions.MessageKey
 	if row, ok := x.message(source); ok && row.Folder != 0 {
 		last = source
@@ -57,7 +57,7 @@ func (x *exchange) horizon(m *ledger.Message, source actions.MessageKey) actions
 
 // resolveMessage returns the key of m. If made is set, m is to be made in the folder target. Otherwise a target
 // is where m is being copied to, so that a lookalike there may be the copy, and is not taken for m.
-func (x *exchange) resolveMessage(m *ledger.Message, made bool, target actions.FolderKey) actions.MessageKey {
+func (x *Tx) resolveMessage(m *ledger.Message, made bool, target actions.FolderKey) actions.MessageKey {
 	was := x.alias(m.ID)
 	row, exists := x.message(actions.MessageKey(was.key))
 	if exists && (!x.pulled || was.firm && row.Folder != 0) {
@@ -82,8 +82,7 @@ func (x *exchange) resolveMessage(m *ledger.Message, made bool, target actions.F
 		found = x.standIn(m, made)
 		firm = firm || made
 		if was.key != 0 && !exists {
-			x.Succeed(actions.MessageKey(was.key), found)
-			x.renamed(false, was.key, int64(found))
+			x.mailbox.Succeed(actions.MessageKey(was.key), found)
 		}
 	}
 	x.setAlias(m.ID, false, alias{int64(found), firm})
@@ -92,12 +91,12 @@ func (x *exchange) resolveMessage(m *ledger.Message, made bool, target actions.F
 
 // madeAlready returns a message that we have pulled and that is probably m, or 0. Were both shown, a person
 // might delete one.
-func (x *exchange) madeAlready(m *ledger.Message, target actions.FolderKey) actions.MessageKey {
-	content := x.contentOf(m)
+func (x *Tx) madeAlready(m *ledger.Message, target actions.FolderKey) actions.MessageKey {
+	content := x.mailbox.Content(m.Hash, m.Day)
 	places := func(a *actions.Action) bool { return a.Kind != actions.ChangeFlags }
 	for _, l := range x.sortOut(m, earlierTwin).others {
 		// It must have the very bytes, since it keeps them in the cache for m if the guess is wrong.
-		if l.folder == target && !l.Ours && l.Cached == Whole && l.Content == content && !x.hasPending(l, places) {
+		if l.Shown.Folder == target && !l.Ours && l.Cached == stored.Whole && l.Content == content && !x.hasPending(l, places) {
 			return l.Key
 		}
 	}
@@ -105,13 +104,13 @@ func (x *exchange) madeAlready(m *ledger.Message, target actions.FolderKey) acti
 }
 
 // atPlace returns the message that the server has at m's place, if it looks like m, or 0.
-func (x *exchange) atPlace(m *ledger.Message) actions.MessageKey {
+func (x *Tx) atPlace(m *ledger.Message) actions.MessageKey {
 	if m.At == nil || x.renumbered(*m.At) {
 		return 0
 	}
 	folder := x.resolveFolder(m.At.Folder, false)
-	for _, row := range x.messages(`server_folder = ? AND server_uid = ?`, int64(folder), int64(m.At.UID)) {
-		digest := digestValue(row.Digest)
+	for _, row := range x.mailbox.Messages(`server_folder = ? AND server_uid = ?`, int64(folder), int64(m.At.UID)) {
+		digest := stored.Digest(row.Digest)
 		if row.Date.Unix() == m.Date && (digest == nil || len(m.Digest) == 0 || string(digest) == string(m.Digest)) {
 			return cmp.Or(x.replacement(row.Key), row.Key)
 		}
@@ -120,18 +119,18 @@ func (x *exchange) atPlace(m *ledger.Message) actions.MessageKey {
 }
 
 // renumbered reports whether a place's UID means nothing in our view of its folder.
-func (x *exchange) renumbered(p ledger.Place) bool {
+func (x *Tx) renumbered(p ledger.Place) bool {
 	folder := x.resolveFolder(p.Folder, false)
-	return x.records[folder].UIDValidity != p.Folder.Validity
+	return x.mailbox.Folder(folder).UIDValidity != p.Folder.Validity
 }
 
 // replacement returns the message that has taken the place of the original of a half-done move, or 0.
-func (tx *Tx) replacement(key actions.MessageKey) actions.MessageKey {
-	return cmp.Or(query(tx, scanOne[actions.MessageKey], `SELECT source FROM log WHERE outcome = 'pending' AND message = ? AND +kind = 'expunge'`, int64(key))...)
+func (x *Tx) replacement(key actions.MessageKey) actions.MessageKey {
+	return cmp.Or(column[actions.MessageKey](x, `SELECT source FROM log WHERE outcome = 'pending' AND message = ? AND +kind = 'expunge'`, int64(key))...)
 }
 
 // elsewhere returns the message that m has most likely become, outside the folder barred, or 0.
-func (x *exchange) elsewhere(m *ledger.Message, barred actions.FolderKey) actions.MessageKey {
+func (x *Tx) elsewhere(m *ledger.Message, barred actions.FolderKey) actions.MessageKey {
 	twins := x.sortOut(m, anyTwin)
 	others := twins.others
 	if m.At != nil {
@@ -153,56 +152,45 @@ func (x *exchange) elsewhere(m *ledger.Message, barred actions.FolderKey) action
 const standInUID = math.MaxUint32
 
 // standsIn reports whether no pull has ever seen the message.
-func (m *messageRow) standsIn() bool { return m.Folder == 0 && (m.UID == 0 || m.UID == standInUID) }
+func (m *Message) standsIn() bool { return m.Folder == 0 && (m.UID == 0 || m.UID == standInUID) }
 
 // standIn adds a message that is yet to be made, or else one that counts as gone from the server.
-func (x *exchange) standIn(m *ledger.Message, made bool) actions.MessageKey {
-	row := messageRow{ServerMessage: ServerMessage{Flags: actions.NewFlags(m.Flags.List()...), Date: joinDate(m.Date, m.Zone), Size: m.Size, Ours: made}}
+func (x *Tx) standIn(m *ledger.Message, made bool) actions.MessageKey {
+	row := Message{Flags: actions.NewFlags(m.Flags.List()...), Date: stored.Date(m.Date, m.Zone), Size: m.Size, Ours: made}
 	copy(row.Digest[:], m.Digest)
 	if !made {
 		row.UID = standInUID
 	}
-	row.flags = row.Flags
-	x.insert(&row, 0)
+	row.Key = x.mailbox.AddStandIn(row)
 	x.supplyBody(&row, m)
-	x.stale = append(x.stale, row.Key)
 	return row.Key
 }
 
 // supplyBody gives a message that is not on the server the body that came with the packet, or that is still cached.
-func (x *exchange) supplyBody(row *messageRow, m *ledger.Message) {
-	if row.Folder != 0 || row.Cached == Whole {
+func (x *Tx) supplyBody(row *Message, m *ledger.Message) {
+	if row.Folder != 0 || row.Cached == stored.Whole {
 		return
 	}
-	if body := x.arrived[m.ID]; body != nil {
-		x.upgrade(row.Key, body.content, body.level)
+	if body, ok := x.arrived[m.ID]; ok {
+		x.upgrade(row.Key, body.Content, body.Cached)
 	}
-	if content := x.contentOf(m); content != 0 {
-		x.upgrade(row.Key, content, Whole)
+	if content := x.mailbox.Content(m.Hash, m.Day); content != 0 {
+		x.upgrade(row.Key, content, stored.Whole)
 	}
 }
 
-// contentOf returns the key of the whole of m in the cache, or 0.
-func (tx *Tx) contentOf(m *ledger.Message) ContentKey {
-	if len(m.Hash) != sha256.Size {
-		return 0
-	}
-	return cmp.Or(query(tx, scanOne[ContentKey], `SELECT key FROM contents WHERE slot = ? AND hash = ? ORDER BY key DESC`,
-		slotOf(m.Day, [sha256.Size]byte(m.Hash)), m.Hash)...)
-}
-
-func (tx *Tx) upgrade(key actions.MessageKey, content ContentKey, level Level) {
-	tx.exec(`UPDATE messages SET content = ?1, cached = ?2 WHERE key = ?3 AND cached < ?2`, int64(content), int64(level), int64(key))
+func (x *Tx) upgrade(key actions.MessageKey, content ContentKey, level int) {
+	x.db.Exec(`UPDATE messages SET content = ?1, cached = ?2 WHERE key = ?3 AND cached < ?2`, int64(content), int64(level), int64(key))
 }
 
 // underWay reports whether the journal names a message, which is for the pull to find, or whether a move has left
 // it behind, so that it is only waiting to be expunged.
-func (tx *Tx) underWay(key actions.MessageKey) bool {
-	return len(query(tx, scanOne[int], `SELECT 1 FROM journal WHERE message = ?`, int64(key))) > 0 || tx.replacement(key) != 0
+func (x *Tx) underWay(key actions.MessageKey) bool {
+	return len(column[int](x, `SELECT 1 FROM journal WHERE message = ?`, int64(key))) > 0 || x.replacement(key) != 0
 }
 
 // uniteMessages lets a message of the server take the place of one that is not there, and returns the key that remains.
-func (x *exchange) uniteMessages(row *messageRow, key actions.MessageKey) actions.MessageKey {
+func (x *Tx) uniteMessages(row *Message, key actions.MessageKey) actions.MessageKey {
 	if x.underWay(row.Key) {
 		return row.Key
 	}
@@ -210,9 +198,9 @@ func (x *exchange) uniteMessages(row *messageRow, key actions.MessageKey) action
 	if twin.Size == row.Size && twin.Digest == row.Digest {
 		x.upgrade(key, row.Content, row.Cached)
 	}
-	x.Join(actions.Join{Message: row.Key, Twin: key})
+	x.mailbox.Join(actions.Join{Message: row.Key, Twin: key})
 	if !row.Ours && !twin.Ours { // No upload or copy has claimed it yet.
-		x.exec(`UPDATE messages SET ours = 0 WHERE key = ?`, int64(key))
+		x.db.Exec(`UPDATE messages SET ours = 0 WHERE key = ?`, int64(key))
 	}
 	return key
 }

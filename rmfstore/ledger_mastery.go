@@ -1,13 +1,12 @@
 package rmfstore
 
 import (
-	"cmp"
-	"database/sql"
 	"errors"
 	"slices"
 
 	"rmf/actions"
-	"rmf/internal/replica/ledger"
+	"rmf/rmfstore/internal/exchange"
+	"rmf/rmfstore/internal/stored"
 )
 
 // ErrNotMaster fails a change that would send or settle an action which another device has taken over
@@ -37,8 +36,8 @@ func (s *Store) Unsettled() (log []actions.Action, err error) {
 	if s.current.Load().replica == "" {
 		return readPending(&s.reader)
 	}
-	err = s.Ledger().update(func(x *exchange) error {
-		log = x.withStanding(`outcome = 'pending'`)
+	err = s.Ledger().update(func(x *exchange.Tx) error {
+		log = x.WithStanding(`outcome = 'pending'`)
 		return nil
 	})
 	return log, err
@@ -53,55 +52,39 @@ func (s *Store) mastered() ([]actions.Action, error) {
 // Placings returns the moves of some messages and the renames of some folders that have been carried out, by this
 // device or a paired one, each with its Standing.
 func (l Ledger) Placings(messages []actions.MessageKey, folders []actions.FolderKey) (placings []actions.Action, err error) {
-	const carriedOut = placingKinds + ` AND +outcome NOT IN ('pending', 'dropped') AND `
-	err = l.update(func(x *exchange) error {
+	const carriedOut = stored.PlacingKinds + ` AND +outcome NOT IN ('pending', 'dropped') AND `
+	err = l.update(func(x *exchange.Tx) error {
 		placings = append(
-			x.withStanding(carriedOut+`+kind = 'move' AND message`+inList, jsonList(messages)),
-			x.withStanding(carriedOut+`+kind = 'rename' AND message = 0 AND folder`+inList, jsonList(folders))...)
+			x.WithStanding(carriedOut+`+kind = 'move' AND message`+inList, jsonList(messages)),
+			x.WithStanding(carriedOut+`+kind = 'rename' AND message = 0 AND folder`+inList, jsonList(folders))...)
 		return nil
 	})
 	return placings, err
 }
 
-// standingRow is what the table shared says of an entry of the log. Many entries have the same.
-type standingRow struct {
-	shared, undecided, pulled bool
-	author, seen              string
-	ledger.Mastery
+// madeElsewhere reports whether a message that has arrived in a folder may be another device's upload or copy.
+func (tx *Tx) madeElsewhere(digest actions.Digest, folder actions.FolderKey) bool {
+	return len(query(tx, scanOne[int], `SELECT 1 FROM log INDEXED BY log_pending CROSS JOIN messages ON key = message
+		WHERE outcome = 'pending' AND kind IN ('append', 'copy') AND log.digest = ? AND log.folder = ? AND server_uid = 0
+		AND`+masteredElsewhere+`LIMIT 1`, stored.Digest(digest), int64(folder))) > 0
 }
 
-// withStanding returns some entries of the log, in log order.
-func (x *exchange) withStanding(where string, args ...any) []actions.Action {
-	standings := map[standingRow]*actions.Standing{}
-	list := query(x.Tx, func(rows *sql.Rows, a *actions.Action) error {
-		var row standingRow
-		err := scanAction(rows, a, &row.shared, &row.undecided, &row.pulled, &row.author, &row.Master, &row.seen, &row.Hop)
-		if standings[row] == nil {
-			standings[row] = x.standing(row)
-		}
-		a.Standing = standings[row]
-		return err
-	}, `SELECT `+actionColumns+`, id IS NOT NULL, undecided IS TRUE, unpulled IS 0,
-			coalesce(author, ''), coalesce(master, ''), coalesce(seen, ''), coalesce(hop, 0)
-		FROM (SELECT * FROM log WHERE `+where+`)
-		LEFT JOIN (SELECT id, seq, author, seen, master, hop, unpulled, outcome = 'pending' AS undecided FROM shared) USING (seq)`, args...)
-	slices.SortFunc(list, func(a, b actions.Action) int { return cmp.Compare(a.Seq, b.Seq) })
-	return list
+// renamed notes that all actions on one message or folder have gone over to another key.
+func (tx *Tx) renamed(folder bool, old, key int64) {
+	if tx.replica == "" {
+		return
+	}
+	tx.exec(`UPDATE aliases SET key = ? WHERE folder = ? AND key = ?`, key, folder, old)
+	if folder {
+		tx.exec(`UPDATE former_places SET folder = ? WHERE folder = ?`, key, old)
+	}
 }
 
-func (x *exchange) standing(row standingRow) *actions.Standing {
-	if !row.shared {
-		return &actions.Standing{Author: x.Self, Master: x.Self}
+// noteFormerPlace remembers how a folder was, since paired devices describe it so until they have seen the change.
+func (tx *Tx) noteFormerPlace(was, now ServerFolder) {
+	stays := now.Exists && now.Parent == was.Parent && now.Name == was.Name && now.UIDValidity == was.UIDValidity
+	if tx.replica != "" && was.Exists && !stays {
+		tx.exec(`REPLACE INTO former_places (parent, name, uidvalidity, folder) VALUES (?, ?, ?, ?)`,
+			int64(was.Parent), was.Name, int64(was.UIDValidity), int64(was.Key))
 	}
-	s := &actions.Standing{Author: row.author, Master: row.Master, Shared: true, Inherited: row.Inherited()}
-	x.decode([]byte(row.seen), &s.Seen)
-	switch {
-	case !row.undecided:
-		s.Custody = actions.Decided
-	case !row.pulled:
-		s.Custody = actions.Unpulled
-	case row.Master != x.Self || x.Retired(x.Self):
-		s.Custody = actions.Elsewhere
-	}
-	return s
 }
