@@ -24,7 +24,8 @@ type explainer struct {
 }
 
 func (s *session) explain(o run.Outcome) []Drop {
-	m, dropped := s.m, len(o.Set)-len(o.Schedule)
+	m := s.m
+	dropped := len(o.Set) - len(o.Schedule)
 	if dropped == 0 {
 		return nil
 	}
@@ -83,7 +84,8 @@ func (e *explainer) give(v int32, reason Reason, because ...int32) {
 	if e.explained(v) {
 		return
 	}
-	d, start := &e.drops[e.index[v]], len(e.ids)
+	d := &e.drops[e.index[v]]
+	start := len(e.ids)
 	for _, w := range because {
 		if w != v {
 			e.ids = append(e.ids, ID(w))

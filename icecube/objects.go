@@ -54,7 +54,8 @@ func (p *Problem) withObjectConstraints(log *model.Model) *model.Model {
 	var rivals model.Lists
 	askedBy := make([]int32, len(p.values))
 	for _, id := range p.objects {
-		v, a := int32(id), p.actions[id].(ObjectAction)
+		v := int32(id)
+		a := p.actions[id].(ObjectAction)
 		for _, d := range domainsOf.Of(v) {
 			members := domains.Of(d)
 			self, _ := slices.BinarySearch(members, v)

@@ -112,7 +112,8 @@ func (s *session) solve(ctx context.Context, include []int32, limits search.Limi
 	m := s.m
 	if len(include) > 0 {
 		pinned := *m
-		m, pinned.Pinned = &pinned, make([]bool, m.Len())
+		pinned.Pinned = make([]bool, m.Len())
+		m = &pinned
 		model.Spread(&m.Needs, m.Pinned, include...)
 		if i := slices.IndexFunc(s.excluded, m.IsPinned); i >= 0 {
 			return run.Outcome{}, fmt.Errorf("%w: they need action %d, which is excluded", ErrInclude, s.excluded[i])

@@ -75,7 +75,9 @@ func (rd *round) run(ctx context.Context) error {
 		err = rd.finish(ctx, err)
 	}
 	err = cmp.Or(err, rd.keepDeleted())
-	rd.report.Done, rd.report.Adjusted, rd.report.Dropped = rd.tally.Done, rd.tally.Adjusted, rd.tally.Dropped
+	rd.report.Done = rd.tally.Done
+	rd.report.Adjusted = rd.tally.Adjusted
+	rd.report.Dropped = rd.tally.Dropped
 	pending, failure := rd.mirror.Store.CountPending()
 	rd.report.Pending = pending
 	return cmp.Or(err, failure)

@@ -77,10 +77,12 @@ func (s *Sender) Run(ctx context.Context) {
 		case err == nil, errors.Is(err, ErrOffline):
 			backOff = 0
 		case errors.Is(err, upstream.ErrLogin):
-			pause, changed = sendLoginPause, nil
+			pause = sendLoginPause
+			changed = nil
 		default:
 			backOff = min(max(2*backOff, firstSendPause), longestSendPause)
-			pause, changed = backOff, nil
+			pause = backOff
+			changed = nil
 		}
 		if err == nil && !result.Next.IsZero() {
 			pause = min(time.Until(result.Next), longestSendPause) // A timer stands still while the machine sleeps.

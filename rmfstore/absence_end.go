@@ -59,7 +59,8 @@ func (tx *Tx) Supersede(old, successor actions.MessageKey) {
 	original, _ := tx.message(successor)
 	for _, stale := range copies {
 		fresh := messageRow{ServerMessage: original.ServerMessage}
-		fresh.Folder, fresh.UID, fresh.Flags = 0, 0, stale.Flags
+		fresh.Folder, fresh.UID = 0, 0
+		fresh.Flags = stale.Flags
 		tx.insert(&fresh, 0)
 		tx.Join(actions.Join{Message: stale.Key, Twin: fresh.Key})
 	}

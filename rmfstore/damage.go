@@ -63,7 +63,8 @@ func (s *Store) recheck(rows []contentRow) error {
 			return explain(err)
 		}
 		found := c
-		found.sums, found.damaged = sums, err != nil
+		found.sums = sums
+		found.damaged = err != nil
 		if found != c {
 			changed = append(changed, found)
 		}

@@ -205,7 +205,8 @@ func (tx *Tx) newFolder(parent actions.FolderKey, name string) actions.FolderKey
 func (tx *Tx) addRecord(key, parent actions.FolderKey, name string) {
 	tx.uidValidity = max(tx.uidValidity+1, uint32(tx.now.Unix()))
 	r := folderRecord{uidValidity: tx.uidValidity, uidNext: 1}
-	r.Key, r.Parent, r.Name = key, parent, name
+	r.Key = key
+	r.Parent, r.Name = parent, name
 	tx.putRecord(r)
 }
 

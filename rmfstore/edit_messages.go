@@ -117,7 +117,8 @@ func (tx *Tx) create(m *messageRow, a actions.Action) {
 	a.Message = m.Key
 	a.Expect.Horizon = m.Key
 	tx.log(&a)
-	if add, remove := m.flags.Without(m.Flags), m.Flags.Without(m.flags); add != "" || remove != "" {
+	add, remove := m.flags.Without(m.Flags), m.Flags.Without(m.flags)
+	if add != "" || remove != "" {
 		tx.act(m, actions.Action{Kind: actions.ChangeFlags, Add: add, Remove: remove, Implied: true})
 	}
 }

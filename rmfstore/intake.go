@@ -30,7 +30,9 @@ func (in *Intake) Add(key actions.MessageKey, want actions.Digest, level Level, 
 		body.Discard()
 		return body.digest, nil
 	}
-	in.keys, in.bodies, in.size = append(in.keys, key), append(in.bodies, body), in.size+size
+	in.keys = append(in.keys, key)
+	in.bodies = append(in.bodies, body)
+	in.size += size
 	return body.digest, nil
 }
 

@@ -29,7 +29,8 @@ func (tx *Tx) log(a *actions.Action) {
 		tx.clock++ // See command.
 	}
 	tx.clock = tx.clock.Next(tx.now)
-	a.Replica, a.Time = "", tx.clock
+	a.Replica = ""
+	a.Time = tx.clock
 	tx.write(a)
 }
 

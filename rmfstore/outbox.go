@@ -241,7 +241,9 @@ func (tx *Tx) queue(m *Outgoing, what ServerMessage) {
 	a := actions.Action{Kind: actions.Send, Message: row.Key}
 	tx.describe(&a, &row)
 	tx.log(&a)
-	m.Seq, m.key, m.NewerFrom = a.Seq, row.Key, row.Key
+	m.Seq = a.Seq
+	m.key = row.Key
+	m.NewerFrom = row.Key
 	tx.exec(`INSERT INTO outbox (seq, queued, sender, recipients, message_id, ticket, newer_from) VALUES (?, ?, ?, '', ?, '', 0)`,
 		m.Seq, tx.now.Unix(), m.From, m.MessageID)
 	tx.issueTicket(m)

@@ -193,7 +193,8 @@ func (r *restorer) revive(create actions.Action) (actions.FolderKey, error) {
 			create.Folder = holder
 		}
 	}
-	key, f := create.Folder, r.tree.Folders[create.Folder]
+	key := create.Folder
+	f := r.tree.Folders[create.Folder]
 	r.folders[old] = key
 	if f.Exists && (f.Selectable || create.Placeholder) {
 		return key, nil

@@ -279,7 +279,10 @@ func seed(tx *sql.Tx) error {
 		return err
 	}
 	inbox := folderRecord{uidValidity: validity, uidNext: 1}
-	inbox.Key, inbox.Name, inbox.Exists, inbox.Selectable = Inbox, "INBOX", true, true
+	inbox.Key = Inbox
+	inbox.Name = "INBOX"
+	inbox.Exists = true
+	inbox.Selectable = true
 	_, err = tx.Exec(saveFolder, inbox.fields()...)
 	return err
 }

@@ -151,7 +151,8 @@ func (u *undoer) removeCreated(key actions.FolderKey) error {
 }
 
 func (u *undoer) renameBack(key actions.FolderKey, inverse actions.Action) error {
-	f, path := u.tree.Folders[key], u.pathBelow(inverse.Parent, inverse.Name)
+	f := u.tree.Folders[key]
+	path := u.pathBelow(inverse.Parent, inverse.Name)
 	switch {
 	case key == 0:
 		return errGoneSince

@@ -58,7 +58,8 @@ func (p *progress) show(account string, now daemon.Progress) {
 	}
 	var done, total int
 	for _, each := range p.accounts {
-		done, total = done+each.Done, total+each.Total
+		done += each.Done
+		total += each.Total
 	}
 	if p.bar == nil || p.total != total {
 		p.erase()

@@ -15,7 +15,8 @@ func Strong(n int32, next *Lists) []int32 {
 	enter := func(v int32) {
 		visits++
 		low[v] = visits
-		path, open = append(path, frame{v, 0, visits}), append(open, v)
+		path = append(path, frame{v, 0, visits})
+		open = append(open, v)
 	}
 	for root := range n {
 		if low[root] == 0 {
@@ -99,7 +100,8 @@ func (m *Model) Split() []Part {
 	if clusters.Rows() == 1 {
 		return []Part{{m, clusters.Of(0)}}
 	}
-	local, seen := make([]int32, m.Len()), make([]bool, m.Groups.Rows())
+	local := make([]int32, m.Len())
+	seen := make([]bool, m.Groups.Rows())
 	parts := make([]Part, clusters.Rows())
 	for c := range parts {
 		nodes := clusters.Of(int32(c))

@@ -21,7 +21,8 @@ func NewCycles(m *Model) Cycles {
 	if forward {
 		return c
 	}
-	c.component, c.parent = Strong(m.Len(), &m.After), make([]int32, m.Len())
+	c.component = Strong(m.Len(), &m.After)
+	c.parent = make([]int32, m.Len())
 	for v := range m.Len() {
 		if !slices.ContainsFunc(m.After.Of(v), func(w int32) bool { return c.component[w] == c.component[v] }) {
 			c.component[v] = 0

@@ -51,7 +51,8 @@ func (h *minHeap) push(v int32) {
 
 func (h *minHeap) pop() int32 {
 	s := *h
-	top, last := s[0], len(s)-1
+	top := s[0]
+	last := len(s) - 1
 	s[0] = s[last]
 	s = s[:last]
 	for i, child := 0, 1; child < last; i, child = child, 2*child+1 {

@@ -40,7 +40,8 @@ func (c *cycles) addBroken(x []float64) bool {
 
 func (c *cycles) lightest(start int, x []float64) []int {
 	const hop, limit = 1e-5, 0.98 // hop favours short cycles
-	weight, parent := slices.Repeat([]float64{math.Inf(1)}, len(x)), make([]int, len(x))
+	weight := slices.Repeat([]float64{math.Inf(1)}, len(x))
+	parent := make([]int, len(x))
 	weight[start] = x[start]
 	best, last := limit, -1
 	for queue := []int{start}; len(queue) > 0; queue = queue[1:] {

@@ -184,7 +184,8 @@ func (r *round) outranksNeighbour(v int32) bool {
 // fallback displaces the members worth no more, and then its value is certain.
 func (r *round) reduceGroup(g int32) {
 	const small, maxScans = 16, 4 // so a large group is not rescanned per member
-	s, members := &r.groups[g], r.m.Groups.Of(g)
+	s := &r.groups[g]
+	members := r.m.Groups.Of(g)
 	s.queued = false
 	if s.open.n < 2 || len(members) > small && s.scans >= maxScans {
 		return
@@ -201,7 +202,8 @@ func (r *round) reduceGroup(g int32) {
 	if fallback == none {
 		return
 	}
-	floor, foldable := r.nodes[fallback].value, r.nodes[fallback].neededBy == 0
+	floor := r.nodes[fallback].value
+	foldable := r.nodes[fallback].neededBy == 0
 	for _, v := range members {
 		if n := &r.nodes[v]; v != fallback && n.state == open && n.value <= floor && n.neededBy == 0 {
 			r.drop(v)

@@ -109,7 +109,8 @@ func (x *Machine) try(m *model.Model, schedule []int32) (failed []Failure, err e
 			continue
 		}
 		if doomed == nil {
-			doomed, x.trail = make([]bool, m.Len()), schedule[:i:i]
+			doomed = make([]bool, m.Len())
+			x.trail = schedule[:i:i]
 		}
 		failed = append(failed, f)
 		model.Spread(&m.NeededBy, doomed, v)

@@ -53,8 +53,10 @@ func hit(ctx context.Context, m *model.Model, start []bool, enough int64, budget
 			h.flip(v)
 		}
 	}
-	best, most, cycles := start, h.value, model.NewCycles(m)
-	for latest, steps := int32(none), 0; h.work < budget && most < enough && (steps%256 > 0 || ctx.Err() == nil); steps++ {
+	best, most := start, h.value
+	cycles := model.NewCycles(m)
+	latest := int32(none)
+	for steps := 0; h.work < budget && most < enough && (steps%256 > 0 || ctx.Err() == nil); steps++ {
 		for h.value <= most && len(h.dropped) > 0 && h.work < budget {
 			h.flip(h.choose(h.dropped, latest))
 		}
@@ -136,12 +138,14 @@ func (h *hitter) flip(v int32) {
 	h.work += 4 + len(h.within[v])/2
 	step := int32(1)
 	if h.isDropped[v] {
-		step, h.dropped = -1, slices.DeleteFunc(h.dropped, func(w int32) bool { return w == v })
+		step = -1
+		h.dropped = slices.DeleteFunc(h.dropped, func(w int32) bool { return w == v })
 	} else {
 		h.dropped = append(h.dropped, v)
 	}
 	h.value -= int64(step) * h.stake(v)
-	h.isDropped[v], h.flipped[v] = !h.isDropped[v], h.work
+	h.isDropped[v] = !h.isDropped[v]
+	h.flipped[v] = h.work
 	for _, w := range h.victims.Of(v) {
 		h.causes[w] += step
 		h.set[w] = h.causes[w] == 0
@@ -149,10 +153,12 @@ func (h *hitter) flip(v int32) {
 	own := h.score[v] // the same conflicts count for v before and after
 	for _, i := range h.within[v] {
 		c := &h.conflicts[i]
-		c.hits, c.last = c.hits+step, c.last^v
+		c.hits += step
+		c.last ^= v
 		switch {
 		case c.hits == 0:
-			c.slot, h.unhit = int32(len(h.unhit)), append(h.unhit, i)
+			c.slot = int32(len(h.unhit))
+			h.unhit = append(h.unhit, i)
 			h.credit(c, c.weight)
 		case c.hits == 1 && step > 0:
 			moved := h.unhit[len(h.unhit)-1]
@@ -182,8 +188,11 @@ func (h *hitter) learn(cycles *model.Cycles, rng *rand.PCG) bool {
 		tangled[v] = false
 	}
 	var shortest []int32
-	n, found, steps := h.m.Len(), 0, 0
-	for i, first := int32(0), int32(below(uint64(n), rng.Uint64())); i < n && found < 8; i++ {
+	n := h.m.Len()
+	found := 0
+	steps := 0
+	first := int32(below(uint64(n), rng.Uint64()))
+	for i := int32(0); i < n && found < 8; i++ {
 		if v := (first + i) % n; tangled[v] {
 			budget := h.m.Size()
 			cycle := cycles.Find(v, tangled, &budget)
@@ -212,5 +221,6 @@ func (h *hitter) add(nodes []int32) {
 		h.within[v] = append(h.within[v], i)
 	}
 	h.credit(&c, 1)
-	h.conflicts, h.unhit = append(h.conflicts, c), append(h.unhit, i)
+	h.conflicts = append(h.conflicts, c)
+	h.unhit = append(h.unhit, i)
 }

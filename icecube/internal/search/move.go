@@ -14,7 +14,8 @@ type sweep struct {
 // If that would lose more than allowance, it changes nothing.
 func (l *layout) insert(v int32, allowance int64) (gain int64, ok bool) {
 	const maxPushes = 64
-	l.log, l.pushes = l.log[:0], maxPushes
+	l.log = l.log[:0]
+	l.pushes = maxPushes
 	l.balance = allowance + l.findNeeds(v) + l.findFollowers()
 	l.ceiling = allowance + l.m.Value[v]
 	entered := 0
@@ -43,7 +44,8 @@ func (l *layout) insert(v int32, allowance int64) (gain int64, ok bool) {
 
 // findNeeds lists v and the absent nodes it needs, and returns their value.
 func (l *layout) findNeeds(v int32) (value int64) {
-	l.inserted, l.entering[v] = append(l.inserted[:0], v), true
+	l.inserted = append(l.inserted[:0], v)
+	l.entering[v] = true
 	l.work += 4
 	for i := 0; i < len(l.inserted); i++ {
 		u := l.inserted[i]
@@ -71,7 +73,8 @@ func (l *layout) findFollowers() (value int64) {
 	visit := func(v int32) {
 		for _, w := range l.m.NeededBy.Of(v) {
 			if lacking(w) && !slices.ContainsFunc(l.m.Needs.Of(w), lacking) {
-				l.following[w], l.followers = true, append(l.followers, w)
+				l.following[w] = true
+				l.followers = append(l.followers, w)
 				value += l.m.Value[w]
 			}
 		}
@@ -92,14 +95,18 @@ func (l *layout) findFollowers() (value int64) {
 // on all of them, so the move may still fail.
 func (l *layout) admitFollowers() bool {
 	for _, w := range l.followers {
-		mark, rest, needs := len(l.log), l.balance-l.m.Value[w], l.m.Needs.Of(w)
-		l.balance, l.entering[w] = l.m.Value[w], true
+		mark := len(l.log)
+		rest := l.balance - l.m.Value[w]
+		needs := l.m.Needs.Of(w)
+		l.balance = l.m.Value[w]
+		l.entering[w] = true
 		l.work += 2 + len(needs)
 		if !slices.ContainsFunc(needs, func(u int32) bool { return !l.has(u) }) && l.enter(w) {
 			l.inserted = append(l.inserted, w)
 		} else {
 			l.revert(mark)
-			l.balance, l.entering[w] = 0, false
+			l.balance = 0
+			l.entering[w] = false
 		}
 		l.balance += rest
 		if l.balance < 0 {

@@ -53,7 +53,8 @@ func Solve(ctx context.Context, m *model.Model, out []int32, limits Limits) Solu
 	k := reduce.Reduce(m, nil, out)
 	limits.Target = enough - k.Gain
 	small := solveKernel(ctx, k.Model, limits)
-	s.Bound, s.Work = min(s.Bound, k.Gain+small.Bound), small.Work
+	s.Bound = min(s.Bound, k.Gain+small.Bound)
+	s.Work = small.Work
 	if k.Gain+small.Value > s.Value {
 		s.Set = complete(m, k.Lift(small.Set), out)
 		s.Value = m.Sum(s.Set)
@@ -102,7 +103,9 @@ func (s *Solution) improveAll(ctx context.Context, clusters []*cluster, target i
 	for _, c := range clusters {
 		s.Value, s.Bound = s.Value-c.value, s.Bound-c.bound
 		spent := c.improve(ctx, target-s.Value, int(float64(budget)*float64(c.Size())/float64(size)), rng)
-		s.Work, budget, size = s.Work+spent, budget-spent, size-c.Size()
+		s.Work += spent
+		budget -= spent
+		size -= c.Size()
 		s.Value, s.Bound = s.Value+c.value, s.Bound+c.bound
 		c.Scatter(c.set, s.Set)
 	}

@@ -46,7 +46,8 @@ func newWalker(m *model.Model, start []bool, rng *rand.PCG) *walker {
 // walk moves until its work reaches end. It reports false if the search is over.
 func (w *walker) walk(ctx context.Context, h *heat, enough int64, end int) bool {
 	w.spread()
-	sum, steps := float64(w.value), 1
+	sum := float64(w.value)
+	steps := 1
 	for ; w.work < end; steps++ {
 		if w.bestValue >= enough || len(w.outside) == 0 || steps%256 == 1 && ctx.Err() != nil {
 			return false
@@ -60,7 +61,8 @@ func (w *walker) walk(ctx context.Context, h *heat, enough int64, end int) bool 
 
 func (w *walker) step(h *heat) {
 	r := w.rng.Uint64()
-	v, allowance := w.outside[below(uint64(len(w.outside)), r)], h[uint8(r)]
+	v := w.outside[below(uint64(len(w.outside)), r)]
+	allowance := h[uint8(r)]
 	// A node that keeps failing is tried less often, unless the move can afford more.
 	refused := &w.refused[v]
 	w.work++
@@ -90,7 +92,8 @@ func (w *walker) step(h *heat) {
 	}
 	w.bestValue = w.value
 	for _, v := range w.changed {
-		w.best[v], w.isChanged[v] = w.has(v), false
+		w.best[v] = w.has(v)
+		w.isChanged[v] = false
 	}
 	w.changed = w.changed[:0]
 }
@@ -101,14 +104,16 @@ func (w *walker) join(other *walker) {
 	copy(w.holder, other.holder)
 	copy(w.slot, other.slot)
 	copy(w.refused, other.refused)
-	w.outside, w.value = append(w.outside[:0], other.outside...), other.value
+	w.outside = append(w.outside[:0], other.outside...)
+	w.value = other.value
 	for v := range w.m.Len() {
 		w.note(v)
 	}
 }
 
 func (w *walker) leave(v int32) {
-	w.slot[v], w.refused[v] = int32(len(w.outside)), refusal{}
+	w.slot[v] = int32(len(w.outside))
+	w.refused[v] = refusal{}
 	w.outside = append(w.outside, v)
 }
 

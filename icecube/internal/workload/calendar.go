@@ -36,7 +36,9 @@ func NewCalendar(rng *rand.Rand, sizes ...int) *Calendar {
 		var ids []icecube.ID
 		for _, slot := range request {
 			id := c.Add(1)
-			ids, wanting[slot], c.Slot = append(ids, id), append(wanting[slot], id), append(c.Slot, slot)
+			ids = append(ids, id)
+			wanting[slot] = append(wanting[slot], id)
+			c.Slot = append(c.Slot, slot)
 		}
 		c.Requests = append(c.Requests, ids)
 	}
@@ -86,7 +88,8 @@ func ClusteredCalendar(rng *rand.Rand, actions int) *Calendar {
 	// A cluster of s requests has about 2s-1 actions.
 	for size, left := 1, actions; left > 0; size++ {
 		for quota := left/4 + 1; quota > 0; quota -= 2*size - 1 {
-			sizes, left = append(sizes, size), left-(2*size-1)
+			sizes = append(sizes, size)
+			left -= 2*size - 1
 		}
 	}
 	rng.Shuffle(len(sizes), func(a, b int) { sizes[a], sizes[b] = sizes[b], sizes[a] })

@@ -38,7 +38,8 @@ func newPeer(s *Spec) *peer {
 	p := &peer{Spec: s, alternatives: mates(s.Alternatives), exclusives: mates(s.Exclusives)}
 	p.after, p.before = link(s.Order)
 	p.needs, p.neededBy = link(s.MustHave)
-	p.open, p.scheduled = slices.Repeat([]bool{true}, len(s.Values)), make([]bool, len(s.Values))
+	p.open = slices.Repeat([]bool{true}, len(s.Values))
+	p.scheduled = make([]bool, len(s.Values))
 	return p
 }
 

@@ -43,7 +43,8 @@ func (r Random) Spec() *Spec {
 // with loops, repeats and zero values.
 func Mixed(rng *rand.Rand, n int) *Spec {
 	s := &Spec{}
-	low, span := rng.Int64N(2), []int64{1, 3, 20}[rng.IntN(3)]
+	low := rng.Int64N(2)
+	span := []int64{1, 3, 20}[rng.IntN(3)]
 	for range n {
 		s.Add(low + rng.Int64N(span+1-low))
 	}
@@ -67,6 +68,8 @@ func Mixed(rng *rand.Rand, n int) *Spec {
 		return list
 	}
 	s.Order, s.MustHave = pairs(4*n), pairs(n)
-	s.Alternatives, s.Exclusives, s.Parcels = groups(n/3), groups(n/2), groups(n/5)
+	s.Alternatives = groups(n / 3)
+	s.Exclusives = groups(n / 2)
+	s.Parcels = groups(n / 5)
 	return s
 }

@@ -44,7 +44,8 @@ func (r *dataReader) Read(p []byte) (n int, err error) {
 // advance takes in a byte, and reports whether it is part of the message.
 func (r *dataReader) advance(c byte) (keep bool) {
 	from, returns := r.at, r.returns
-	r.at, r.returns = inLine, 0
+	r.at = inLine
+	r.returns = 0
 	if c == '\r' {
 		r.returns = returns + 1
 	}

@@ -137,7 +137,8 @@ func (s *session) Mail(from string, _ *smtp.MailOptions) error {
 func (s *session) begin(from string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.from, s.to = from, nil
+	s.from = from
+	s.to = nil
 }
 
 func (s *session) Rcpt(to string, _ *smtp.RcptOptions) error {

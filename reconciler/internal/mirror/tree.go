@@ -49,7 +49,8 @@ func (t Tree) Holder(parent actions.FolderKey, name string) actions.FolderKey {
 
 // Below returns a folder and all that lie below it, parents first.
 func (t Tree) Below(key actions.FolderKey) []actions.FolderKey {
-	keys, found := t.Keys(), []actions.FolderKey{key}
+	keys := t.Keys()
+	found := []actions.FolderKey{key}
 	for i := 0; i < len(found); i++ {
 		for _, child := range keys {
 			if t.Folders[child].Parent == found[i] {
@@ -79,5 +80,7 @@ func SetRights(f *rmfstore.ServerFolder, a upstream.Answer) {
 // Rewind forgets all that a folder's record says of the server's mailbox, which is no longer the same one.
 func Rewind(f *rmfstore.ServerFolder) {
 	f.UIDValidity, f.UIDNext, f.ModSeq = 0, 0, 0
-	f.ServerID, f.Surplus, f.Skipped = "", 0, false
+	f.ServerID = ""
+	f.Surplus = 0
+	f.Skipped = false
 }

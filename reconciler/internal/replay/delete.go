@@ -17,7 +17,8 @@ import (
 // folder is first set aside under another name, where no mail reaches it after the last look. On any surprise it
 // is left there for PutBack.
 func (r *Replayer) delete(ctx context.Context, tree mirror.Tree, d *actions.Decision) (Effect, error) {
-	f, path := tree.Folders[d.Step.Folder], tree.Path(d.Step.Folder)
+	f := tree.Folders[d.Step.Folder]
+	path := tree.Path(d.Step.Folder)
 	if f.Subscribed && r.unwanted(path) {
 		if err := r.unsubscribe(ctx, path); err != nil {
 			return Unknown, err

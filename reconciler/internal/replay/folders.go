@@ -205,7 +205,9 @@ func stale(err error) error {
 }
 
 func (r *Replayer) rename(ctx context.Context, tree mirror.Tree, d *actions.Decision) (Effect, error) {
-	f, from, to := tree.Folders[d.Step.Folder], tree.Path(d.Step.Folder), tree.Join(d.Step.Parent, d.Step.Name)
+	f := tree.Folders[d.Step.Folder]
+	from := tree.Path(d.Step.Folder)
+	to := tree.Join(d.Step.Parent, d.Step.Name)
 	if f.UIDValidity != 0 {
 		if _, same, err := r.inspect(ctx, d, f, upstream.Query{Mailbox: from}); !same {
 			return Unknown, err

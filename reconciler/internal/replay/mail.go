@@ -57,7 +57,8 @@ func (r *Replayer) inFolder(ctx context.Context, tree mirror.Tree, f rmfstore.Se
 			b.promises[d] = r.promise(tree, d)
 			tx.Promise(b.promises[d])
 			// The arrival will be looked for by what the server now says of the original.
-			m, row := r.messages[d.Step.Message], rows[r.uid(d)]
+			m := r.messages[d.Step.Message]
+			row := rows[r.uid(d)]
 			if m.Digest == (actions.Digest{}) || m.Size != row.Size {
 				m.Digest = cmp.Or(m.Digest, actions.Digest(row.Digest))
 				m.Size = row.Size
@@ -80,7 +81,8 @@ func (r *Replayer) promise(tree mirror.Tree, d *actions.Decision) rmfstore.Promi
 	r.turn++
 	p := rmfstore.Promise{Message: step.Message, Upload: step.Kind == actions.Append, Folder: step.Folder, MinUID: tree.Folders[step.Folder].UIDNext, Turn: r.turn}
 	if step.Kind == actions.Move || step.Source == step.Message {
-		p.Replaces, p.Keep = step.Source, step.Kind == actions.Copy
+		p.Replaces = step.Source
+		p.Keep = step.Kind == actions.Copy
 	}
 	return p
 }

@@ -77,7 +77,10 @@ func (x *Tx) describeAction(a *actions.Action) *ledger.Action {
 	describe := func(key actions.MessageKey, maker string) *ledger.Message {
 		m, ok := x.message(key)
 		if !ok {
-			m.Key, m.Digest, m.Date, m.Size = key, a.Ref.Digest, a.Ref.Date, a.Ref.Size
+			m.Key = key
+			m.Digest = a.Ref.Digest
+			m.Date = a.Ref.Date
+			m.Size = a.Ref.Size
 		}
 		return x.describeMessage(&m, a.Expect.Horizon, maker)
 	}

@@ -60,7 +60,8 @@ func (x *Tx) Introduce(name string) {
 // Recover drops the ledger, which may hold reused epochs, and tells again of all that is still open.
 // What it had settled comes up again when others send their logs.
 func (x *Tx) Recover() {
-	old, me := x.Self, x.Me()
+	old := x.Self
+	me := x.Me()
 	x.db.Exec(`DELETE FROM ledger`)
 	x.Restart(newReplicaID())
 	x.tell(ledger.Entry{Join: &me.Join})

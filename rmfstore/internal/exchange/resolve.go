@@ -31,7 +31,8 @@ func (x *Tx) resolveAction(d *ledger.Action) actions.Action {
 		} else {
 			a.Message = x.resolveMessage(m, false, 0)
 		}
-		a.Ref.Date, a.Ref.Size = stored.Date(m.Date, m.Zone), m.Size
+		a.Ref.Date = stored.Date(m.Date, m.Zone)
+		a.Ref.Size = m.Size
 		if copy(a.Ref.Digest[:], m.Digest) > 0 {
 			a.Expect.Horizon = x.horizon(m, a.Source)
 		}

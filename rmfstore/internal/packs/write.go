@@ -79,7 +79,8 @@ func (s *Staged) Discard() {
 // Add puts messages in packs. They are durable when it returns.
 func (d *Dir) Add(messages []*Staged) ([]Location, error) {
 	locations := make([]Location, len(messages))
-	before, small := d.last, false
+	before := d.last
+	small := false
 	for i, s := range messages {
 		if s.Length <= inMemory {
 			small = true

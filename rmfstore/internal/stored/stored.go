@@ -58,8 +58,12 @@ func ScanAction(rows *sql.Rows, a *actions.Action, more ...any) error {
 		(*string)(&a.Expect.Flags), (*int64)(&a.Expect.Horizon), &digest, &date, &a.Ref.Size, &a.Ref.From, &a.Ref.To,
 		&sent, &strikes, &a.Progress.Refusal, &causes, (*int64)(&a.Progress.Theirs.Folder), &a.Progress.Theirs.Name,
 		(*string)(&a.Progress.Theirs.Flags), &force, (*int64)(&a.Follows)}, more...)...)
-	a.Placeholder, a.WithFolder, a.Implied = placeholder != 0, withFolder != 0, implied != 0
-	a.Progress.Sent, a.Progress.Strikes, a.Progress.Force = sent != 0, int(strikes), actions.Force(force)
+	a.Placeholder = placeholder != 0
+	a.WithFolder = withFolder != 0
+	a.Implied = implied != 0
+	a.Progress.Sent = sent != 0
+	a.Progress.Strikes = int(strikes)
+	a.Progress.Force = actions.Force(force)
 	copy(a.Ref.Digest[:], digest)
 	if a.Message != 0 {
 		a.Ref.Date = Date(date, 0)

@@ -12,7 +12,9 @@ import (
 func Random(seed uint64) *model.Model {
 	rng := rand.New(rand.NewPCG(seed, 0))
 	n := 2 + rng.IntN(9)
-	value, low, span := make([]int64, n), rng.Int64N(2), 1+rng.Int64N(3)*rng.Int64N(5)
+	value := make([]int64, n)
+	low := rng.Int64N(2)
+	span := 1 + rng.Int64N(3)*rng.Int64N(5)
 	for v := range value {
 		value[v] = low + rng.Int64N(span+1-low)
 	}
@@ -48,7 +50,8 @@ func Random(seed uint64) *model.Model {
 
 // Best returns a most valuable sound set.
 func Best(m *model.Model) (best []bool) {
-	set, most := make([]bool, m.Len()), int64(-1)
+	set := make([]bool, m.Len())
+	most := int64(-1)
 	for bits := 1<<len(set) - 1; bits >= 0; bits-- {
 		for v := range set {
 			set[v] = bits>>v&1 == 1
