@@ -163,7 +163,7 @@ func movedAway(s *Sought, r *Arrival) bool { return escaped(s, r) && (!inDoubt(s
 
 // sizeMayVary reports whether a message's UID is trusted to name it still, whatever size the server now gives.
 func sizeMayVary(s *Sought, r *Arrival) bool {
-	return !r.Mailbox.Reused && !differ(s.ServerID, r.ServerID) && (r.Mailbox.OwnValidity || s.Cached || !s.doomed())
+	return !r.Mailbox.Reused && !differ(s.ServerID, r.ServerID)
 }
 
 // stayed keeps the original of a half-done move from taking the place of its copy, which may have been moved back.

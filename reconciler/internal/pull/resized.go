@@ -21,18 +21,38 @@ func (l *look) checkResized(ctx context.Context, b *box) error {
 		return nil
 	}
 	sound, err := l.sameHeaders(ctx, b, resized)
-	if err == nil {
+	if err != nil {
+		return err
+	}
+	s.reused, err = l.fitsSharer(b, resized)
+	if err == nil && !s.reused {
 		s.reused, err = l.otherTexts(ctx, b, resized)
 	}
-	// Folders that share a UIDVALIDITY may have swapped names, which only the text could rule out.
-	unprovable := len(l.sharing[b.Status.UIDValidity]) > 1 && slices.ContainsFunc(resized, func(m rmfstore.ServerMessage) bool {
-		return l.Busy.Expunged[m.Key] && m.Cached != rmfstore.Whole
-	})
-	if !sound || s.reused || unprovable {
+	if !sound || s.reused {
 		s.doubt.Identity = true
 		s.differences = differences{}
 	}
 	return err
+}
+
+// fitsSharer reports whether a resized message now has the UID, date and size of one in another folder with the
+// same UIDVALIDITY. Those two may have swapped names.
+func (l *look) fitsSharer(b *box, resized []rmfstore.ServerMessage) (bool, error) {
+	rows := b.scan.answer.Rows[0]
+	for _, f := range l.sharers[b.Status.UIDValidity] {
+		if f.Key == b.key {
+			continue
+		}
+		others, err := l.MessagesAt(f.Key, uidsOf(resized))
+		fits := slices.ContainsFunc(others, func(m rmfstore.ServerMessage) bool {
+			i, found := position(rows, upstream.UID(m.UID))
+			return found && rows[i].Size == m.Size && rows[i].Date.Equal(m.Date)
+		})
+		if fits || err != nil {
+			return fits, err
+		}
+	}
+	return false, nil
 }
 
 func (l *look) sameHeaders(ctx context.Context, b *box, resized []rmfstore.ServerMessage) (bool, error) {
