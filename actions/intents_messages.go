@@ -246,12 +246,15 @@ func (b *branch) finishMove(in *intent, m *messageLog) {
 	case b.Messages[e.Source].Folder == 0 && (changed || !unwanted):
 		in.void()
 		in.Then = []Action{unmark(m.key)}
-	case changed && !uncertain: // Someone has changed the original meanwhile. That goes over to the copy first.
+	case uncertain:
+	case changed, now.Folder != e.Expect.Folder: // The expunge is logged anew, for the original as someone has left it.
 		in.void()
-		again := Action{Kind: Expunge, Message: m.key, Source: e.Source, Expect: e.Expect}
-		again.Expect.Flags = now.Flags
 		in.Seqs = []Seq{e.Seq}
-		in.Then = []Action{{Kind: ChangeFlags, Message: e.Source, Add: add, Remove: remove}, again}
+		if changed { // That goes over to the copy first.
+			in.Then = []Action{{Kind: ChangeFlags, Message: e.Source, Add: add, Remove: remove}}
+		}
+		expect := Expectation{Folder: now.Folder, Flags: now.Flags, Horizon: e.Expect.Horizon}
+		in.Then = append(in.Then, Action{Kind: Expunge, Message: m.key, Source: e.Source, Expect: expect})
 	}
 }
 

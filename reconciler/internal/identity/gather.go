@@ -8,12 +8,15 @@ import (
 )
 
 // countRivals notes the promises that no other has the date and size of, and the vanished messages whose date and
-// size only one arrival has.
+// size only one arrival has. One that is to be expunged yields that arrival to a rival whose header was never read.
 func (m *matcher) countRivals() error {
 	promises, arrivals := map[clue]int{}, map[clue]int{}
+	unreadRival := map[clue]bool{}
 	for _, s := range m.sought {
 		if promised(s) {
 			promises[s.stamp()]++
+		} else if unread(s) {
+			unreadRival[s.stamp()] = true
 		}
 	}
 	for _, r := range m.arrivals {
@@ -25,6 +28,7 @@ func (m *matcher) countRivals() error {
 			rivals = promises
 		}
 		s.unrivalled = rivals[s.stamp()] == 1
+		s.yields = s.unrivalled && s.doomed() && unreadRival[s.stamp()]
 	}
 	return nil
 }

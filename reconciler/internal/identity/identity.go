@@ -83,8 +83,9 @@ type Sought struct {
 	Verdict Verdict
 	Rule    string
 
-	read       bool // by Source.ReadCached
-	unrivalled bool // see countRivals
+	read bool // by Source.ReadCached
+	// unrivalled and yields are set by countRivals.
+	unrivalled, yields bool
 }
 
 // Promise is a command that was to make a message arrive in a folder.
@@ -132,7 +133,7 @@ type Mailbox struct {
 	Name string
 	// Reordered says that what was known of its UIDs is void.
 	Reordered bool
-	// Reused says that one of them now names another text, under the same header.
+	// Reused says that one of them has been seen to name another message.
 	Reused bool
 	// Cursor is the UIDNEXT up to which it had been pulled.
 	Cursor uint32

@@ -150,6 +150,8 @@ func withTargetsValidity(s *Sought, r *Arrival) bool {
 // unless it bears the mark of an expunge that did not get that far.
 func escaped(s *Sought, r *Arrival) bool {
 	switch {
+	case s.yields:
+		return false
 	case r.Folder != s.Folder:
 		return !s.Expunged || !r.Mailbox.Trash
 	case s.Expunged:

@@ -14,7 +14,9 @@ import (
 // compareRow notes how the row of a known UID differs, and reports whether the UID may have changed hands.
 func (l *look) compareRow(s *scan, m rmfstore.ServerMessage, row upstream.Message) (contradicted bool) {
 	resized := m.Size != row.Size
-	if mirror.Contradicts(m, row) || resized && s.reordered() {
+	contradicted = mirror.Contradicts(m, row)
+	s.reused = s.reused || contradicted
+	if contradicted || resized && s.reordered() {
 		s.fresh = append(s.fresh, row)
 		s.gone = append(s.gone, m)
 		return true

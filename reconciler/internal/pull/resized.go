@@ -24,10 +24,11 @@ func (l *look) checkResized(ctx context.Context, b *box) error {
 	if err != nil {
 		return err
 	}
-	s.reused, err = l.fitsSharer(b, resized)
-	if err == nil && !s.reused {
-		s.reused, err = l.otherTexts(ctx, b, resized)
+	reused, err := l.fitsSharer(b, resized)
+	if err == nil && !reused {
+		reused, err = l.otherTexts(ctx, b, resized)
 	}
+	s.reused = s.reused || reused
 	if !sound || s.reused {
 		s.doubt.Identity = true
 		s.differences = differences{}

@@ -19,7 +19,7 @@ type scan struct {
 	depth depth
 	// renumbered says that the known UIDs mean nothing any more.
 	renumbered bool
-	// reused says that one of them now names another text, under the same header.
+	// reused says that one of them has been seen to name another message.
 	reused bool
 	// checks are the messages whose headers are compared in any case.
 	checks []upstream.Fetch
