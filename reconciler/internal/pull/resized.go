@@ -24,7 +24,7 @@ func (l *look) checkResized(ctx context.Context, b *box) error {
 	if err != nil {
 		return err
 	}
-	reused, err := l.fitsSharer(b, resized)
+	reused, err := l.mayBeSharer(ctx, b, resized)
 	if err == nil && !reused {
 		reused, err = l.otherTexts(ctx, b, resized)
 	}
@@ -36,24 +36,41 @@ func (l *look) checkResized(ctx context.Context, b *box) error {
 	return err
 }
 
-// fitsSharer reports whether a resized message now has the UID, date and size of one in another folder with the
-// same UIDVALIDITY. Those two may have swapped names.
-func (l *look) fitsSharer(b *box, resized []rmfstore.ServerMessage) (bool, error) {
-	rows := b.scan.answer.Rows[0]
+// mayBeSharer reports whether a resized message now has the UID, date and size of one that another folder with the
+// same UIDVALIDITY has lost. Those two folders may have swapped names.
+func (l *look) mayBeSharer(ctx context.Context, b *box, resized []rmfstore.ServerMessage) (bool, error) {
 	for _, f := range l.sharers[b.Status.UIDValidity] {
 		if f.Key == b.key {
 			continue
 		}
-		others, err := l.MessagesAt(f.Key, uidsOf(resized))
-		fits := slices.ContainsFunc(others, func(m rmfstore.ServerMessage) bool {
-			i, found := position(rows, upstream.UID(m.UID))
-			return found && rows[i].Size == m.Size && rows[i].Date.Equal(m.Date)
-		})
-		if fits || err != nil {
-			return fits, err
+		theirs, err := l.MessagesAt(f.Key, uidsOf(resized))
+		if err != nil {
+			return false, err
+		}
+		theirs = slices.DeleteFunc(theirs, func(m rmfstore.ServerMessage) bool { return !describes(b.scan.answer.Rows[0], m) })
+		if lost, err := l.hasLost(ctx, l.boxOf[f.Key], theirs); lost || err != nil {
+			return lost, err
 		}
 	}
 	return false, nil
+}
+
+// hasLost reports whether a box, which may be nil, no longer shows some messages as they are known.
+func (l *look) hasLost(ctx context.Context, b *box, known []rmfstore.ServerMessage) (bool, error) {
+	if len(known) == 0 || b == nil {
+		return len(known) > 0, nil
+	}
+	answers, err := l.conn.Read(ctx, []upstream.Query{{Mailbox: b.Name, Fetches: []upstream.Fetch{{UIDs: uidsOf(known), Meta: true}}}})
+	if err != nil || answers[0].Err != nil {
+		return true, err
+	}
+	return slices.ContainsFunc(known, func(m rmfstore.ServerMessage) bool { return !describes(answers[0].Rows[0], m) }), nil
+}
+
+// describes reports whether some rows have a message's UID, with its date and size.
+func describes(rows []upstream.Message, m rmfstore.ServerMessage) bool {
+	i, found := position(rows, upstream.UID(m.UID))
+	return found && rows[i].Size == m.Size && rows[i].Date.Equal(m.Date)
 }
 
 func (l *look) sameHeaders(ctx context.Context, b *box, resized []rmfstore.ServerMessage) (bool, error) {
