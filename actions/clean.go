@@ -139,15 +139,21 @@ func (m *messageLog) expects(folder FolderKey) bool {
 
 // returned reports whether the moves end where they began, and the server has seen none of them.
 func (m *messageLog) returned() bool {
-	return m.made == nil && m.target() == m.moves[0].Expect.Folder && !anySent(m.moves)
+	return m.endsAtStart() && !anySent(m.moves)
+}
+
+func (m *messageLog) endsAtStart() bool {
+	if m.made != nil || len(m.moves) == 0 {
+		return false
+	}
+	first := m.moves[0]
+	joined := len(m.moves) == 1 && first.Ref.From != first.Ref.To // Its two folders have become one since.
+	return m.target() == first.Expect.Folder && !joined
 }
 
 // movedInVain reports whether the moves end where they began, and have not left the message on the way.
 func (m *messageLog) movedInVain() bool {
-	if m.made != nil || len(m.moves) == 0 || m.target() != m.moves[0].Expect.Folder {
-		return false
-	}
-	return m.now.Folder == m.target() || !m.expects(m.now.Folder)
+	return m.endsAtStart() && (m.now.Folder == m.target() || !m.expects(m.now.Folder))
 }
 
 // netFlags returns the flags that end up added and removed. A client's entries only name flags that they

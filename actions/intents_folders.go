@@ -97,7 +97,8 @@ func (b *branch) makeHelper(f *folderLog) {
 	b.arriving = append(b.arriving, f)
 	f.place.Outcome = Done
 	f.place.helper = true
-	f.place.quiet = f.place.Intent.Implied
+	renamedAsLevel := !now.Selectable && anySent(f.placings) // A level goes with its last child.
+	f.place.quiet = f.place.Intent.Implied || renamedAsLevel
 	f.place.Step = &Action{Kind: CreateFolder, Folder: f.key, Parent: wanted.Parent, Name: wanted.Name,
 		Placeholder: !now.Selectable || f.givenUp()}
 }

@@ -226,7 +226,8 @@ func (b *branch) followFiled(in *intent, m *messageLog) {
 		return
 	}
 	b.joinTwin(in, m, func(t Twin) bool {
-		return t.newSince(e) && t.Key != e.Source && t.Folder != e.Expect.Folder && (e.Source == 0 || !b.discards(t.Folder))
+		filed := t.Key != e.Source && t.Folder != e.Expect.Folder && !b.discards(t.Folder)
+		return t.newSince(e) && (e.Source == 0 || filed)
 	})
 }
 

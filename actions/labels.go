@@ -31,7 +31,11 @@ func (b *branch) inAllMail(m *messageLog) bool {
 
 // hasLabel reports whether a move out of All Mail, which nothing leaves, has had all its effect.
 func (b *branch) hasLabel(m *messageLog, target FolderKey) bool {
-	return b.inAllMail(m) && slices.ContainsFunc(m.now.Twins, func(t Twin) bool { return t.Key != m.key && t.Folder == target })
+	return b.inAllMail(m) && slices.ContainsFunc(m.now.Twins, func(t Twin) bool {
+		twin := b.messages[t.Key]
+		movesOn := twin != nil && twin.expunge == nil && twin.target() != 0 && twin.target() != target && !b.discards(twin.target())
+		return t.Key != m.key && t.Folder == target && !movesOn
+	})
 }
 
 // sharesLabel reports whether a twin has the label that the log wants for both. A label holds a message once.
@@ -81,7 +85,8 @@ func (b *branch) constrainLabels(m *messageLog) {
 			if twin.place.hasStep() && twin.place.Step.Folder == m.now.Folder {
 				twin.place.waitsFor(m.place)
 			}
-		case step.Kind == Append: // It would add nothing while the twin has that label.
+		case step.Kind == Append, step.Kind == Copy && step.Source != t.Key && t.Folder == step.Folder && !b.discards(twin.target()):
+			// It would add nothing while the twin has that label.
 			if t.Folder == step.Folder && twin.place.hasStep() && twin.place.Step.Kind == Move {
 				m.place.waitsFor(twin.place)
 			}

@@ -15,7 +15,7 @@ import (
 func (l *look) compareRow(s *scan, m rmfstore.ServerMessage, row upstream.Message) (contradicted bool) {
 	resized := m.Size != row.Size
 	contradicted = mirror.Contradicts(m, row)
-	s.reused = s.reused || contradicted
+	s.recounted = s.recounted && !contradicted
 	if contradicted || resized && s.reordered() {
 		s.fresh = append(s.fresh, row)
 		s.gone = append(s.gone, m)

@@ -179,7 +179,7 @@ func (p *Puller) newLook(req Request, doubts map[actions.FolderKey]mirror.Doubt)
 // keepContradictions has the next look distrust the UIDs that this one has seen contradicted. Its status may not show that.
 func (l *look) keepContradictions() {
 	for _, b := range l.boxes {
-		if b.key != 0 && b.scan != nil && b.scan.doubt.Identity {
+		if b.key != 0 && b.scan != nil && b.scan.reused() {
 			doubt := l.doubts[b.key]
 			doubt.Identity = true
 			l.doubts[b.key] = doubt
@@ -237,7 +237,11 @@ func (l *look) steady(ctx context.Context) (bool, error) {
 
 // missesAnything reports whether a folder or message has gone that may merely have been moved behind our back.
 func (l *look) missesAnything() bool {
-	return slices.ContainsFunc(l.sought, func(s *sought) bool { return s.unexplained() && !l.Sending[s.known.Key] }) ||
+	missed := func(s *sought) bool {
+		onlyItsLike := s.Verdict == identity.Rewritten || s.Verdict == identity.Edited
+		return onlyItsLike || s.unexplained() && !l.Sending[s.known.Key]
+	}
+	return slices.ContainsFunc(l.sought, missed) ||
 		slices.ContainsFunc(l.absences, func(a rmfstore.Absence) bool { return !a.Concluded }) ||
 		slices.ContainsFunc(l.lost(), func(key actions.FolderKey) bool { return l.tree.Folders[key].Selectable })
 }

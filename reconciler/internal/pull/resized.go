@@ -28,8 +28,8 @@ func (l *look) checkResized(ctx context.Context, b *box) error {
 	if err == nil && !reused {
 		reused, err = l.otherTexts(ctx, b, resized)
 	}
-	s.reused = s.reused || reused
-	if !sound || s.reused {
+	if !sound || reused {
+		s.recounted = !reused && !s.doubt.Identity
 		s.doubt.Identity = true
 		s.differences = differences{}
 	}

@@ -19,8 +19,8 @@ type scan struct {
 	depth depth
 	// renumbered says that the known UIDs mean nothing any more.
 	renumbered bool
-	// reused says that one of them has been seen to name another message.
-	reused bool
+	// recounted says that they are only doubted because messages with one header have new sizes.
+	recounted bool
 	// checks are the messages whose headers are compared in any case.
 	checks []upstream.Fetch
 	// writable opens the mailbox with SELECT, to learn what may be changed in it.
@@ -55,6 +55,9 @@ type differences struct {
 
 // reordered reports whether what was known of the mailbox's UIDs is void.
 func (s *scan) reordered() bool { return s.renumbered || s.doubt.Identity }
+
+// reused reports whether a UID of the mailbox has been seen to name another message.
+func (s *scan) reused() bool { return s.doubt.Identity && !s.recounted }
 
 // uidsOf returns the UIDs of some messages, ascending.
 func uidsOf(messages []rmfstore.ServerMessage) []upstream.UID {
