@@ -121,6 +121,9 @@ func (b *branch) constrainDrafts() {
 		if e == nil || e.Source != 0 || e.WithFolder || !m.place.open() {
 			continue
 		}
+		if m.place.Intent.Source == m.key { // With its copy, that is a move.
+			continue
+		}
 		if successor, ok := byID[m.now.MessageID]; ok {
 			m.place.follows(successor)
 		} else if b.Folders[e.Expect.Folder].Role == Drafts {

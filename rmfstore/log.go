@@ -198,13 +198,15 @@ func (tx *Tx) settle(seqs []actions.Seq, outcome actions.Outcome, item ItemID) {
 	tx.treeStale = tx.treeStale || len(keys) > 0 && keys[0] == 0
 }
 
-// expectUnmoved has the flags that were changed after some dropped moves expect the message where it was before.
+// expectUnmoved has the flags and copies that came after some dropped moves expect the message where it was before.
 // Otherwise it would seem that someone else had moved it there.
 func (tx *Tx) expectUnmoved(dropped []actions.Seq) {
 	moves, err := readActions(tx.db, `seq`+inList+`AND +kind = 'move'`, jsonList(dropped))
 	tx.fail(err)
 	for _, move := range slices.Backward(moves) {
-		tx.exec(`UPDATE log SET expect_folder = ? WHERE outcome = 'pending' AND message = ? AND +kind = 'flags' AND +expect_folder = ?`,
-			int64(move.Expect.Folder), int64(move.Message), int64(move.Folder))
+		for _, later := range []string{`message = ? AND +kind = 'flags'`, `kind = 'copy' AND source = ?`} {
+			tx.exec(`UPDATE log SET expect_folder = ? WHERE outcome = 'pending' AND `+later+` AND +expect_folder = ?`,
+				int64(move.Expect.Folder), int64(move.Message), int64(move.Folder))
+		}
 	}
 }

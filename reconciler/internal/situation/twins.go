@@ -69,16 +69,22 @@ func setTwins(s actions.Situation, key actions.MessageKey, twins []actions.Twin)
 
 // cached returns messages by ascending key, after caching as much of them as level says, if that can be done.
 func (l Loader) cached(messages []rmfstore.ServerMessage, level rmfstore.Level) ([]rmfstore.ServerMessage, error) {
-	byKey := func(a, b rmfstore.ServerMessage) int { return cmp.Compare(a.Key, b.Key) }
-	lacking := slices.DeleteFunc(slices.Clone(messages), func(m rmfstore.ServerMessage) bool { return m.Cached >= level })
-	if len(lacking) == 0 || l.Download == nil {
-		return slices.SortedFunc(slices.Values(messages), byKey), nil
+	const tries = 2 // A server may pass over a message without a word.
+	for range tries {
+		lacking := slices.DeleteFunc(slices.Clone(messages), func(m rmfstore.ServerMessage) bool { return m.Cached >= level })
+		if len(lacking) == 0 || l.Download == nil {
+			break
+		}
+		if err := l.Download(lacking, level); err != nil {
+			return nil, err
+		}
+		found, err := l.Messages(keysOf(messages))
+		if err != nil {
+			return nil, err
+		}
+		messages = slices.Collect(maps.Values(found))
 	}
-	if err := l.Download(lacking, level); err != nil {
-		return nil, err
-	}
-	found, err := l.Messages(keysOf(messages))
-	return slices.SortedFunc(maps.Values(found), byKey), err
+	return slices.SortedFunc(slices.Values(messages), func(a, b rmfstore.ServerMessage) int { return cmp.Compare(a.Key, b.Key) }), nil
 }
 
 func keysOf(messages []rmfstore.ServerMessage) []actions.MessageKey {
