@@ -139,6 +139,8 @@ type Mailbox struct {
 	Cursor uint32
 	// Returned says that the folder itself was missing.
 	Returned bool
+	// LeftOut says that the settings exclude it.
+	LeftOut bool
 	// OwnValidity says that no other mailbox has its UIDVALIDITY.
 	OwnValidity bool
 	// Trash says that it is Trash, or lies below it.

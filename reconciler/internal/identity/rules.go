@@ -143,7 +143,7 @@ func underTargetsName(s *Sought, r *Arrival) bool {
 // A folder that shares the target's UIDVALIDITY may be the target, after a swap of names that nothing shows.
 func withTargetsValidity(s *Sought, r *Arrival) bool {
 	p := s.Promise
-	return r.Folder != p.Folder && r.UIDValidity == p.UIDValidity && r.UID >= p.MinUID
+	return r.Folder != p.Folder && r.UIDValidity == p.UIDValidity && r.UID >= p.MinUID && !r.Mailbox.LeftOut
 }
 
 // escaped tells a message from a copy of it, where we may have expunged it. What lies in the same folder is a copy,
@@ -160,7 +160,7 @@ func escaped(s *Sought, r *Arrival) bool {
 	return !s.ExpungeSent || r.Mailbox.Reordered || r.Flags.Has(actions.Deleted)
 }
 
-// movedAway leaves Trash for later where a message was missed before. What arrives there is sooner from our expunge.
+// movedAway leaves Trash for later where a message was missed before. An arrival there more likely comes from our expunge.
 func movedAway(s *Sought, r *Arrival) bool { return escaped(s, r) && (!inDoubt(s) || !r.Mailbox.Trash) }
 
 // sizeMayVary reports whether a message's UID is trusted to name it still, whatever size the server now gives.

@@ -251,7 +251,7 @@ func (l *look) withinTrash(b *box) bool {
 
 func (l *look) arrivalsIn(b *box, rows []upstream.Message) []*identity.Arrival {
 	f := l.tree.Folders[b.key]
-	mailbox := &identity.Mailbox{Name: b.Name, Reordered: b.scan != nil && b.scan.reordered(), Returned: b.returned}
+	mailbox := &identity.Mailbox{Name: b.Name, Reordered: b.scan != nil && b.scan.reordered(), Returned: b.returned, LeftOut: b.skipped}
 	mailbox.Reused = b.scan != nil && b.scan.reused()
 	mailbox.Trash = l.withinTrash(b)
 	mailbox.OwnValidity = len(l.sharing[b.Status.UIDValidity]) == 1
