@@ -85,15 +85,28 @@ func (b *branch) constrainLabels(m *messageLog) {
 			if twin.place.hasStep() && twin.place.Step.Folder == m.now.Folder {
 				twin.place.waitsFor(m.place)
 			}
-		case step.Kind == Append, step.Kind == Copy && step.Source != t.Key && t.Folder == step.Folder && !b.discards(twin.target()):
-			// It would add nothing while the twin has that label.
-			if t.Folder == step.Folder && twin.place.hasStep() && twin.place.Step.Kind == Move {
-				m.place.waitsFor(twin.place)
-			}
-		case twin != m && b.discards(step.Folder):
+		case t.Folder == step.Folder && b.givesUpLabelFirst(twin, step):
+			m.place.waitsFor(twin.place)
+		case step.Kind != Append && twin != m && b.discards(step.Folder):
 			b.constrainTrashing(m.place, twin)
 		}
 	}
+}
+
+// givesUpLabelFirst reports whether a twin is to be moved out of a step's target before that step, which would
+// otherwise add nothing. Where the move may have to wait for the step, it is not.
+func (b *branch) givesUpLabelFirst(twin *messageLog, step *Action) bool {
+	if !twin.place.hasStep() || twin.place.Step.Kind != Move {
+		return false
+	}
+	target := twin.place.Step.Folder
+	switch {
+	case step.Kind == Append:
+		return true
+	case step.Source == twin.key, b.discards(target):
+		return false
+	}
+	return step.Kind == Copy || !slices.ContainsFunc(twin.now.Twins, func(t Twin) bool { return t.Folder == target })
 }
 
 // trashing returns the intent that puts a twin of a message in Trash or Junk, or nil.
