@@ -145,7 +145,7 @@ func (l *look) seekPromised() (err error) {
 			Folder: p.Folder, Path: l.paths[p.Folder], UIDValidity: l.tree.Folders[p.Folder].UIDValidity,
 			MinUID: uint32(p.MinUID), Hint: uint32(p.Hint), Upload: p.Upload, Answered: likely || sending,
 			Refused: p.Answered && !p.Accepted, Idle: p.Accepted && !p.Upload && !named,
-			MayHaveLeft: likely && named && l.gaveOutUID(p) || likely && l.mayHaveSwapped(p) || l.targetChanged(p) || l.lacksUIDs(p),
+			MayHaveLeft: likely && named && l.gaveOutUID(p) || p.Accepted && l.mayHaveSwapped(p) || l.targetChanged(p) || l.lacksUIDs(p),
 		}
 	}
 	return err
