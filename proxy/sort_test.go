@@ -46,7 +46,11 @@ func TestSortAndThreadAgreeWithDovecot(t *testing.T) {
 	for _, key := range []string{"ARRIVAL", "CC", "DATE", "FROM", "SIZE", "SUBJECT", "TO", "DISPLAYFROM", "DISPLAYTO"} {
 		commands = append(commands, "SORT ("+key+") UTF-8 ALL", "SORT (REVERSE "+key+") UTF-8 ALL", "SORT ("+key+" REVERSE SIZE) UTF-8 ALL")
 	}
-	folders := [][]string{untidy}
+	var aroundEpoch []string
+	for _, date := range []string{"1 Jan 1970 00:00:00 +0000", "1 Jan 1999 00:00:00 +0000", "1 Jan 1970 01:00:00 +0100", "1 Jan 1970 00:00:01 +0000", "none"} {
+		aroundEpoch = append(aroundEpoch, "Date: "+date+"\r\n\r\nx")
+	}
+	folders := [][]string{untidy, aroundEpoch}
 	for seed := range uint64(8) {
 		folders = append(folders, tangle(seed, 10+20*int(seed)))
 	}

@@ -136,11 +136,12 @@ func (t sortTable) column(key string) order.Column {
 	return order.Column{Texts: t.fields[headerKeys[key]]}
 }
 
-// sentDates falls back on the time of arrival (RFC 5256 §2.2).
+// sentDates falls back on the time of arrival (RFC 5256 §2.2). As in Dovecot, so does the first second of 1970,
+// which mailers write when they have no date.
 func (t sortTable) sentDates() []int64 {
 	dates := t.index.Arrivals()
 	for place, key := range t.fields[mime.SortDate] {
-		if sent, ok := mime.DateOfKey(key); ok {
+		if sent, ok := mime.DateOfKey(key); ok && sent != 0 {
 			dates[place] = sent
 		}
 	}
