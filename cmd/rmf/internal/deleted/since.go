@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"rmf/cmd/rmf/internal/calendar"
 	"rmf/cmd/rmf/internal/config"
 )
 
@@ -16,12 +17,8 @@ func ParseTime(text string, now time.Time) (time.Time, error) {
 			return t, nil
 		}
 	}
-	today := time.Date(now.Year(), now.Month(), now.Day(), 0, 0, 0, 0, now.Location())
-	switch strings.ToLower(text) {
-	case "today":
-		return today, nil
-	case "yesterday":
-		return today.AddDate(0, 0, -1), nil
+	if day, ok := calendar.NamedDay(text, now); ok {
+		return day, nil
 	}
 	if ago, err := config.ParseSpan(strings.TrimSuffix(text, " ago")); err == nil {
 		return now.Add(-ago), nil

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"rmf/cmd/rmf/internal/calendar"
 )
 
 // Query says what a message must be. All its conditions hold, and it lies in one of Folders if there are any.
@@ -24,8 +26,11 @@ type Term struct{ Field, Text string }
 // word is a run of characters in which only quoted parts hold spaces.
 var word = regexp.MustCompile(`(?:[^\s"]|"[^"]*")+`)
 
+// laterPrefix finds a term with a prefix that is not the first of its argument.
+var laterPrefix = regexp.MustCompile(`(?i)\s(from|to|cc|subject|in|since|before):\S`)
+
 // Parse reads a query from a command line. Among several arguments, one whose quotes the shell has taken
-// off stays one term.
+// off stays one term, unless it plainly holds several.
 func Parse(args []string, now time.Time) (Query, error) {
 	var q Query
 	var words []string
@@ -33,7 +38,7 @@ func Parse(args []string, now time.Time) (Query, error) {
 		switch {
 		case strings.Count(arg, `"`)%2 != 0:
 			return q, fmt.Errorf("%q has a quote that is not closed", arg)
-		case len(args) > 1 && !strings.Contains(arg, `"`):
+		case len(args) > 1 && !strings.Contains(arg, `"`) && !laterPrefix.MatchString(arg):
 			words = append(words, arg)
 		default:
 			words = append(words, word.FindAllString(arg, -1)...)
@@ -62,9 +67,9 @@ func (q *Query) add(word string, now time.Time) (err error) {
 	case "in":
 		q.Folders = append(q.Folders, value)
 	case "since":
-		q.Since, err = parseTime(value, now)
+		err = tighten(&q.Since, time.Time.After, value, now)
 	case "before":
-		q.Before, err = parseTime(value, now)
+		err = tighten(&q.Before, time.Time.Before, value, now)
 	default: // such as a link, or a time of day
 		value = strings.ReplaceAll(word, `"`, "")
 		q.Terms = append(q.Terms, Term{Text: value})
@@ -73,6 +78,18 @@ func (q *Query) add(word string, now time.Time) (err error) {
 		return fmt.Errorf("%q has nothing to look for; write the text straight after any colon", word)
 	}
 	return err
+}
+
+// tighten sets a bound to the day in text, unless an earlier term has set a stricter one.
+func tighten(bound *time.Time, stricter func(a, b time.Time) bool, text string, now time.Time) error {
+	day, err := parseTime(text, now)
+	if err != nil {
+		return err
+	}
+	if bound.IsZero() || stricter(day, *bound) {
+		*bound = day
+	}
+	return nil
 }
 
 var age = regexp.MustCompile(`^(\d{1,4})([dwmy])$`)
@@ -84,12 +101,8 @@ func parseTime(text string, now time.Time) (time.Time, error) {
 			return t, nil
 		}
 	}
-	today := time.Date(now.Year(), now.Month(), now.Day(), 0, 0, 0, 0, now.Location())
-	switch strings.ToLower(text) {
-	case "today":
-		return today, nil
-	case "yesterday":
-		return today.AddDate(0, 0, -1), nil
+	if day, ok := calendar.NamedDay(text, now); ok {
+		return day, nil
 	}
 	parts := age.FindStringSubmatch(text)
 	if parts == nil {
@@ -98,11 +111,11 @@ func parseTime(text string, now time.Time) (time.Time, error) {
 	n, _ := strconv.Atoi(parts[1]) // it has at most four digits
 	switch parts[2] {
 	case "d":
-		return today.AddDate(0, 0, -n), nil
+		return calendar.Today(now).AddDate(0, 0, -n), nil
 	case "w":
-		return today.AddDate(0, 0, -7*n), nil
+		return calendar.Today(now).AddDate(0, 0, -7*n), nil
 	case "m":
-		return today.AddDate(0, -n, 0), nil
+		return calendar.MonthsAgo(n, now), nil
 	}
-	return today.AddDate(-n, 0, 0), nil
+	return calendar.MonthsAgo(12*n, now), nil
 }

@@ -34,6 +34,8 @@ type Result struct {
 	Undecided int
 	// Folders holds those of the query's that the account has.
 	Folders []string
+	// Unsynced says that the account's first sync has not ended, so that mail may be missing. Run leaves it false.
+	Unsynced bool
 }
 
 // candidate is a message that has to be read.
@@ -103,7 +105,7 @@ func newHit(c candidate, m rmfstore.Message, header []byte) Hit {
 	}
 }
 
-// inFolders lists the messages of the query's folders and of those below them, whatever the case of their names.
+// inFolders lists the messages of the query's folders and of those below them. Names compare as searched text does.
 func (q Query) inFolders(store *rmfstore.Store, result *Result) (candidates []candidate, err error) {
 	server := store.Server()
 	for _, folder := range store.Folders() {
@@ -133,9 +135,10 @@ func (q Query) inFolders(store *rmfstore.Store, result *Result) (candidates []ca
 // "INBOX.", and that prefix alone puts no folder below INBOX.
 func holds(name, path string, server rmfstore.Server) bool {
 	plain := func(path string) string {
-		return strings.TrimPrefix(strings.ToLower(path), strings.ToLower(server.Prefix))
+		return strings.TrimPrefix(string(mime.Fold(path)), string(mime.Fold(server.Prefix)))
 	}
-	name, path = plain(name), plain(path)
+	name = plain(strings.TrimSuffix(name, server.Delimiter))
+	path = plain(path)
 	return path == name || server.Delimiter != "" && strings.HasPrefix(path, name+server.Delimiter)
 }
 
