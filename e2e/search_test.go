@@ -22,6 +22,8 @@ func TestSearchCommand(t *testing.T) {
 	fill(t, w.remote, "INBOX", mail("budget"), mail("lunch"))
 	fill(t, w.remote, "Old Work/2025", encoded, mail("the annual budget"))
 	w.add("second")
+	const unsynced = "second: the first sync has not ended"
+	contains(t, w.run("", "search", "budget").stderr, unsynced)
 	w.ok("sync")
 	w.link.Cut()
 
@@ -48,6 +50,9 @@ func TestSearchCommand(t *testing.T) {
 	contains(t, out, "second:Old Work/2025", "Zoë <zoe@example.org>")
 	if strings.Contains(out, "\x1b") {
 		t.Errorf("a subject acts on the terminal: %q", out)
+	}
+	if notes := w.run("", "search", "budget").stderr; strings.Contains(notes, unsynced) {
+		t.Errorf("after a sync: %s", notes)
 	}
 	w.fails(1, `no folder "Nowhere"`, "search", "in:Nowhere")
 	w.fails(2, "not a date", "search", "since:soon")

@@ -48,6 +48,7 @@ func (a *app) search() *cobra.Command {
 		if len(results) == 0 {
 			return needAccounts(results, err)
 		}
+		noteGaps(results)
 		if missing := missingFolder(query, results); missing != nil && err == nil {
 			return missing
 		}
@@ -70,17 +71,26 @@ func missingFolder(query search.Query, results []named[search.Result]) error {
 	return nil
 }
 
-// newestHits joins the accounts' results, and says what could not be searched.
+// noteGaps says what could not be searched.
+func noteGaps(results []named[search.Result]) {
+	for _, r := range results {
+		if r.value.Unsynced {
+			note("%s: the first sync has not ended, so mail may be missing; `rmf sync` completes it", r.account)
+		}
+		if r.value.Undecided > 0 {
+			note("%s: %s could not be searched in full, not being cached; see `rmf status` and the cache settings",
+				r.account, count(r.value.Undecided, "message"))
+		}
+	}
+}
+
+// newestHits joins the accounts' results.
 func newestHits(results []named[search.Result], limit int) []search.Hit {
 	hits := []search.Hit{}
 	for _, r := range results {
 		for _, hit := range r.value.Hits {
 			hit.Account = r.account
 			hits = append(hits, hit)
-		}
-		if r.value.Undecided > 0 {
-			note("%s: %s could not be searched in full, not being cached; see `rmf status` and the cache settings",
-				r.account, count(r.value.Undecided, "message"))
 		}
 	}
 	slices.SortStableFunc(hits, func(a, b search.Hit) int { return b.Date.Compare(a.Date) })

@@ -28,7 +28,13 @@ var Search = newOp("search", slow, func(h *Host, ctx context.Context, r SearchRe
 			a.warnOfIndex(err)
 		}
 	}
-	return search.Run(ctx, store, r.Query, r.Limit)
+	result, err := search.Run(ctx, store, r.Query, r.Limit)
+	if err != nil {
+		return result, err
+	}
+	status, err := a.connection(ctx)
+	result.Unsynced = err == nil && status.LastSync.IsZero() // what was found stands, whatever ails the connection
+	return result, nil
 })
 
 func (a *Account) warnOfIndex(err error) {
