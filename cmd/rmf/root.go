@@ -52,7 +52,7 @@ func (a *app) root() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "rmf",
 		Short: "A local IMAP proxy that lets mail clients work offline",
-		Long: "rmf is a local IMAP proxy. Point your mail client at it and keep working with no network;\n" +
+		Long: "rmf is a local IMAP and SMTP proxy. Point your mail client at it and keep working with no network;\n" +
 			"rmf reconciles your changes with the server's when it is back.\n\n" +
 			"Try `rmf demo`, or begin with `rmf setup`.",
 		Version:           buildVersion(),

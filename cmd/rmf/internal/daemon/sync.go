@@ -13,7 +13,7 @@ type Synced struct {
 	Account string `json:"account"`
 	// Sent counts the outgoing messages that went to all their recipients.
 	Sent int `json:"sent,omitempty"`
-	// Arrived and Removed count the server's messages, and Downloaded the bodies that were cached.
+	// Arrived and Removed count the server's messages, and Downloaded those that were cached, if only their header.
 	Arrived    int `json:"arrived"`
 	Removed    int `json:"removed"`
 	Downloaded int `json:"downloaded"`
