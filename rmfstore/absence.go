@@ -32,6 +32,9 @@ type Absence struct {
 	// Restored says that the message's key is on the server again, or may be: it was uploaded from the cache.
 	// Expunged and Copied say what the pending actions were to do with it. The store fills all three in.
 	Restored, Expunged, Copied bool
+	// CachedAs is the message that has its content: itself, or a pending copy if the store has forgotten the original.
+	// It is 0 if there is neither. The store fills it in.
+	CachedAs actions.MessageKey
 }
 
 func (a *Absence) id() int64 {
@@ -48,7 +51,7 @@ func (s *Store) absences(where string, args ...any) ([]Absence, error) {
 		var id, date, noticed int64
 		var digest, unread sql.RawBytes
 		err := rows.Scan(&id, &a.Folder, &a.Path, &a.UIDValidity, &a.UID, &a.Flags, &date, &a.Size, &digest, &a.ServerID,
-			&noticed, &a.Syncs, &a.Concluded, &a.FiledIn, &unread, &a.Restored, &a.Expunged, &a.Copied)
+			&noticed, &a.Syncs, &a.Concluded, &a.FiledIn, &unread, &a.Restored, &a.Expunged, &a.Copied, &a.CachedAs)
 		if err != nil {
 			return err
 		}
@@ -60,7 +63,9 @@ func (s *Store) absences(where string, args ...any) ([]Absence, error) {
 	}
 	const restored = `EXISTS (SELECT 1 FROM messages WHERE key = id AND server_folder <> 0) OR EXISTS (SELECT 1 FROM journal WHERE message = id AND upload)`
 	const hasEntry = `EXISTS (SELECT 1 FROM json_each(seqs) CROSS JOIN log ON seq = value WHERE kind = `
-	const derived = restored + `, ` + hasEntry + `'expunge'), ` + hasEntry + `'copy')`
+	const cachedAs = `coalesce((SELECT key FROM messages WHERE key = id),
+		(SELECT message FROM log INDEXED BY log_copies WHERE outcome = 'pending' AND kind = 'copy' AND source = id), 0)`
+	const derived = restored + `, ` + hasEntry + `'expunge'), ` + hasEntry + `'copy'), ` + cachedAs
 	return collect(&s.reader, scan, `SELECT `+absenceColumns+`, `+derived+` FROM absences WHERE `+where+` ORDER BY id`, args...)
 }
 

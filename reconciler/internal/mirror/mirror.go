@@ -76,12 +76,15 @@ func (m *Mirror) Doubt(folder actions.FolderKey, d Doubt) {
 	}
 }
 
-// TakeDoubts returns the doubts, and forgets them.
+// TakeDoubts returns the doubts, in a map that is the caller's to change, and forgets them.
 func (m *Mirror) TakeDoubts() map[actions.FolderKey]Doubt {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	doubts := m.doubts
 	m.doubts = nil
+	if doubts == nil {
+		return map[actions.FolderKey]Doubt{}
+	}
 	return doubts
 }
 

@@ -111,28 +111,37 @@ func (e evidence) ReadBodies(arrivals []*identity.Arrival) error {
 	if e.conn.Traits().Labels { // There lookalikes are one message, and downloads are rationed.
 		return nil
 	}
-	// A server may pass over a message without a word. Weaker rules would then apply, so it is asked again.
-	const tries = 3
 	for _, g := range e.byBox(arrivals) {
-		for try := 0; try < tries && len(g.byUID) > 0; try++ {
-			if err := e.hashBodies(g); err != nil {
-				return err
-			}
+		hashes, err := e.hashBodies(e.ctx, g.box, g.uids())
+		if err != nil {
+			return err
+		}
+		for uid, hash := range hashes {
+			g.byUID[uid].Body = hash
 		}
 	}
 	return nil
 }
 
-// hashBodies fills in the arrivals of one box, and takes those that the server has sent out of the group.
-func (e evidence) hashBodies(g inBox) error {
-	req := upstream.Download{Mailbox: g.Name, UIDValidity: g.Status.UIDValidity, UIDs: g.uids()}
-	return e.conn.Download(e.ctx, req, func(row upstream.Message, _ int64, body io.Reader) (err error) {
-		if r := g.byUID[row.UID]; r != nil {
-			r.Body, err = identity.HashBody(body)
-			delete(g.byUID, row.UID)
+// hashBodies returns the hashes of the bodies that the server sends, of those at some ascending UIDs.
+// A server may pass over a message without a word. Weaker rules would then apply, so it is asked again.
+func (l *look) hashBodies(ctx context.Context, b *box, uids []upstream.UID) (map[upstream.UID]identity.Hash, error) {
+	const tries = 3
+	hashes := map[upstream.UID]identity.Hash{}
+	hash := func(row upstream.Message, _ int64, body io.Reader) (err error) {
+		if _, asked := slices.BinarySearch(uids, row.UID); asked {
+			hashes[row.UID], err = identity.HashBody(body)
 		}
 		return err
-	})
+	}
+	sent := func(uid upstream.UID) bool { return hashes[uid] != identity.Hash{} }
+	for try := 0; try < tries && len(hashes) < len(uids); try++ {
+		req := upstream.Download{Mailbox: b.Name, UIDValidity: b.Status.UIDValidity, UIDs: slices.DeleteFunc(slices.Clone(uids), sent)}
+		if err := l.conn.Download(ctx, req, hash); err != nil {
+			return nil, err
+		}
+	}
+	return hashes, nil
 }
 
 func (e evidence) ReadCached(s *identity.Sought) (err error) {

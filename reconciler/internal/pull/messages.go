@@ -37,6 +37,14 @@ type arrival struct {
 
 func (s *sought) leftOut() bool { return s.leftOutIn != nil }
 
+// cachedAs returns the key under which the cache has the message's content.
+func (s *sought) cachedAs() actions.MessageKey {
+	if s.absence != nil {
+		return s.absence.CachedAs
+	}
+	return s.known.Key
+}
+
 // unexplained reports whether the message is missing, and not by our own doing.
 func (s *sought) unexplained() bool {
 	if s.Found != nil || s.replaced || s.leftOut() || s.absence != nil && s.absence.Concluded {
@@ -73,7 +81,7 @@ func (l *look) match(ctx context.Context, some []*sought, arrivals []*identity.A
 	open := make([]*identity.Sought, len(some))
 	for i, s := range some {
 		open[i] = &s.Sought
-		source.keys[&s.Sought] = s.known.Key
+		source.keys[&s.Sought] = s.cachedAs()
 	}
 	if err := identity.Match(open, arrivals, source); err != nil {
 		return err
@@ -197,13 +205,13 @@ func (l *look) seekAbsent() error {
 	}
 	var keys []actions.MessageKey
 	for _, a := range absences {
-		keys = append(keys, a.Key)
+		keys = append(keys, a.CachedAs)
 	}
 	rows, err := l.Messages(keys)
 	for i := range absences {
 		a := &absences[i]
 		m := a.ServerMessage
-		m.Content, m.Cached = rows[a.Key].Content, rows[a.Key].Cached
+		m.Content, m.Cached = rows[a.CachedAs].Content, rows[a.CachedAs].Cached
 		s := l.seek(m)
 		s.absence = a
 		s.UIDValidity = a.UIDValidity

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -119,8 +118,7 @@ func (l *look) problem(format string, args ...any) {
 
 // Pull commits what has changed on the server.
 func (p *Puller) Pull(ctx context.Context, req Request) (Result, error) {
-	doubts := map[actions.FolderKey]mirror.Doubt{}
-	maps.Copy(doubts, p.TakeDoubts())
+	doubts := p.TakeDoubts()
 	result, err := p.pull(ctx, req, doubts)
 	if err != nil {
 		for key, doubt := range doubts {

@@ -2,7 +2,6 @@ package pull
 
 import (
 	"context"
-	"io"
 	"slices"
 
 	"rmf/actions"
@@ -90,30 +89,29 @@ func (l *look) sameHeaders(ctx context.Context, b *box, resized []rmfstore.Serve
 	return l.spotCheck(b, slices.DeleteFunc(answers[0].Rows[0], func(row upstream.Message) bool { return row.Digest == upstream.Digest{} }))
 }
 
-// otherTexts reports whether the server has another text than the cache, for one of the newest few messages or for
-// one that is to be expunged.
-func (l *look) otherTexts(ctx context.Context, b *box, resized []rmfstore.ServerMessage) (differs bool, err error) {
+// otherTexts reports whether the server may have another text than the cache, for one of the newest few messages or
+// for one that is to be expunged. The latter counts as another unless the server sends it.
+func (l *look) otherTexts(ctx context.Context, b *box, resized []rmfstore.ServerMessage) (bool, error) {
 	const sample = 3
-	compared := map[upstream.UID]actions.MessageKey{}
-	req := upstream.Download{Mailbox: b.Name, UIDValidity: b.Status.UIDValidity}
+	var compared []rmfstore.ServerMessage
 	for _, m := range slices.Backward(resized) {
 		if m.Cached == rmfstore.Whole && (len(compared) < sample || l.Busy.Expunged[m.Key]) {
-			compared[upstream.UID(m.UID)] = m.Key
-			req.UIDs = append(req.UIDs, upstream.UID(m.UID))
+			compared = append(compared, m)
 		}
 	}
-	if len(compared) == 0 {
-		return false, nil
+	hashes, err := l.hashBodies(ctx, b, uidsOf(compared))
+	if err != nil {
+		return false, err
 	}
-	slices.Sort(req.UIDs)
-	err = l.conn.Download(ctx, req, func(row upstream.Message, _ int64, body io.Reader) error {
-		theirs, err := identity.HashBody(body)
-		if err != nil {
-			return err
+	for _, m := range compared {
+		theirs, sent := hashes[upstream.UID(m.UID)]
+		if !sent && !l.Busy.Expunged[m.Key] {
+			continue
 		}
-		_, ours, err := l.cachedText(compared[row.UID])
-		differs = differs || ours != theirs && ours != identity.Hash{}
-		return err
-	})
-	return differs, err
+		_, ours, err := l.cachedText(m.Key)
+		if err != nil || ours != theirs && ours != (identity.Hash{}) {
+			return true, err
+		}
+	}
+	return false, nil
 }
