@@ -58,14 +58,15 @@ func (tx *Tx) refuseCancelled(seqs []actions.Seq) {
 	}
 }
 
-// builtOn reports whether anything may rely on the entries from first to last: a later pending entry, or other mail
-// in a folder that they create. Any entry that is about a folder may, through the names that it takes or frees.
+// builtOn reports whether anything may rely on the entries from first to last: a later pending entry, or mail that
+// they have not put in a folder that they create. Any entry that is about a folder may, through the names that it takes or frees.
 func (tx *Tx) builtOn(first, last actions.Seq) (relied bool) {
 	const messages = ` IN (SELECT message FROM log WHERE seq BETWEEN ?1 AND ?2 AND message <> 0)`
+	const placed = ` IN (SELECT message FROM log WHERE seq BETWEEN ?1 AND ?2 AND +kind IN ('append', 'copy', 'move'))`
 	const folders = ` IN (SELECT folder FROM log WHERE seq BETWEEN ?1 AND ?2 AND +message = 0)`
 	const created = ` IN (SELECT folder FROM log WHERE seq BETWEEN ?1 AND ?2 AND +kind = 'create')`
 	tx.fail(tx.db.row(`SELECT EXISTS (SELECT 1 FROM log WHERE seq > ?2 AND +outcome = 'pending' AND (message = 0
 			OR message`+messages+` OR source`+messages+` OR folder`+folders+` OR expect_folder`+folders+`))
-		OR EXISTS (SELECT 1 FROM messages WHERE folder`+created+` AND key NOT`+messages+`)`, first, last).Scan(&relied))
+		OR EXISTS (SELECT 1 FROM messages WHERE folder`+created+` AND key NOT`+placed+`)`, first, last).Scan(&relied))
 	return relied
 }
