@@ -8,13 +8,15 @@ import (
 )
 
 // countRivals notes the promises that no other has the date and size of, and the vanished messages whose date and
-// size only one arrival has. One that is to be expunged yields that arrival to a rival whose header was never read.
+// size only one arrival has, and no upload. One that is to be expunged yields that arrival to a rival whose header
+// was never read.
 func (m *matcher) countRivals() error {
 	promises, arrivals := map[clue]int{}, map[clue]int{}
-	unreadRival := map[clue]bool{}
+	unreadRival, uploaded := map[clue]bool{}, map[clue]bool{}
 	for _, s := range m.sought {
 		if promised(s) {
 			promises[s.stamp()]++
+			uploaded[s.stamp()] = uploaded[s.stamp()] || upload(s)
 		} else if unread(s) {
 			unreadRival[s.stamp()] = true
 		}
@@ -23,11 +25,11 @@ func (m *matcher) countRivals() error {
 		arrivals[r.stamp()]++
 	}
 	for _, s := range m.sought {
-		rivals := arrivals
 		if promised(s) {
-			rivals = promises
+			s.unrivalled = promises[s.stamp()] == 1
+		} else {
+			s.unrivalled = arrivals[s.stamp()] == 1 && !uploaded[s.stamp()]
 		}
-		s.unrivalled = rivals[s.stamp()] == 1
 		s.yields = s.unrivalled && s.doomed() && unreadRival[s.stamp()]
 	}
 	return nil

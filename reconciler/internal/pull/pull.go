@@ -137,6 +137,7 @@ func (p *Puller) pull(ctx context.Context, req Request, doubts map[actions.Folde
 		}
 		l.Arrived = arrived
 		err = l.gather(ctx)
+		l.keepContradictions()
 		if errors.Is(err, errOutOfFocus) {
 			req.Scope = Listed
 			continue
@@ -154,7 +155,6 @@ func (p *Puller) pull(ctx context.Context, req Request, doubts map[actions.Folde
 			err := l.commit(steady)
 			return l.Result, err
 		}
-		l.keepContradictions()
 	}
 }
 
@@ -174,8 +174,12 @@ func (p *Puller) newLook(req Request, doubts map[actions.FolderKey]mirror.Doubt)
 	return l, err
 }
 
-// keepContradictions has the next look distrust the UIDs that this one has seen contradicted. Its status may not show that.
+// keepContradictions has the next look distrust the UIDs that this one has seen contradicted, should this one not be
+// committed. The folder's status may not show that.
 func (l *look) keepContradictions() {
+	if l.listing == nil {
+		return
+	}
 	for _, b := range l.boxes {
 		if b.key != 0 && b.scan != nil && b.scan.reused() {
 			doubt := l.doubts[b.key]
