@@ -52,17 +52,17 @@ func (tx *Tx) retarget(j actions.Join) {
 
 // formerFolder returns the folder that clients see in a place, or else one that is gone from there.
 func (tx *Tx) formerFolder(parent actions.FolderKey, name string) actions.FolderKey {
-	for _, child := range tx.tree.children[parent] {
+	for _, child := range tx.tree.children.get(parent) {
 		if tx.tree.Folders[child].Name == name {
 			return child
 		}
 	}
 	for key := tx.before.lastFolder + 1; key <= tx.lastFolder; key++ { // The tree does not show these yet.
-		if r := tx.records[key]; r.Parent == parent && r.Name == name {
+		if r := tx.records.get(key); r.Parent == parent && r.Name == name {
 			return key
 		}
 	}
-	r := tx.records[tx.newFolder(parent, name)]
+	r := tx.records.get(tx.newFolder(parent, name))
 	r.Selectable = true
 	tx.putRecord(r)
 	return r.Key

@@ -97,11 +97,13 @@ func (tx *Tx) NewFolder() actions.FolderKey {
 }
 
 // ServerFolder returns a folder's committed state.
-func (tx *Tx) ServerFolder(key actions.FolderKey) ServerFolder { return tx.records[key].ServerFolder }
+func (tx *Tx) ServerFolder(key actions.FolderKey) ServerFolder {
+	return tx.records.get(key).ServerFolder
+}
 
 // PutFolder changes a folder's committed state.
 func (tx *Tx) PutFolder(f ServerFolder) {
-	r := tx.records[f.Key]
+	r := tx.records.get(f.Key)
 	f.Known = r.Known
 	if f == r.ServerFolder {
 		return
@@ -162,7 +164,7 @@ func (tx *Tx) PutMessage(m ServerMessage) {
 
 func (tx *Tx) count(folder actions.FolderKey, change int) {
 	if folder != 0 {
-		r := tx.records[folder]
+		r := tx.records.get(folder)
 		r.Known += change
 		tx.putRecord(r)
 	}

@@ -165,7 +165,7 @@ func (s *Store) Damages() ([]Damage, error) {
 	return collect(&s.reader, func(rows *sql.Rows, d *Damage) error {
 		var folder actions.FolderKey
 		err := rows.Scan(append([]any{&d.Key, &folder, &d.OnServer, &d.Was}, d.Content.fields()...)...)
-		d.Folder = paths[folder]
+		d.Folder = paths.get(folder)
 		return err
 	}, `SELECT message, max(folder), max(on_server), damaged, `+contentColumns+` FROM (
 			SELECT key AS message, folder, content, server_folder <> 0 OR EXISTS (SELECT 1 FROM log JOIN messages AS o ON o.key = source

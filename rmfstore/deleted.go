@@ -65,7 +65,7 @@ func (s *Store) keptSince(now time.Time) int64 {
 
 // depart keeps a message that is about to leave the tentative view.
 func (tx *Tx) depart(m *messageRow) {
-	if m.folder <= 0 || tx.records[m.folder].Excluded {
+	if m.folder <= 0 || tx.records.get(m.folder).Excluded {
 		return
 	}
 	_, zone := m.Date.Zone()
@@ -93,7 +93,7 @@ func (tx *Tx) saveDepartures() {
 		tx.exec(`UPDATE deleted SET state = 'elsewhere' WHERE key`+inList, jsonList(tx.elsewhere))
 	}
 	for key := range tx.changedFolders {
-		was, now := tx.before.records[key], tx.records[key]
+		was, now := tx.before.records.get(key), tx.records.get(key)
 		if was.Exists && was.Selectable && tx.before.tree.Folders[key].Selectable && !was.Excluded && !now.Exists {
 			tx.exec(`REPLACE INTO deleted_folders (key) VALUES (?)`, key)
 		}

@@ -54,7 +54,7 @@ func (s *Store) SortDeleted(roles map[actions.Role]string) error {
 // discards returns Trash and Junk, and the folders below them.
 func (snap *snapshot) discards(settings map[actions.Role]string) (keys []actions.FolderKey) {
 	for top, role := range snap.roles(settings) {
-		for key := range snap.records {
+		for key := range snap.records.all() {
 			if (role == actions.Trash || role == actions.Junk) && snap.tree.Within(key, top) {
 				keys = append(keys, key)
 			}

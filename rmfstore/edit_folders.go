@@ -47,7 +47,7 @@ func (tx *Tx) renameFolder(key actions.FolderKey, to string) error {
 	to = strings.TrimSuffix(to, tx.server.Delimiter)
 	if key == ReviewFolder {
 		return errReviewFolder
-	} else if !tx.tree.shown[key] {
+	} else if !tx.tree.shown.get(key) {
 		return actions.ErrNoFolder
 	}
 	if holder := tx.find(to); holder != 0 {
@@ -91,7 +91,7 @@ func (tx *Tx) deleteFolder(key actions.FolderKey) error {
 		return fmt.Errorf("%w: INBOX cannot be deleted", ErrNotAllowed)
 	case f.ReadOnly:
 		return fmt.Errorf("%w: the folder is read-only on the server", ErrNotAllowed)
-	case !f.Selectable && len(tx.tree.children[key]) > 0:
+	case !f.Selectable && len(tx.tree.children.get(key)) > 0:
 		return ErrHasChildren
 	}
 	parent := tx.tree.Folders[key].Parent
@@ -99,7 +99,7 @@ func (tx *Tx) deleteFolder(key actions.FolderKey) error {
 		tx.act(&m, actions.Action{Kind: actions.Expunge, WithFolder: true})
 	}
 	tx.actOnFolder(actions.Action{Kind: actions.DeleteFolder, Folder: key}, "")
-	if f.Subscribed && !tx.tree.shown[key] { // RFC 3501 §6.3.6: a subscription outlives its folder.
+	if f.Subscribed && !tx.tree.shown.get(key) { // RFC 3501 §6.3.6: a subscription outlives its folder.
 		tx.exec(`REPLACE INTO subscriptions VALUES (?)`, f.Path)
 	}
 	tx.tidy(parent)
@@ -132,7 +132,7 @@ func (s *Store) SubscribedNames() ([]string, error) {
 }
 
 func (tx *Tx) adoptSubscription(key actions.FolderKey) {
-	paths, err := collect(tx.db, scanOne[string], `DELETE FROM subscriptions WHERE path = ? RETURNING path`, tx.tree.paths[key])
+	paths, err := collect(tx.db, scanOne[string], `DELETE FROM subscriptions WHERE path = ? RETURNING path`, tx.tree.paths.get(key))
 	tx.fail(err)
 	if len(paths) > 0 && !tx.tree.Folders[key].Subscribed {
 		tx.actOnFolder(actions.Action{Kind: actions.Subscribe, Folder: key, Implied: true}, "")
@@ -140,7 +140,7 @@ func (tx *Tx) adoptSubscription(key actions.FolderKey) {
 }
 
 func (tx *Tx) taken(holder actions.FolderKey) error {
-	if tx.records[holder].Excluded {
+	if tx.records.get(holder).Excluded {
 		return fmt.Errorf("%w on the server; the settings leave it out", ErrExists)
 	}
 	return ErrExists
@@ -180,7 +180,7 @@ func (tx *Tx) makeRoom(path string) (parent actions.FolderKey, name string, err 
 func (tx *Tx) tidy(key actions.FolderKey) {
 	for key != 0 && tx.err == nil {
 		f := tx.tree.Folders[key]
-		if f.Selectable || len(tx.tree.children[key]) > 0 {
+		if f.Selectable || len(tx.tree.children.get(key)) > 0 {
 			return
 		}
 		if f.Exists {
@@ -214,7 +214,7 @@ func (tx *Tx) addRecord(key, parent actions.FolderKey, name string) {
 func (tx *Tx) actOnFolder(a actions.Action, to string) {
 	f := tx.tree.Folders[a.Folder]
 	a.Expect = actions.Expectation{Folder: f.Parent, Name: f.Name, Horizon: tx.lastMessage + 1}
-	a.Ref = actions.Ref{From: tx.tree.paths[a.Folder], To: to}
+	a.Ref = actions.Ref{From: tx.tree.paths.get(a.Folder), To: to}
 	tx.log(&a)
 	if edited := tx.tree.after(&a, tx.server.Delimiter); edited != nil {
 		tx.tree = edited

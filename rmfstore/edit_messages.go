@@ -170,7 +170,7 @@ func (tx *Tx) act(m *messageRow, a actions.Action) {
 // describe records what an action finds.
 func (tx *Tx) describe(a *actions.Action, m *messageRow) {
 	a.Expect = actions.Expectation{Folder: m.folder, Flags: m.flags, Horizon: tx.lastMessage + 1}
-	a.Ref = actions.Ref{Digest: m.Digest, Date: m.Date, Size: m.Size, From: tx.tree.paths[m.folder], To: tx.tree.paths[a.Folder]}
+	a.Ref = actions.Ref{Digest: m.Digest, Date: m.Date, Size: m.Size, From: tx.tree.paths.get(m.folder), To: tx.tree.paths.get(a.Folder)}
 }
 
 func (snap *snapshot) writable(key actions.FolderKey) (Folder, error) {

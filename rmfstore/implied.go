@@ -105,7 +105,7 @@ func (tx *Tx) uniteFolders(key, other actions.FolderKey) {
 		tx.PutFolder(absorbed)
 		tx.PutFolder(gone)
 	}
-	for _, r := range tx.records {
+	for _, r := range tx.records.all() {
 		if r.Parent == other && r.Key != key {
 			r.Parent = key
 			tx.putRecord(r)
@@ -129,13 +129,13 @@ func (tx *Tx) mergeFolder(key, into actions.FolderKey) {
 		return // A client has changed one of them since the plan was made.
 	}
 	if target := tx.tree.Folders[into]; tx.tree.Folders[key].Selectable && !target.Selectable {
-		tx.actOnFolder(actions.Action{Kind: actions.CreateFolder, Folder: into, Parent: target.Parent, Name: target.Name}, tx.tree.paths[into])
+		tx.actOnFolder(actions.Action{Kind: actions.CreateFolder, Folder: into, Parent: target.Parent, Name: target.Name}, tx.tree.paths.get(into))
 	}
 	tx.moveAll(key, into)
-	for _, child := range tx.tree.children[key] {
+	for _, child := range tx.tree.children.get(key) {
 		name := tx.tree.Folders[child].Name
 		tx.actOnFolder(actions.Action{Kind: actions.RenameFolder, Folder: child, Parent: into, Name: name},
-			tx.tree.paths[into]+tx.server.Delimiter+name)
+			tx.tree.paths.get(into)+tx.server.Delimiter+name)
 	}
 	tx.actOnFolder(actions.Action{Kind: actions.DeleteFolder, Folder: key}, "")
 }

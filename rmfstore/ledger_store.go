@@ -37,13 +37,13 @@ func (tx exchangeStore) Decode(raw []byte, value any) {
 }
 
 func (tx exchangeStore) Folder(key actions.FolderKey) exchange.Folder {
-	r, known := tx.records[key]
+	r, known := tx.records.lookup(key)
 	return exchange.Folder{Folder: r.Folder, Known: known, Excluded: r.Excluded, UIDValidity: r.UIDValidity}
 }
 
 func (tx exchangeStore) Folders() iter.Seq2[actions.FolderKey, exchange.Folder] {
 	return func(yield func(actions.FolderKey, exchange.Folder) bool) {
-		for key := range tx.records {
+		for key := range tx.records.all() {
 			if !yield(key, tx.Folder(key)) {
 				return
 			}

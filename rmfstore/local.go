@@ -25,21 +25,21 @@ var errReviewFolder = fmt.Errorf("%w: that folder is rmf's own list of review it
 // placeReviewFolder gives the review folder a path that no other folder has.
 func (t *tree) placeReviewFolder(db *database, server Server) error {
 	t.reviewPath = server.Prefix + reviewFolderName
-	for n := 2; t.byPath[t.reviewPath] != 0; n++ {
+	for n := 2; t.byPath.get(t.reviewPath) != 0; n++ {
 		t.reviewPath = fmt.Sprintf("%s%s (%d)", server.Prefix, reviewFolderName, n)
 	}
 	return db.row(`SELECT EXISTS (SELECT 1 FROM messages WHERE folder = ?)`, ReviewFolder).Scan(&t.reviewListed)
 }
 
 func (snap *snapshot) reviewFolder() Folder {
-	r := snap.records[ReviewFolder]
+	r := snap.records.get(ReviewFolder)
 	return Folder{Key: ReviewFolder, Path: snap.tree.reviewPath, Selectable: true, Subscribed: true,
 		UIDValidity: r.uidValidity, UIDNext: r.uidNext, HighestModSeq: r.highestModSeq()}
 }
 
 // resolve is find, for those who may also be given the review folder.
 func (snap *snapshot) resolve(path string) actions.FolderKey {
-	if _, used := snap.records[ReviewFolder]; used && snap.canonical(path) == snap.tree.reviewPath {
+	if _, used := snap.records.lookup(ReviewFolder); used && snap.canonical(path) == snap.tree.reviewPath {
 		return ReviewFolder
 	}
 	return snap.find(path)
@@ -73,7 +73,7 @@ func (s *Store) PostNotice(c Case, r io.Reader, size int64) error {
 }
 
 func (tx *Tx) addNotice(content ContentKey, size int64) actions.MessageKey {
-	if _, ok := tx.records[ReviewFolder]; !ok {
+	if _, ok := tx.records.lookup(ReviewFolder); !ok {
 		tx.addRecord(ReviewFolder, 0, reviewFolderName)
 	}
 	m := messageRow{ServerMessage: ServerMessage{Date: tx.now.Truncate(time.Second), Size: size, Content: content, Cached: Whole}}

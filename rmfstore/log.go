@@ -132,7 +132,7 @@ type Counts struct {
 
 // Counts returns the current counts.
 func (s *Store) Counts() (Counts, error) {
-	c := Counts{Folders: len(s.current.Load().tree.shown)}
+	c := Counts{Folders: s.current.Load().tree.shown.len()}
 	err := s.reader.row(`SELECT (SELECT count(*) FROM messages WHERE folder > 0),
 		(SELECT count(*) FROM messages WHERE cached < 2 AND +folder > 0),
 		(SELECT coalesce(nullif(sum(NOT implied), 0), count(*)) FROM log WHERE outcome = 'pending' AND settled = 0),

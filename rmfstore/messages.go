@@ -108,7 +108,7 @@ func (tx *Tx) insert(m *messageRow, folder actions.FolderKey) {
 }
 
 func (tx *Tx) nextUID(folder actions.FolderKey) UID {
-	r := tx.records[folder]
+	r := tx.records.get(folder)
 	r.uidNext++
 	tx.putRecord(r)
 	return r.uidNext - 1
@@ -140,7 +140,7 @@ func (tx *Tx) show(m *messageRow, want actions.Message) {
 func (tx *Tx) withdraw(m *messageRow) {
 	if m.folder != 0 {
 		tx.announce(m, true)
-		if r := tx.records[m.folder]; !r.Exists || !r.Selectable {
+		if r := tx.records.get(m.folder); !r.Exists || !r.Selectable {
 			tx.treeStale = true
 		}
 	}

@@ -18,7 +18,7 @@ func (r folderRecord) highestModSeq() ModSeq { return max(r.modSeq, 1) }
 // announce gives a message that has changed in the tentative view its mod-sequence, and queues the change for
 // the watchers. Every such change passes through here, before its row is written.
 func (tx *Tx) announce(m *messageRow, removed bool) {
-	m.modSeq = tx.before.records[m.folder].highestModSeq() + 1
+	m.modSeq = tx.before.records.get(m.folder).highestModSeq() + 1
 	tx.changes[m.folder] = append(tx.changes[m.folder], Change{Entry: m.entry(), Removed: removed})
 }
 
@@ -26,7 +26,7 @@ func (tx *Tx) announce(m *messageRow, removed bool) {
 // has seen is never given out again.
 func (tx *Tx) raiseModSeqs() {
 	for folder, changes := range tx.changes {
-		r, known := tx.records[folder]
+		r, known := tx.records.lookup(folder)
 		if !known {
 			continue
 		}
@@ -55,7 +55,7 @@ func (s *Store) Vanished(folder actions.FolderKey, since ModSeq) (uids []UID, co
 	uids, err = collect(&s.reader, scanOne[UID], `SELECT value FROM vanished, json_each(uids) WHERE folder = ? AND modseq > ?`,
 		int64(folder), int64(since))
 	slices.Sort(uids)
-	highest := s.current.Load().records[folder].highestModSeq()
+	highest := s.current.Load().records.get(folder).highestModSeq()
 	// A store of format 1 forgot its removals, which all count as older than mod-sequence 1.
 	return uids, since >= 1 && since+vanishedWindow >= highest, err
 }

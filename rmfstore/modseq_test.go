@@ -57,7 +57,7 @@ func TestOldRemovalsAreForgotten(t *testing.T) {
 	}
 	ok(t, s.Expunge(Inbox, []UID{1}))
 	ok(t, s.Update(func(tx *Tx) error {
-		r := tx.records[Inbox]
+		r := tx.records.get(Inbox)
 		r.modSeq += vanishedWindow
 		tx.putRecord(r)
 		return nil

@@ -63,7 +63,7 @@ func (o Outbox) Cancel(seq actions.Seq) (cancelled Outgoing, folder string, err 
 		tx.undoing = seq
 		tx.exec(`UPDATE changes SET undone = 1 WHERE id = ?`, seq)
 		if old, _ := tx.message(kept); old.folder != 0 {
-			folder = tx.tree.paths[old.folder]
+			folder = tx.tree.paths.get(old.folder)
 			return nil
 		}
 		folder = tx.draftsPath()
@@ -168,7 +168,7 @@ func (o Outbox) SameText(a, b Content) bool {
 func (tx *Tx) draftsPath() string {
 	for _, key := range tx.store.foldersFor(&tx.snapshot, actions.Drafts) {
 		if _, err := tx.writable(key); err == nil {
-			return tx.tree.paths[key]
+			return tx.tree.paths.get(key)
 		}
 	}
 	return tx.server.Prefix + "Drafts"

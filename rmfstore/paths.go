@@ -22,13 +22,13 @@ func (t *tree) placeOf(key actions.FolderKey) (parent actions.FolderKey, name st
 	if f, known := t.Folders[key]; known && !f.Exists {
 		return f.Parent, f.Name
 	}
-	return 0, t.paths[key]
+	return 0, t.paths.get(key)
 }
 
 // serverPath returns a folder's path in the committed view, or its last one.
 func (snap *snapshot) serverPath(key actions.FolderKey) string {
 	place := func(key actions.FolderKey) (actions.FolderKey, string) {
-		return snap.records[key].Parent, snap.records[key].Name
+		return snap.records.get(key).Parent, snap.records.get(key).Name
 	}
 	return folderpath.Tree[actions.FolderKey]{Delimiter: snap.server.Delimiter, Place: place}.Path(key)
 }

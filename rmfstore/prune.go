@@ -101,8 +101,10 @@ func (tx *Tx) pruneFolders() {
 	unused, err := unusedFolders(tx.db)
 	tx.fail(err)
 	for _, key := range unused {
-		tx.putRecord(tx.records[key])
-		delete(tx.records, key)
+		tx.putRecord(tx.records.get(key))
+	}
+	if len(unused) > 0 {
+		tx.records = tx.records.without(unused)
 		tx.treeStale = true
 	}
 }

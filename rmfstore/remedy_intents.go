@@ -66,7 +66,7 @@ func (s *Store) readCase(id ItemID) (*remedier, error) {
 	}
 	for i := range r.Intents {
 		in := &r.Intents[i]
-		in.Present = r.lies[in.subject()] != 0 || in.Message == 0 && r.view.tree.shown[in.Folder]
+		in.Present = r.lies[in.subject()] != 0 || in.Message == 0 && r.view.tree.shown.get(in.Folder)
 	}
 	if i := slices.IndexFunc(r.Intents, func(in Intent) bool { return in.Kind == item.Kind && !in.Implied }); i > 0 {
 		lead := r.Intents[i]
@@ -84,7 +84,7 @@ func (r *remedier) item() *remedy.Item {
 	}
 	item.Holder = func(parent actions.FolderKey, name string) (actions.FolderKey, bool) {
 		key := r.view.find(r.pathAt(parent, name))
-		return key, r.view.tree.shown[key]
+		return key, r.view.tree.shown.get(key)
 	}
 	return item
 }

@@ -127,7 +127,7 @@ func (r *remedier) relocate(in *Intent, path string) error {
 		return err
 	}
 	t := r.tx.tree
-	if r.Cause != actions.FolderGone || !t.shown[in.Folder] || len(t.children[in.Folder]) > 0 ||
+	if r.Cause != actions.FolderGone || !t.shown.get(in.Folder) || len(t.children.get(in.Folder)) > 0 ||
 		len(r.tx.messages(`folder = ? LIMIT 1`, in.Folder)) > 0 {
 		return nil
 	}
@@ -185,7 +185,7 @@ func (r *remedier) expunge(in *Intent, replacement actions.MessageKey) error {
 func (r *remedier) deleteUnlessChanged(folder actions.FolderKey) error {
 	for _, m := range r.tx.messages(`folder = ?`, folder) {
 		if r.lies[m.Key] == 0 {
-			return fmt.Errorf("%w: the folder %q has received mail since; look at it in your mail client", ErrNotAllowed, r.tx.tree.paths[folder])
+			return fmt.Errorf("%w: the folder %q has received mail since; look at it in your mail client", ErrNotAllowed, r.tx.tree.paths.get(folder))
 		}
 	}
 	return r.tx.deleteFolder(folder)

@@ -202,12 +202,12 @@ func (r *restorer) revive(create actions.Action) (actions.FolderKey, error) {
 	if f.Exists {
 		create.Parent, create.Name = f.Parent, f.Name
 	}
-	if onServer := r.records[key]; onServer.Exists && onServer.Selectable { // This only calls a pending deletion off.
+	if onServer := r.records.get(key); onServer.Exists && onServer.Selectable { // This only calls a pending deletion off.
 		create.Implied = true
 	}
 	r.actOnFolder(create, r.pathBelow(create.Parent, create.Name))
 	r.adoptSubscription(key)
-	if f.Subscribed && !r.records[key].Exists { // The server may have lost that too.
+	if f.Subscribed && !r.records.get(key).Exists { // The server may have lost that too.
 		r.actOnFolder(actions.Action{Kind: actions.Subscribe, Folder: key, Implied: true}, "")
 	}
 	return key, nil

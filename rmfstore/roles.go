@@ -28,7 +28,7 @@ func (s *Store) Roles(settings map[actions.Role]string) map[actions.FolderKey]ac
 func (snap *snapshot) roles(settings map[actions.Role]string) map[actions.FolderKey]actions.Role {
 	prefix := cmp.Or(snap.server.Prefix, "INBOX"+snap.server.Delimiter)
 	marked, named := map[actions.Role][]actions.FolderKey{}, map[actions.Role][]actions.FolderKey{}
-	for key, r := range snap.records {
+	for key, r := range snap.records.all() {
 		if key == ReviewFolder {
 			continue
 		}
@@ -44,7 +44,7 @@ func (snap *snapshot) roles(settings map[actions.Role]string) map[actions.Folder
 		}
 	}
 	found := map[actions.FolderKey]actions.Role{}
-	exists := func(key actions.FolderKey) bool { return snap.records[key].Exists }
+	exists := func(key actions.FolderKey) bool { return snap.records.get(key).Exists }
 	for _, role := range slices.Sorted(maps.Keys(usualNames)) {
 		keys := marked[role]
 		if !slices.ContainsFunc(keys, exists) {

@@ -108,13 +108,13 @@ func (a *account) fields() []any {
 // snapshot is the part of the store that stays in memory. Once published, it is never changed.
 type snapshot struct {
 	account
-	records map[actions.FolderKey]folderRecord
+	records layered[actions.FolderKey, folderRecord]
 	tree    *tree
 	wall    func() time.Time
 }
 
 func loadSnapshot(db *database) (*snapshot, error) {
-	snap := &snapshot{wall: time.Now, records: map[actions.FolderKey]folderRecord{}}
+	snap := &snapshot{wall: time.Now}
 	if err := db.row(`SELECT ` + accountColumns + ` FROM account`).Scan(snap.fields()...); err != nil {
 		return nil, damaged("its account record cannot be read: %v", err)
 	}
@@ -124,7 +124,7 @@ func loadSnapshot(db *database) (*snapshot, error) {
 		return nil, err
 	}
 	for _, r := range records {
-		snap.records[r.Key] = r
+		snap.records.set(r.Key, r)
 	}
 	return snap, snap.deriveTree(db)
 }
@@ -135,8 +135,8 @@ func (s *Store) Server() Server { return s.current.Load().server }
 // ServerFolders returns the committed view of every folder that the store remembers.
 func (s *Store) ServerFolders() map[actions.FolderKey]ServerFolder {
 	records := s.current.Load().records
-	folders := make(map[actions.FolderKey]ServerFolder, len(records))
-	for key, r := range records {
+	folders := make(map[actions.FolderKey]ServerFolder, records.len())
+	for key, r := range records.all() {
 		if key > 0 {
 			folders[key] = r.ServerFolder
 		}

@@ -32,11 +32,11 @@ type Folder struct {
 // tree is the tentative folder tree. It includes the folders that are left out, which still hold their names.
 type tree struct {
 	actions.State
-	paths    map[actions.FolderKey]string
-	byPath   map[string]actions.FolderKey
-	children map[actions.FolderKey][]actions.FolderKey
+	paths    layered[actions.FolderKey, string]
+	byPath   layered[string, actions.FolderKey]
+	children layered[actions.FolderKey, []actions.FolderKey]
 	// shown holds the folders that clients see.
-	shown map[actions.FolderKey]bool
+	shown layered[actions.FolderKey, bool]
 	// The review folder is in none of the maps.
 	reviewPath   string
 	reviewListed bool
@@ -45,8 +45,8 @@ type tree struct {
 // Folders returns the folders that clients see, sorted by path.
 func (s *Store) Folders() []Folder {
 	snap := s.current.Load()
-	folders := make([]Folder, 0, len(snap.tree.shown))
-	for key := range snap.tree.shown {
+	folders := make([]Folder, 0, snap.tree.shown.len())
+	for key := range snap.tree.shown.all() {
 		folder, _ := snap.folder(key)
 		folders = append(folders, folder)
 	}
@@ -71,15 +71,15 @@ func (snap *snapshot) folder(key actions.FolderKey) (Folder, bool) {
 	if key == ReviewFolder {
 		return snap.reviewFolder(), true
 	}
-	if !t.shown[key] {
+	if !t.shown.get(key) {
 		return Folder{}, false
 	}
-	r := snap.records[key]
+	r := snap.records.get(key)
 	f := t.Folders[key]
 	return Folder{
-		Key: key, Path: t.paths[key], Selectable: f.Selectable && !r.Excluded, Subscribed: f.Subscribed,
-		HasChildren: slices.ContainsFunc(t.children[key], func(child actions.FolderKey) bool { return t.shown[child] }) ||
-			t.reviewListed && snap.server.Prefix == t.paths[key]+snap.server.Delimiter,
+		Key: key, Path: t.paths.get(key), Selectable: f.Selectable && !r.Excluded, Subscribed: f.Subscribed,
+		HasChildren: slices.ContainsFunc(t.children.get(key), func(child actions.FolderKey) bool { return t.shown.get(child) }) ||
+			t.reviewListed && snap.server.Prefix == t.paths.get(key)+snap.server.Delimiter,
 		SpecialUse: r.SpecialUse, UIDValidity: r.uidValidity, UIDNext: r.uidNext, HighestModSeq: r.highestModSeq(),
 		ReadOnly: r.ReadOnly, PermanentFlags: r.PermanentFlags,
 	}, true
@@ -101,7 +101,7 @@ func (snap *snapshot) canonical(path string) string {
 }
 
 func (snap *snapshot) find(path string) actions.FolderKey {
-	return snap.tree.byPath[snap.canonical(path)]
+	return snap.tree.byPath.get(snap.canonical(path))
 }
 
 // deriveTree applies the pending folder actions to the committed tree. Between a pull and the plan that
@@ -111,8 +111,8 @@ func (snap *snapshot) deriveTree(db *database) error {
 	if err != nil {
 		return err
 	}
-	t := &tree{State: actions.State{Folders: make(map[actions.FolderKey]actions.Folder, len(snap.records))}}
-	for key, r := range snap.records {
+	t := &tree{State: actions.State{Folders: make(map[actions.FolderKey]actions.Folder, snap.records.len())}}
+	for key, r := range snap.records.all() {
 		if key != ReviewFolder {
 			t.Folders[key] = r.Folder
 		}
@@ -150,7 +150,7 @@ func (snap *snapshot) deriveTree(db *database) error {
 // keepOccupied keeps a folder that the server deleted in view while mail is waiting to go into it.
 func (t *tree) keepOccupied(db *database, snap *snapshot, deleted map[actions.FolderKey]bool) error {
 	for key, f := range t.Folders {
-		goneFromServer := !snap.records[key].Exists && !deleted[key]
+		goneFromServer := !snap.records.get(key).Exists && !deleted[key]
 		onlyAParent := f.Exists && !f.Selectable
 		if !goneFromServer && !onlyAParent {
 			continue
@@ -205,26 +205,22 @@ func (t *tree) connect(keys []actions.FolderKey) {
 
 // index gives each folder a unique path; on a clash the earlier of keys wins.
 func (t *tree) index(keys []actions.FolderKey, snap *snapshot) {
-	t.paths = map[actions.FolderKey]string{}
-	t.byPath = map[string]actions.FolderKey{}
-	t.children = map[actions.FolderKey][]actions.FolderKey{}
-	t.shown = map[actions.FolderKey]bool{}
 	for _, key := range keys {
 		if f := t.Folders[key]; f.Exists {
-			t.children[f.Parent] = append(t.children[f.Parent], key)
+			t.children.set(f.Parent, append(t.children.get(f.Parent), key))
 		}
 	}
 	var walk func(parent actions.FolderKey, prefix string) bool
 	walk = func(parent actions.FolderKey, prefix string) (anyShown bool) {
-		for _, key := range t.children[parent] {
+		for _, key := range t.children.get(parent) {
 			path := prefix + t.Folders[key].Name
-			for n := 2; t.byPath[path] != 0; n++ {
+			for n := 2; t.byPath.get(path) != 0; n++ {
 				path = fmt.Sprintf("%s%s (%d)", prefix, t.Folders[key].Name, n)
 			}
-			t.paths[key] = path
-			t.byPath[path] = key
-			if walk(key, path+snap.server.Delimiter) || !snap.records[key].Excluded {
-				t.shown[key] = true
+			t.paths.set(key, path)
+			t.byPath.set(path, key)
+			if walk(key, path+snap.server.Delimiter) || !snap.records.get(key).Excluded {
+				t.shown.set(key, true)
 				anyShown = true
 			}
 		}

@@ -13,10 +13,10 @@ func (t *tree) after(a *actions.Action, delimiter string) *tree {
 	_, known := t.Folders[a.Folder]
 	path := a.Name
 	if a.Parent != 0 {
-		path = t.paths[a.Parent] + delimiter + a.Name
+		path = t.paths.get(a.Parent) + delimiter + a.Name
 	}
 	subscription := known && (a.Kind == actions.Subscribe || a.Kind == actions.Unsubscribe)
-	newLeaf := !known && a.Kind == actions.CreateFolder && (a.Parent == 0 || t.shown[a.Parent]) && t.byPath[path] == 0 && path != t.reviewPath
+	newLeaf := !known && a.Kind == actions.CreateFolder && (a.Parent == 0 || t.shown.get(a.Parent)) && t.byPath.get(path) == 0 && path != t.reviewPath
 	if !subscription && !newLeaf {
 		return nil
 	}
@@ -26,16 +26,9 @@ func (t *tree) after(a *actions.Action, delimiter string) *tree {
 	if subscription {
 		return &next
 	}
-	next.paths = with(t.paths, a.Folder, path)
-	next.byPath = with(t.byPath, path, a.Folder)
-	next.children = with(t.children, a.Parent, slices.Insert(slices.Clone(t.children[a.Parent]), 0, a.Folder))
-	next.shown = with(t.shown, a.Folder, true)
+	next.paths = t.paths.with(a.Folder, path)
+	next.byPath = t.byPath.with(path, a.Folder)
+	next.children = t.children.with(a.Parent, slices.Insert(slices.Clone(t.children.get(a.Parent)), 0, a.Folder))
+	next.shown = t.shown.with(a.Folder, true)
 	return &next
-}
-
-// with returns a copy of a map that has one more entry.
-func with[K comparable, V any](old map[K]V, key K, value V) map[K]V {
-	changed := maps.Clone(old)
-	changed[key] = value
-	return changed
 }

@@ -1,7 +1,6 @@
 package rmfstore
 
 import (
-	"maps"
 	"time"
 
 	"rmf/actions"
@@ -109,16 +108,16 @@ func (tx *Tx) refreshTree() {
 func (tx *Tx) putRecord(r folderRecord) {
 	if tx.changedFolders == nil {
 		tx.changedFolders = map[actions.FolderKey]bool{}
-		tx.records = maps.Clone(tx.records)
+		tx.records = tx.records.fork()
 	}
 	tx.changedFolders[r.Key] = true
-	tx.records[r.Key] = r
+	tx.records.set(r.Key, r)
 }
 
 func (tx *Tx) save() {
 	tx.raiseModSeqs()
 	for key := range tx.changedFolders {
-		if r, ok := tx.records[key]; ok {
+		if r, ok := tx.records.lookup(key); ok {
 			tx.exec(saveFolder, r.fields()...)
 		} else {
 			tx.exec(`DELETE FROM folders WHERE key = ?`, key)

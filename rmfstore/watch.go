@@ -44,7 +44,7 @@ func (s *Store) Watch(folder actions.FolderKey) (*Watch, []Entry, error) {
 	s.watches[w] = struct{}{}
 	s.interest.note(folder, s.interest.opened)
 	s.watchMu.Unlock()
-	w.start = s.current.Load().records[folder].highestModSeq()
+	w.start = s.current.Load().records.get(folder).highestModSeq()
 	entries, err := s.Entries(folder)
 	if err != nil {
 		w.Close()
