@@ -16,7 +16,7 @@ type timing struct {
 	poll     time.Duration // between questions for news, without IDLE
 	brief    time.Duration // for a test of whether the server or the link is at fault
 	greeting time.Duration // before a silent port is tried with TLS
-	tick     time.Duration // between looks at the clock
+	tick     time.Duration // between looks at the clock, while bytes may be moving
 }
 
 var defaultTiming = timing{
@@ -40,7 +40,7 @@ type socket struct {
 func (s *socket) Read(p []byte) (int, error) {
 	var w watch
 	for {
-		_ = s.SetReadDeadline(time.Now().Add(s.tick)) // the read reports a closed socket
+		w.scheduleLook(s)
 		n, err := s.Conn.Read(p)
 		s.moved.Add(int64(n))
 		if !errors.Is(err, os.ErrDeadlineExceeded) {
@@ -58,6 +58,7 @@ func (s *socket) Write(p []byte) (written int, err error) {
 		_ = s.SetWriteDeadline(time.Now().Add(s.tick)) // the write reports a closed socket
 		n, err := s.Conn.Write(p[written:])
 		s.moved.Add(int64(n))
+		s.lookSoon()
 		written += n
 		if !errors.Is(err, os.ErrDeadlineExceeded) {
 			return written, err
@@ -68,10 +69,27 @@ func (s *socket) Write(p []byte) (written int, err error) {
 	}
 }
 
+// lookSoon has a blocked read look at the clock after one tick.
+func (s *socket) lookSoon() {
+	_ = s.SetReadDeadline(time.Now().Add(s.tick)) // the read reports a closed socket
+}
+
 // watch follows one blocked read or write.
 type watch struct {
 	moved, queued int64
 	since         time.Time
+}
+
+// scheduleLook sets the time at which a read looks at the clock. With nothing on its way out, it sleeps until its
+// patience ends or a write wakes it, so that an idle connection costs no processor time.
+func (w *watch) scheduleLook(s *socket) {
+	quiet := !w.since.IsZero() && w.queued == 0
+	if quiet {
+		_ = s.SetReadDeadline(w.since.Add(time.Duration(s.patience.Load())))
+	}
+	if !quiet || s.moved.Load() != w.moved { // A write may have come just before that.
+		s.lookSoon()
+	}
 }
 
 func (w *watch) stalled(s *socket) bool {
