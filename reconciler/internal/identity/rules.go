@@ -94,7 +94,8 @@ func unrivalledUnread(s *Sought) bool { return unread(s) && s.unrivalled }
 
 // likelyMade allows weaker evidence. An upload has its body compared, and a MOVE shows in its original.
 func likelyMade(s *Sought) bool {
-	return promised(s) && (s.Promise.Upload || s.Promise.Answered || s.Promise.took())
+	p := s.Promise
+	return promised(s) && (p.Upload || p.Answered && !p.Refused || p.took())
 }
 
 func unansweredCopy(s *Sought) bool { return promised(s) && !likelyMade(s) && !s.Promise.Move }

@@ -135,6 +135,9 @@ func (l *look) open(ctx context.Context, paths []string, listed []upstream.Mailb
 		if err := throttled(answer.Err); err != nil {
 			return nil, err
 		}
+		if refusal := mirror.Refusal(answer.Err); refusal != nil && refusal.Passing { // It may be there all the same.
+			l.changing = true
+		}
 		if answer.Err != nil {
 			continue
 		}

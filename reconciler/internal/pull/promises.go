@@ -33,9 +33,12 @@ func (l *look) targetChanged(p *rmfstore.Promise) bool {
 	return b.scan != nil && b.scan.renumbered
 }
 
-// mayHaveSwapped reports whether a promise's folder can have changed names with another, unseen.
+// mayHaveSwapped reports whether a promise's folder can have changed names unseen, with another that has got the message.
 func (l *look) mayHaveSwapped(p *rmfstore.Promise) bool {
-	return len(l.sharers[l.tree.Folders[p.Folder].UIDValidity]) > 1
+	return slices.ContainsFunc(l.sharers[l.tree.Folders[p.Folder].UIDValidity], func(other rmfstore.ServerFolder) bool {
+		b := l.boxOf[other.Key]
+		return other.Key != p.Folder && (b == nil || !b.skipped && uint32(b.Status.UIDNext) != uint32(other.UIDNext))
+	})
 }
 
 // gaveOutUID reports whether a promise's folder has come as far as the UID that its message would get.
