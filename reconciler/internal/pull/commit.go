@@ -292,7 +292,7 @@ func (l *look) putDiscarded(tx *rmfstore.Tx, s *sought) {
 }
 
 // handOver gives a message's pending actions to the version that has taken its place. That is a new message to
-// clients, since its bytes differ. Another text is not what the person chose to expunge.
+// clients, since its bytes differ.
 func (l *look) handOver(tx *rmfstore.Tx, s *sought) {
 	at := l.arrivals[s.Found]
 	successor := tx.AddMessage(l.message(at.box, at.row))
@@ -300,8 +300,22 @@ func (l *look) handOver(tx *rmfstore.Tx, s *sought) {
 	if s.Verdict == identity.Rewritten {
 		tx.Elsewhere(s.known.Key)
 	}
-	if s.Verdict == identity.Edited && (s.Stake != identity.Wanted || l.Busy.Deleted[s.Folder]) {
+	if l.sparesSuccessor(s) {
 		tx.StrikeMessage(s.known.Key, actions.MaxStrikes, "the message seems to have been edited on the server, so it is kept", actions.Expunge)
 	}
 	tx.Supersede(s.known.Key, successor)
+}
+
+// sparesSuccessor reports whether an expunge must not follow a message to its next version: another text is not what
+// the person chose to expunge. It goes by the log as it is now, since a client may have acted during the look.
+func (l *look) sparesSuccessor(s *sought) bool {
+	busy, err := l.busyAtCommit()
+	if err != nil {
+		return true
+	}
+	doomed := stakeOf(busy, s.known.Key) >= identity.Doomed || busy.Deleted[s.Folder]
+	if s.Verdict == identity.Edited {
+		return doomed || s.Stake != identity.Wanted
+	}
+	return doomed && s.Stake == identity.Wanted && !l.Busy.Deleted[s.Folder] // Weaker evidence was enough for it.
 }

@@ -109,7 +109,7 @@ func (l *look) seek(m rmfstore.ServerMessage) *sought {
 	s := &sought{known: m}
 	s.Message = mirror.Known(m)
 	s.UIDValidity = l.tree.Folders[m.Folder].UIDValidity
-	s.Stake = l.stake(m.Key)
+	s.Stake = stakeOf(l.Busy, m.Key)
 	s.Target = l.Busy.Moved[m.Key]
 	s.Cached = m.Cached == rmfstore.Whole
 	s.Content = int64(m.Content)
@@ -119,13 +119,13 @@ func (l *look) seek(m rmfstore.ServerMessage) *sought {
 	return s
 }
 
-func (l *look) stake(key actions.MessageKey) identity.Stake {
+func stakeOf(busy rmfstore.Footprint, key actions.MessageKey) identity.Stake {
 	switch {
-	case l.Busy.Replaced[key]:
+	case busy.Replaced[key]:
 		return identity.Replaced
-	case l.Busy.Expunged[key] && (!l.Busy.Copied[key] || l.Busy.Spent[key]): // With a copy, that is a move.
+	case busy.Expunged[key] && (!busy.Copied[key] || busy.Spent[key]): // With a copy, that is a move.
 		return identity.Doomed
-	case l.Busy.Messages[key]:
+	case busy.Messages[key]:
 		return identity.Wanted
 	}
 	return identity.Unnamed

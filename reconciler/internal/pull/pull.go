@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"rmf/actions"
@@ -104,6 +105,8 @@ type look struct {
 	arrivals  map[*identity.Arrival]arrival
 	// unidentified holds the arrivals whose headers the server has put off. They are left for a later pull.
 	unidentified []*identity.Arrival
+	// busyAtCommit reads Busy again, once.
+	busyAtCommit func() (rmfstore.Footprint, error)
 	// changing says that the server was seen to change meanwhile.
 	changing bool
 }
@@ -168,6 +171,7 @@ func (p *Puller) newLook(req Request, doubts map[actions.FolderKey]mirror.Doubt)
 		return nil, err
 	}
 	l := &look{Puller: p, Request: req, began: time.Now(), doubts: doubts, journal: journal, absences: absences, tree: p.Tree()}
+	l.busyAtCommit = sync.OnceValues(p.Store.Footprint)
 	if req.Busy.Tree {
 		l.asides, err = p.Store.Asides()
 	}

@@ -90,7 +90,7 @@ func (l *look) sameHeaders(ctx context.Context, b *box, resized []rmfstore.Serve
 }
 
 // otherTexts reports whether the server may have another text than the cache, for one of the newest few messages or
-// for one that is to be expunged. The latter counts as another unless the server sends it.
+// for one that is to be expunged. A text that it withholds counts as another.
 func (l *look) otherTexts(ctx context.Context, b *box, resized []rmfstore.ServerMessage) (bool, error) {
 	const sample = 3
 	var compared []rmfstore.ServerMessage
@@ -104,12 +104,8 @@ func (l *look) otherTexts(ctx context.Context, b *box, resized []rmfstore.Server
 		return false, err
 	}
 	for _, m := range compared {
-		theirs, sent := hashes[upstream.UID(m.UID)]
-		if !sent && !l.Busy.Expunged[m.Key] {
-			continue
-		}
 		_, ours, err := l.cachedText(m.Key)
-		if err != nil || ours != theirs && ours != (identity.Hash{}) {
+		if err != nil || ours != hashes[upstream.UID(m.UID)] && ours != (identity.Hash{}) {
 			return true, err
 		}
 	}
