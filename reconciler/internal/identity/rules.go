@@ -65,7 +65,7 @@ var stages = []stage{
 		{"promised, with its header, where bodies cannot be compared", likelyMade, []clues{byContent | anySize}, inTarget, Same},
 		{"an accepted upload with its fields, where bodies cannot be compared", answeredUpload, []clues{byDate}, fieldsAlone, Same},
 		{"promised, under another header, and moved on since", mayHaveLeft, []clues{byBody}, fieldsElsewhere, Same},
-		{"like an upload", upload, []clues{byMessageID, byBody, byDate}, resembles, Resembles},
+		{"like an upload", unrefusedUpload, []clues{byMessageID, byBody, byDate}, resembles, Resembles},
 		{"under another header or date", named, []clues{byBody | byDate, byBody}, rewritten, Rewritten},
 		{"with its header and date, where bodies cannot be compared", wanted, []clues{byContent | byDate | anySize}, anywhere, Rewritten},
 		{"to be expunged, where bodies cannot be compared", named, []clues{byContent | byDate | anySize}, anywhere, Edited},
@@ -74,13 +74,14 @@ var stages = []stage{
 	}},
 }
 
-func promised(s *Sought) bool       { return s.Promise != nil }
-func notIdle(s *Sought) bool        { return promised(s) && (!s.Promise.Idle || s.Promise.Move) }
-func upload(s *Sought) bool         { return promised(s) && s.Promise.Upload }
-func answeredUpload(s *Sought) bool { return upload(s) && s.Promise.Answered }
-func expunged(s *Sought) bool       { return s.Expunged }
-func takenForGone(s *Sought) bool   { return s.Absence != nil && s.Absence.Concluded }
-func unread(s *Sought) bool         { return vanished(s) && s.Header == actions.Digest{} && !s.doomed() }
+func promised(s *Sought) bool        { return s.Promise != nil }
+func notIdle(s *Sought) bool         { return promised(s) && (!s.Promise.Idle || s.Promise.Move) }
+func upload(s *Sought) bool          { return promised(s) && s.Promise.Upload }
+func answeredUpload(s *Sought) bool  { return upload(s) && s.Promise.Answered }
+func unrefusedUpload(s *Sought) bool { return upload(s) && !s.Promise.Refused }
+func expunged(s *Sought) bool        { return s.Expunged }
+func takenForGone(s *Sought) bool    { return s.Absence != nil && s.Absence.Concluded }
+func unread(s *Sought) bool          { return vanished(s) && s.Header == actions.Digest{} && !s.doomed() }
 
 // mayHaveLeft leaves out a MOVE whose original is accounted for.
 func mayHaveLeft(s *Sought) bool {
