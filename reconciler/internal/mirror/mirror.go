@@ -15,6 +15,10 @@ import (
 	"rmf/rmfstore"
 )
 
+// BodyTries is how often a body that is to be compared is asked for. A server may pass over a message without a word,
+// and weaker evidence would then have to do.
+const BodyTries = 3
+
 // Mirror is one account's store, seen as a copy of its server.
 type Mirror struct {
 	Store *rmfstore.Store

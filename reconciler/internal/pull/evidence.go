@@ -124,9 +124,7 @@ func (e evidence) ReadBodies(arrivals []*identity.Arrival) error {
 }
 
 // hashBodies returns the hashes of the bodies that the server sends, of those at some ascending UIDs.
-// A server may pass over a message without a word. Weaker rules would then apply, so it is asked again.
 func (l *look) hashBodies(ctx context.Context, b *box, uids []upstream.UID) (map[upstream.UID]identity.Hash, error) {
-	const tries = 3
 	hashes := map[upstream.UID]identity.Hash{}
 	hash := func(row upstream.Message, _ int64, body io.Reader) (err error) {
 		if _, asked := slices.BinarySearch(uids, row.UID); asked {
@@ -135,7 +133,7 @@ func (l *look) hashBodies(ctx context.Context, b *box, uids []upstream.UID) (map
 		return err
 	}
 	sent := func(uid upstream.UID) bool { return hashes[uid] != identity.Hash{} }
-	for try := 0; try < tries && len(hashes) < len(uids); try++ {
+	for try := 0; try < mirror.BodyTries && len(hashes) < len(uids); try++ {
 		req := upstream.Download{Mailbox: b.Name, UIDValidity: b.Status.UIDValidity, UIDs: slices.DeleteFunc(slices.Clone(uids), sent)}
 		if err := l.conn.Download(ctx, req, hash); err != nil {
 			return nil, err

@@ -8,6 +8,7 @@ import (
 
 	"rmf/actions"
 	"rmf/internal/mime"
+	"rmf/reconciler/internal/mirror"
 	"rmf/rmfstore"
 )
 
@@ -69,8 +70,7 @@ func setTwins(s actions.Situation, key actions.MessageKey, twins []actions.Twin)
 
 // cached returns messages by ascending key, after caching as much of them as level says, if that can be done.
 func (l Loader) cached(messages []rmfstore.ServerMessage, level rmfstore.Level) ([]rmfstore.ServerMessage, error) {
-	const tries = 2 // A server may pass over a message without a word.
-	for range tries {
+	for range mirror.BodyTries {
 		lacking := slices.DeleteFunc(slices.Clone(messages), func(m rmfstore.ServerMessage) bool { return m.Cached >= level })
 		if len(lacking) == 0 || l.Download == nil {
 			break
