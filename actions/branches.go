@@ -11,10 +11,15 @@ func (p *planner) divide(entries []*Action) {
 		main.entries = entries
 		return
 	}
+	p.displaced = map[MessageKey]bool{}
 	d := divider{p, map[branchName]*branch{}}
 	for i, n := range order(entries) {
 		a := entries[i]
-		if b := d.assign(n); b != nil {
+		b := d.assign(n)
+		if b != main && (a.Kind == Move || a.Kind == Expunge) {
+			p.displaced[a.Message] = true
+		}
+		if b != nil {
 			b.entries = append(b.entries, a)
 		} else if a.Kind == Move || a.Kind == RenameFolder {
 			p.unread[a.subject()] = true

@@ -148,7 +148,17 @@ func (m *messageLog) endsAtStart() bool {
 	}
 	first := m.moves[0]
 	joined := len(m.moves) == 1 && first.Ref.From != first.Ref.To // Its two folders have become one since.
-	return m.target() == first.Expect.Folder && !joined
+	return m.target() == first.Expect.Folder && !joined && !m.overtaken()
+}
+
+// overtaken reports whether a move has found the message where a paired device has put it since the move before.
+func (m *messageLog) overtaken() bool {
+	for i, a := range m.moves[1:] {
+		if a.Expect.Folder == m.now.Folder && a.Expect.Folder != m.moves[i].Folder {
+			return true
+		}
+	}
+	return false
 }
 
 // movedInVain reports whether the moves end where they began, and have not left the message on the way.

@@ -15,8 +15,6 @@ const (
 	aspectSubscription
 	// aspectCopies is the copies of the message key.
 	aspectCopies
-	// aspectContent is the new messages of one header.
-	aspectContent
 	// aspectName is a name within the folder key.
 	aspectName
 	// aspectTree is the tree as a whole, in which any two changes of parent can form a cycle.
@@ -37,9 +35,6 @@ func touchesMessage(a *Action) (changed, used []object) {
 	if a.Source != 0 {
 		changed = append(changed, object{aspect: aspectCopies, key: int64(a.Source)})
 		used = append(used, object{aspect: aspectMessage, key: int64(a.Source)})
-	}
-	if a.Kind == Append || a.Kind == Copy {
-		changed = append(changed, object{aspect: aspectContent, name: string(a.Ref.Digest[:])})
 	}
 	return changed, used
 }

@@ -35,12 +35,14 @@ type edge struct {
 func order(entries []*Action) []*node {
 	nodes := gatherNodes(entries)
 	var edges []*edge
-	eachOverlap(entries, func(i, j int) {
-		if e := relate(entries[i], entries[j], nodes[i], nodes[j]); e != nil {
+	add := func(e *edge) {
+		if e != nil {
 			edges = append(edges, e)
 			e.to.before = append(e.to.before, e)
 		}
-	})
+	}
+	eachOverlap(entries, func(i, j int) { add(relate(entries[i], entries[j], nodes[i], nodes[j])) })
+	eachTwinBefore(entries, func(i, j int) { add(link(entries[i], entries[j], nodes[i], nodes[j])) })
 	// Yielding can close a cycle, within which time decides.
 	findComponents(nodes)
 	for _, n := range nodes {
@@ -57,19 +59,24 @@ func order(entries []*Action) []*node {
 
 func (e *edge) reverse() { e.from, e.to = e.to, e.from }
 
+// byTime returns the indexes of some entries, that of the earliest first.
+func byTime(entries []*Action) []int {
+	indexes := make([]int, len(entries))
+	for i := range indexes {
+		indexes[i] = i
+	}
+	slices.SortFunc(indexes, func(i, j int) int { return compareTime(entries[i], entries[j]) })
+	return indexes
+}
+
 func gatherNodes(entries []*Action) []*node {
 	type deletion struct {
 		author, master string
 		folder         FolderKey
 	}
-	latestFirst := make([]int, len(entries))
-	for i := range latestFirst {
-		latestFirst[i] = i
-	}
-	slices.SortFunc(latestFirst, func(i, j int) int { return compareTime(entries[j], entries[i]) })
 	nodes := make([]*node, len(entries))
 	deletions := map[deletion]*node{}
-	for _, i := range latestFirst {
+	for _, i := range slices.Backward(byTime(entries)) {
 		a := entries[i]
 		var n *node
 		if a.WithFolder {
@@ -128,9 +135,6 @@ func eachOverlap(entries []*Action, visit func(i, j int)) {
 
 // relate returns the edge between the nodes of two entries that overlap, or nil if either may go first.
 func relate(x, y *Action, ofX, ofY *node) *edge {
-	if ofX == ofY || ofX.begun && ofY.begun {
-		return nil
-	}
 	if compareTime(x, y) > 0 {
 		return relate(y, x, ofY, ofX)
 	}
@@ -138,6 +142,15 @@ func relate(x, y *Action, ofX, ofY *node) *edge {
 	if causal && !dependsOn(y, x) || !causal && commute(x, y) && !yields(x, y) && !yields(y, x) {
 		return nil
 	}
+	return link(x, y, ofX, ofY)
+}
+
+// link returns the edge between the nodes of an entry and a later one, or nil if their order is past changing.
+func link(x, y *Action, ofX, ofY *node) *edge {
+	if ofX == ofY || ofX.begun && ofY.begun {
+		return nil
+	}
+	causal := y.saw(x)
 	e := &edge{from: ofX, to: ofY, causal: causal}
 	if causal {
 		// After a restore, one author's entries can be concurrent. This pair would then lose mail in one branch.
@@ -146,7 +159,7 @@ func relate(x, y *Action, ofX, ofY *node) *edge {
 		e.clash = !copies(x, y) && !copies(y, x)
 	}
 	switch {
-	case ofX.begun:
+	case ofX.begun, causal && y.finishesMove() && x.Message == y.Message: // A spare goes only once it is where it was put.
 		return e
 	case ofY.begun:
 		e.reverse()
@@ -162,10 +175,7 @@ func relate(x, y *Action, ofX, ofY *node) *edge {
 func dependsOn(y, x *Action) bool {
 	switch {
 	case kindOf(x).operands.Makes && kindOf(y).operands.Makes:
-		// Were a twin of x made first, by another hand, x would find it there and count as done.
-		twins := x.Ref.Digest == y.Ref.Digest && (x.Kind == Append || x.Folder == y.Folder)
-		apart := x.Standing.Author != y.Standing.Author || x.Standing.Master != y.Standing.Master
-		return x.Message == y.Source || twins && apart
+		return x.Message == y.Source
 	case (x.Message == 0) == (y.Message == 0):
 		return true
 	case x.Message == 0:

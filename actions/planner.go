@@ -27,9 +27,11 @@ type planner struct {
 	// branches starts with the main one.
 	branches []*branch
 	// unread holds the messages and folders of which some move or rename is in no branch.
-	unread  map[object]bool
-	twins   twinClaims
-	intents []*intent
+	unread map[object]bool
+	// displaced holds the messages that an entry outside the main branch moves or expunges.
+	displaced map[MessageKey]bool
+	twins     twinClaims
+	intents   []*intent
 }
 
 func newPlanner(s Situation) *planner {

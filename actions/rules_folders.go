@@ -61,7 +61,9 @@ func (b *branch) lostAncestor(key FolderKey) bool {
 func renamedLater(in *intent) (Expectation, bool) {
 	now := in.branch.Folders[in.Step.Folder]
 	theirs := Expectation{Folder: now.Parent, Name: now.Name}
-	return theirs, in.precedes(now.PlacedBy) && now.PlacedBy.place() == now.place()
+	first := in.folder.placings[0].Expect
+	seenThere := place{first.Folder, first.Name} == now.place() // The server has told of that rename, if no device has.
+	return theirs, !seenThere && in.precedes(now.PlacedBy) && now.PlacedBy.place() == now.place()
 }
 
 func renamedElsewhere(in *intent) (Expectation, bool) {

@@ -16,7 +16,8 @@ func filedAway(in *intent) (Expectation, bool) {
 
 func movedLater(in *intent) (Expectation, bool) {
 	now := in.message.now
-	if in.uploads() || !in.precedes(now.PlacedBy) || now.PlacedBy.Folder != now.Folder {
+	seenThere := in.Intent.Expect.Folder == now.Folder // The server has told of that move, if no device has.
+	if in.uploads() || seenThere || !in.precedes(now.PlacedBy) || now.PlacedBy.Folder != now.Folder {
 		return Expectation{}, false
 	}
 	// Between Trash and an ordinary folder, time does not decide.
@@ -85,6 +86,8 @@ func mayBeACopy(in *intent) (Expectation, bool) {
 		return Expectation{Folder: now}, now != e.Expect.Folder && (e.maybeSent() || onlyCopyMarked)
 	case !e.maybeSent():
 		return Expectation{}, false
+	case e.inherited() && !in.message.expects(now): // After so long, even one in Trash is not just what the expunge left.
+		return Expectation{Folder: now}, now != e.Progress.Theirs.Folder
 	}
 	filed := in.branch.filed(in.message)
 	return Expectation{Folder: filed}, filed == now && filed != e.Progress.Theirs.Folder

@@ -38,9 +38,9 @@ func (a *Action) Custody() Custody {
 	return a.Standing.Custody
 }
 
-func (a *Action) maybeSent() bool {
-	return a.Progress.Sent || a.Standing != nil && a.Standing.Inherited
-}
+func (a *Action) inherited() bool { return a.Standing != nil && a.Standing.Inherited }
+
+func (a *Action) maybeSent() bool { return a.Progress.Sent || a.inherited() }
 
 // saw reports whether a was made in the knowledge of other. Both have a Standing.
 func (a *Action) saw(other *Action) bool {

@@ -69,7 +69,7 @@ func (b *branch) joinMade(in *intent, m *messageLog) bool {
 	}
 	target := m.target()
 	sent := m.made.Kind == Append && b.Folders[target].Role == Sent
-	there := func(t Twin) bool { return t.Folder == target && !t.Flags.Has(Deleted) }
+	there := func(t Twin) bool { return t.Folder == target && !t.Flags.Has(Deleted) && !b.displaced[t.Key] }
 	filed := func(t Twin) bool { return sent && (!b.Labels || t.Filed) }
 	made := func(t Twin) bool { return !t.Filed && (b.Labels || t.newSince(m.made)) && !filed(t) && there(t) }
 	if b.joinTwin(in, m, made) || b.keepsReplacedLabel(in, m) {

@@ -125,7 +125,7 @@ func (snap *snapshot) deriveTree(db *database) error {
 		switch a.Kind {
 		case actions.CreateFolder, actions.RenameFolder:
 			placed[a.Folder] = a.Seq
-			deleted[a.Folder] = false
+			deleted[a.Folder] = deleted[a.Folder] && a.Kind == actions.RenameFolder
 		case actions.DeleteFolder:
 			deleted[a.Folder] = true
 		}

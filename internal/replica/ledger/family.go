@@ -187,8 +187,9 @@ func (f *Family) Find(name string) (string, error) {
 		name, strings.Join(names, ", "))
 }
 
-// Superseded reports whether a replica's device has gone on under another ID.
+// Superseded reports whether a replica's device has gone on under another ID. An heir whose log is lost, so that
+// nobody here knows its device, counts as such an ID.
 func (f *Family) Superseded(replica string) bool {
 	m := f.Members[replica]
-	return m.Device != "" && slices.ContainsFunc(m.Heirs, func(heir string) bool { return f.Members[heir].Device == m.Device })
+	return m.Device != "" && slices.ContainsFunc(m.Heirs, func(heir string) bool { return cmp.Or(f.Members[heir].Device, m.Device) == m.Device })
 }

@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"cmp"
+	"database/sql"
 
 	"rmf/actions"
 	"rmf/internal/replica/ledger"
@@ -17,7 +18,7 @@ func (x *Tx) resolveFolder(f *ledger.Folder, creating bool) actions.FolderKey {
 	key := actions.FolderKey(was.key)
 	r := x.mailbox.Folder(key)
 	if r.Known && (was.firm || !x.pulled) {
-		if r.UIDValidity == f.Validity {
+		if r.UIDValidity == f.Validity || key == stored.Inbox {
 			return key
 		}
 		// A folder that is made again keeps its ID, so the ID can come to mean two of the server's.
@@ -73,10 +74,34 @@ func (x *Tx) byValidity(f *ledger.Folder) actions.FolderKey {
 		return 0
 	}
 	same := x.withValidity(f.Validity)
-	if len(same) != 1 || same[0] == stored.Inbox {
+	if len(same) != 1 || same[0] == stored.Inbox || x.validitiesRecur() {
 		return 0
 	}
 	return same[0]
+}
+
+// validitiesRecur reports whether the server has given two folders one UIDVALIDITY. A folder may then have come by the
+// number that another device has seen on another.
+func (x *Tx) validitiesRecur() bool {
+	owners := map[uint32]actions.FolderKey{}
+	var recur bool
+	note := func(validity uint32, key actions.FolderKey) {
+		recur = recur || validity != 0 && cmp.Or(owners[validity], key) != key
+		owners[validity] = key
+	}
+	for key, r := range x.mailbox.Folders() {
+		if r.Exists {
+			note(r.UIDValidity, key)
+		}
+	}
+	x.db.Query(func(rows *sql.Rows) error {
+		var validity uint32
+		var key actions.FolderKey
+		err := rows.Scan(&validity, &key)
+		note(validity, key)
+		return err
+	}, `SELECT uidvalidity, folder FROM former_places`)
+	return recur
 }
 
 // byFormerPlace returns the folder that was as f describes it before it was renamed or renumbered, or 0.

@@ -61,20 +61,28 @@ func (x *Tx) confirm(s sharedRow, unread map[actions.FolderKey]bool) {
 	if s.Inherited() && a.Kind == actions.Move {
 		x.recogniseMove(&a, d.Message)
 	}
+	if s.Inherited() && a.Kind == actions.Expunge {
+		x.recogniseExpunge(&a, d.Message)
+	}
 	if s.Master == x.Self && !x.Retired(x.Self) && x.leftOut(a.Message, d.Message) {
 		x.refuse(&a, s.seq, x.Me().Name+" was to carry it out, but leaves that folder out")
 	}
 }
 
 // trustPlace has an action mean the message that its author saw, if that is still in its place, and our pull has
-// taken a twin for it. A message that the log has put somewhere is known better.
+// taken a twin for it. The log knows better if it has moved one of the two from there, which may leave an original
+// behind; or if it has put one anywhere, and the author's clients saw the message in another folder.
 func (x *Tx) trustPlace(a *actions.Action, m *ledger.Message) {
 	key := x.atPlace(m)
 	if key == 0 || key == a.Message {
 		return
 	}
 	placed := x.WithStanding(stored.PlacingKinds+` AND +outcome NOT IN ('pending', 'dropped') AND message IN (?, ?)`, int64(a.Message), int64(key))
-	if row, ok := x.message(a.Message); ok && len(placed) == 0 {
+	folder := x.resolveFolder(m.At.Folder, false)
+	knowsBetter := func(p *actions.Action) bool {
+		return p.Kind == actions.Move && p.Expect.Folder == folder || a.Expect.Folder != folder
+	}
+	if row, ok := x.message(a.Message); ok && !anyEntry(placed, knowsBetter) {
 		x.correctMatch(&row, a, key)
 	}
 }
@@ -92,6 +100,24 @@ func (x *Tx) recogniseMove(a *actions.Action, m *ledger.Message) {
 			return
 		}
 	}
+}
+
+// recogniseExpunge deals with an expunge that an earlier master may have made. If m has left its UID, a twin that
+// nobody has moved into its folder is a copy, though the pull took it for m. It may be the only one.
+func (x *Tx) recogniseExpunge(a *actions.Action, m *ledger.Message) {
+	row, _ := x.message(a.Message)
+	if m.At == nil || x.renumbered(*m.At) || row.Folder != x.resolveFolder(m.At.Folder, false) || row.UID == m.At.UID {
+		return
+	}
+	moves := x.WithStanding(stored.PlacingKinds+` AND +kind = 'move' AND +outcome <> 'dropped' AND message = ?`, int64(row.Key))
+	if len(moves) > 0 || row.Flags.Has(actions.Deleted) {
+		return
+	}
+	x.log.Touch(a)
+	a.Message = x.standIn(m, false)
+	x.setAlias(m.ID, false, alias{int64(a.Message), true})
+	x.db.Exec(`UPDATE log SET message = ? WHERE outcome = 'pending' AND message = ? AND (+kind = 'expunge' OR add_flags = ?) AND clock <= ?`,
+		int64(a.Message), int64(row.Key), string(actions.Deleted), int64(a.Time))
 }
 
 // leftOut reports whether a message lies in a folder that the settings leave out. It would count as gone, and be
@@ -122,6 +148,8 @@ func (x *Tx) release(s sharedRow, unread map[actions.FolderKey]bool) {
 		}
 		if o.Message != nil {
 			x.correctMatch(&row, &a, cmp.Or(x.atPlace(o.Message), x.renumberedAs(o.Message, &row)))
+		} else if a.Kind == actions.Move && o.Outcome != actions.Cleaned && row.Folder != a.Expect.Folder && row.Folder != a.Folder {
+			x.correctMatch(&row, &a, x.presumedResult(&row, &a))
 		}
 		if key := x.result(&row, &a, &o); key != 0 {
 			a.Message = x.uniteMessages(&row, key)
@@ -179,7 +207,7 @@ func (x *Tx) correctMatch(row *Message, a *actions.Action, key actions.MessageKe
 	}
 	twin, _ := x.message(key)
 	differs := twin.Digest != row.Digest || twin.Cached == stored.Whole && row.Cached == stored.Whole && twin.Content != row.Content
-	claimed := key != a.Source && x.hasPending(&lookalike{Message: twin}, displaces)
+	claimed := key != a.Source && x.takenFromItsPlace(&twin)
 	if differs || claimed || x.underWay(row.Key) || x.underWay(key) {
 		return
 	}
@@ -194,6 +222,12 @@ func (x *Tx) correctMatch(row *Message, a *actions.Action, key actions.MessageKe
 	*row, _ = x.message(row.Key)
 }
 
+// takenFromItsPlace reports whether the first pending move or expunge of a message has found it where it is.
+func (x *Tx) takenFromItsPlace(m *Message) bool {
+	first := x.WithStanding(`outcome = 'pending' AND message = ? AND +kind IN ('move', 'expunge') ORDER BY clock LIMIT 1`, int64(m.Key))
+	return len(first) > 0 && first[0].Expect.Folder == m.Folder
+}
+
 // result returns the server's message that another device has made of one which is not there in our view, or 0.
 // Whether one that we have seen vanish was merely moved is for the pull to say.
 func (x *Tx) result(row *Message, a *actions.Action, o *ledger.Outcome) actions.MessageKey {
@@ -204,12 +238,18 @@ func (x *Tx) result(row *Message, a *actions.Action, o *ledger.Outcome) actions.
 	case o.Message != nil:
 		return x.atPlace(o.Message)
 	case row.UID == 0 && o.Outcome != actions.Cleaned && (a.Kind == actions.Append || a.Kind == actions.Copy):
-		// Its master has forgotten where it went.
-		twins, _ := x.lookalikes(&ledger.Message{Digest: stored.Digest(row.Digest), Date: row.Date.Unix(), Size: row.Size})
-		for _, twin := range twins {
-			if twin.Key >= a.Expect.Horizon && !twin.Ours && (twin.Folder == a.Folder || addsMail(a)) {
-				return twin.Key
-			}
+		return x.presumedResult(row, a)
+	}
+	return 0
+}
+
+// presumedResult returns a new twin of row where an action was to put that, or 0. It serves where the action's master
+// has forgotten where the message went.
+func (x *Tx) presumedResult(row *Message, a *actions.Action) actions.MessageKey {
+	twins, _ := x.lookalikes(&ledger.Message{Digest: stored.Digest(row.Digest), Date: row.Date.Unix(), Size: row.Size})
+	for _, twin := range twins {
+		if twin.Key >= a.Expect.Horizon && !twin.Ours && (twin.Folder == a.Folder || addsMail(a)) {
+			return twin.Key
 		}
 	}
 	return 0

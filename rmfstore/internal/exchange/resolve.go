@@ -23,14 +23,10 @@ func (x *Tx) resolveAction(d *ledger.Action) actions.Action {
 	a.Expect = x.resolveExpectation(d.Expect)
 	a.Expect.Horizon = x.mailbox.NextKey()
 	if d.Source != nil {
-		a.Source = x.resolveMessage(d.Source, false, a.Folder)
+		a.Source = x.resolveMessage(d.Source, false, &a)
 	}
 	if m := d.Message; m != nil {
-		if d.Makes() {
-			a.Message = x.resolveMessage(m, true, a.Folder)
-		} else {
-			a.Message = x.resolveMessage(m, false, 0)
-		}
+		a.Message = x.resolveMessage(m, d.Makes(), &a)
 		a.Ref.Date = stored.Date(m.Date, m.Zone)
 		a.Ref.Size = m.Size
 		if copy(a.Ref.Digest[:], m.Digest) > 0 {
@@ -56,9 +52,8 @@ func (x *Tx) horizon(m *ledger.Message, source actions.MessageKey) actions.Messa
 	return last + 1
 }
 
-// resolveMessage returns the key of m. If made is set, m is to be made in the folder target. Otherwise a target
-// is where m is being copied to, so that a lookalike there may be the copy, and is not taken for m.
-func (x *Tx) resolveMessage(m *ledger.Message, made bool, target actions.FolderKey) actions.MessageKey {
+// resolveMessage returns the key of m, which the action a names. If made is set, a is to make it.
+func (x *Tx) resolveMessage(m *ledger.Message, made bool, a *actions.Action) actions.MessageKey {
 	was := x.alias(m.ID)
 	row, exists := x.message(actions.MessageKey(was.key))
 	if exists && (!x.pulled || was.firm && row.Folder != 0) {
@@ -67,12 +62,15 @@ func (x *Tx) resolveMessage(m *ledger.Message, made bool, target actions.FolderK
 	}
 	found := x.atPlace(m)
 	firm := found != 0 || was.firm || x.pulled
+	missed := exists && row.UID == 0 && m.At != nil && !made // It was made, and has left its place before we looked.
 	switch {
-	case found != 0 || was.firm: // A firm alias outlives its message, as a tombstone.
+	case found != 0 || was.firm && !missed: // A firm alias outlives its message, as a tombstone.
+	case !made && a.Kind == actions.Copy && a.Folder != a.Expect.Folder: // A lookalike in the target may be the copy.
+		found = x.elsewhere(m, a.Folder)
 	case !made:
-		found = x.elsewhere(m, target)
+		found = x.elsewhere(m, 0)
 	case !x.pulled:
-		found = x.madeAlready(m, target)
+		found = x.madeAlready(m, a)
 	}
 	switch absent := exists && row.Folder == 0; {
 	case found != 0 && absent && (was.firm || row.standsIn()):
@@ -92,12 +90,13 @@ func (x *Tx) resolveMessage(m *ledger.Message, made bool, target actions.FolderK
 
 // madeAlready returns a message that we have pulled and that is probably m, or 0. Were both shown, a person
 // might delete one.
-func (x *Tx) madeAlready(m *ledger.Message, target actions.FolderKey) actions.MessageKey {
+func (x *Tx) madeAlready(m *ledger.Message, maker *actions.Action) actions.MessageKey {
 	content := x.mailbox.Content(m.Hash, m.Day)
 	places := func(a *actions.Action) bool { return a.Kind != actions.ChangeFlags }
 	for _, l := range x.sortOut(m, earlierTwin).others {
 		// It must have the very bytes, since it keeps them in the cache for m if the guess is wrong.
-		if l.Shown.Folder == target && !l.Ours && l.Cached == stored.Whole && l.Content == content && !x.hasPending(l, places) {
+		sameBytes := l.Cached == stored.Whole && l.Content == content
+		if l.Shown.Folder == maker.Folder && l.Key != maker.Source && !l.Ours && sameBytes && !x.hasPending(l, places) {
 			return l.Key
 		}
 	}
@@ -127,7 +126,8 @@ func (x *Tx) renumbered(p ledger.Place) bool {
 
 // replacement returns the message that has taken the place of the original of a half-done move, or 0.
 func (x *Tx) replacement(key actions.MessageKey) actions.MessageKey {
-	return cmp.Or(column[actions.MessageKey](x, `SELECT source FROM log WHERE outcome = 'pending' AND message = ? AND +kind = 'expunge'`, int64(key))...)
+	return cmp.Or(column[actions.MessageKey](x, `SELECT source FROM log JOIN messages ON key = message
+		WHERE outcome = 'pending' AND message = ? AND +kind = 'expunge' AND +server_uid <> 0`, int64(key))...)
 }
 
 // elsewhere returns the message that m has most likely become, outside the folder barred, or 0.

@@ -137,3 +137,39 @@ func TestOnlyTheMasterCommitsAndUnrelatedActionsDoNotWait(t *testing.T) {
 	w.holds(`INBOX: m n+\Seen`, "X:")
 	b.shows(`INBOX: n+\Seen`, "X: m")
 }
+
+func TestAChangeThatHasSeenAnotherOnTheServerFollowsItWhateverTheClocksSay(t *testing.T) {
+	w, fast, slow := twoDevices(t, modern, "INBOX: m", "W:", "X:", "Y:")
+	fast.skew = 1e6 * 1e9
+	fast.move("INBOX/m", "X")
+	ok(fast.Store.RenameFolder("W", "A"))
+	fast.sync()
+	slow.sync()
+	slow.move("X/m", "Y")
+	ok(slow.Store.RenameFolder("A", "B"))
+	slow.handOver(fast)
+	w.settle()
+	w.holds("B:", "INBOX:", "X:", "Y: m")
+	slow.lists()
+}
+
+func TestAFolderThatStaysForAnotherDevicesMailStaysWhenItIsRenamed(t *testing.T) {
+	_, a, b := twoDevices(t, modern, "INBOX:", "X:")
+	ok(a.Store.DeleteFolder("X"))
+	b.upload("X/u")
+	b.send(a)
+	ok(a.Store.RenameFolder("X", "Y"))
+	a.shows("INBOX:", "Y: u")
+}
+
+func TestAMoveBackDoesNotCancelAMoveThatAnotherDeviceHasOvertaken(t *testing.T) {
+	w, a, b := twoDevices(t, modern, "INBOX: m", "X:", "Y:")
+	a.move("INBOX/m", "X")
+	b.move("INBOX/m", "Y")
+	b.send(a)
+	a.move("Y/m", "INBOX")
+	b.sync()
+	b.send(a)
+	w.settle()
+	w.holds("INBOX: m", "X:", "Y:")
+}

@@ -211,3 +211,18 @@ func TestADeletedFolderDoesNotComeBackUnderItsParkedName(t *testing.T) {
 	w.settle()
 	w.holds("INBOX:", "Z: m y")
 }
+
+func TestAFolderIsNotTakenForOneThatWasGivenItsFormerUIDValidity(t *testing.T) {
+	w, a, b := twoDevices(t, sharedValidity, "INBOX: m", "X:", "Y:")
+	a.copy("INBOX/m", "X")
+	a.handOver(b)
+	w.settle()
+	ok(w.server.Renumber("X"))
+	a.sync()
+	ok(w.server.Renumber("X"))
+	ok(w.server.Renumber("Y"))
+	a.upload("X/u")
+	a.handOver(b)
+	w.settle()
+	w.holds("INBOX: m", "X: m u", "Y:")
+}

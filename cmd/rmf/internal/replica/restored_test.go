@@ -126,3 +126,55 @@ func TestMailThatAnUndoCameTooLateForCanBeRestored(t *testing.T) {
 	w.settle()
 	w.holds("INBOX: m")
 }
+
+func TestAnInheritedExpungeSparesATwinThatHasTakenThePlaceOfItsMessage(t *testing.T) {
+	for folder, want := range map[string][]string{"INBOX": {"INBOX: m", "Trash:"}, "Trash": {"INBOX:", "Trash: m"}} {
+		t.Run(folder, func(t *testing.T) {
+			w, restored, _ := twoDevices(t, modern, "INBOX: m", "Trash:")
+			restored.expunge("INBOX/m")
+			image := restored.backUp()
+			restored.sync()
+			must(w.server.Append(folder, text("m"), sent))
+			restored.restore(image)
+			ok(restored.Recover())
+			w.settle()
+			w.holds(want...)
+		})
+	}
+}
+
+func TestAnInheritedUploadIsRecognisedThoughItIsToBeExpunged(t *testing.T) {
+	w, restored, peer := twoDevices(t, modern, "INBOX:", "X:")
+	restored.upload("INBOX/u")
+	image := restored.backUp()
+	restored.sync()
+	must(w.server.Move("INBOX", 1, "X"))
+	peer.sync()
+	peer.expunge("X/u")
+	restored.restore(image)
+	ok(restored.Recover())
+	restored.send(peer)
+	meet(restored, peer)
+	restored.sync()
+	w.settle()
+	w.holds("INBOX:", "X:")
+}
+
+func TestABackupIsDetectedThoughTheLogOfTheDevicesLaterLifeIsLost(t *testing.T) {
+	w := newWorld(t, modern, "INBOX:")
+	family := w.pair("hub", "witness", "restored")
+	witness, restored := family[1], family[2]
+	image := restored.backUp()
+	ok(restored.Recover())
+	restored.send(witness)
+	restored.restore(image)
+	restored.upload("INBOX/u")
+	restored.send(family[0])
+	ok(witness.Recover())
+	for range 3 {
+		meet(witness, family[0])
+		meet(restored, family[0])
+	}
+	w.settle()
+	w.holds("INBOX: u")
+}
