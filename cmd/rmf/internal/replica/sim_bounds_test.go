@@ -23,6 +23,10 @@ type change struct {
 	// source is the folder that a copy was made from. withFolder says that a message went with its folder.
 	source     string
 	withFolder bool
+	// unhidden says that an undo has only brought the copy back into sight, with a folder that another device deletes.
+	unhidden bool
+	// textless says that the device's cache lacked the message's text.
+	textless bool
 	// toID is the server's ID of the folder at to, or 0 if the actor's folder has not been seen there.
 	toID int
 	// actions are those that it logged.
@@ -93,8 +97,8 @@ func (o *oracle) opposed(c change) bool {
 			})
 		case other.subject != c.subject:
 			return false
-		case c.from == "" && c.keyword == "": // Mail that was added or copied is always kept.
-			return false
+		case c.from == "" && c.keyword == "": // Mail that was added or copied is always kept, if its text is at hand.
+			return c.textless && other.from != "" && other.to == ""
 		}
 		return other.from != "" || c.to == "" && c.from != "" && (other.keyword != "" || other.source != "" || o.forgotten(other))
 	})
@@ -130,9 +134,7 @@ func (o *oracle) boundsIn(changes []change, within func(path string) bool) (b bo
 			b.most += 1 + o.untoldOf(c)
 			alike := slices.ContainsFunc(changes[:i], func(other change) bool { return o.alike(c, other) }) ||
 				within("anywhere") && c.source != "" && o.meetsAMove(changes, i)
-			// An undo can also bring back into sight what another's pending change has hidden.
-			unhidden := c.source == kept && !slices.ContainsFunc(changes[:i], func(other change) bool { return other.to == "" })
-			if sure && !alike && !unhidden {
+			if sure && !alike && !c.unhidden {
 				b.least++
 			}
 		case within(c.from) && !within(c.to):

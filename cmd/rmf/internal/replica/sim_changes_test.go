@@ -132,11 +132,22 @@ type sight struct {
 	pending  map[deed]rmfstore.Record
 }
 
+// makesOrRemoves reports whether a pending action makes a message, or expunges it.
+func (v sight) makesOrRemoves(key actions.MessageKey) bool {
+	for _, r := range v.pending {
+		if r.Message == key && r.Kind != actions.Move && r.Kind != actions.ChangeFlags {
+			return true
+		}
+	}
+	return false
+}
+
 type sighting struct {
 	subject string
 	folder  actions.FolderKey
 	uid     rmfstore.UID
 	flags   actions.Flags
+	cached  rmfstore.Level
 }
 
 // clashNumber is what clients see after the second of two folders that are to have one name, until a sync settles that.
@@ -148,7 +159,8 @@ func (s *simulation) look(d *device) sight {
 		f.Path = clashNumber.ReplaceAllString(f.Path, "")
 		v.folders[f.Key] = f
 		for _, e := range must(d.Store.Entries(f.Key)) {
-			v.messages[e.Key] = sighting{s.subjectOf(d, e.Key), f.Key, e.UID, e.Flags}
+			m := must(d.Store.ServerMessages([]actions.MessageKey{e.Key}))[0]
+			v.messages[e.Key] = sighting{s.subjectOf(d, m.Key, m.Digest), f.Key, e.UID, e.Flags, m.Cached}
 		}
 	}
 	for _, r := range d.pending() {
@@ -158,8 +170,7 @@ func (s *simulation) look(d *device) sight {
 }
 
 // subjectOf also names a message whose text the device lacks, by the digest of its header.
-func (s *simulation) subjectOf(d *device, key actions.MessageKey) string {
-	digest := must(d.Store.ServerMessages([]actions.MessageKey{key}))[0].Digest
+func (s *simulation) subjectOf(d *device, key actions.MessageKey, digest actions.Digest) string {
 	subject, known := s.subjects[digest]
 	if !known {
 		subject = d.subject(key)
@@ -193,6 +204,8 @@ func (s *simulation) differences(d *device, before, after sight) (changes []chan
 			changes = append(changes, change{
 				subject: m.subject, from: before.folders[was.folder].Path, to: after.folders[now.folder].Path,
 				toID: s.folderIDs[actorsFolder{s.actor(d), now.folder}], withFolder: withFolder,
+				unhidden: was.folder == 0 && !before.makesOrRemoves(key) && !after.makesOrRemoves(key),
+				textless: m.cached != rmfstore.Whole,
 			})
 		}
 		if was.folder == 0 || now.folder == 0 {

@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -45,6 +46,8 @@ type oracle struct {
 	standing  map[int]bool
 	// blurred holds the IDs of the folders that were renumbered, or that nothing could show to have been renamed.
 	blurred map[int]bool
+	// firstNamed holds the ID of the first folder that a sync has met under each name.
+	firstNamed map[string]int
 	// untagged holds the keywords that an undo has taken off.
 	untagged map[string]bool
 	// ended holds the actors whose data has been lost, or replaced by a backup.
@@ -52,6 +55,10 @@ type oracle struct {
 	// untold counts, for each copy or move, the devices that sent it and whose knowledge of that is lost. The server
 	// cannot always show that it was made, so it may be made again. Nothing else may.
 	untold map[deed]int
+	// untoldUploads holds the uploads that are in the same case. They are made again only if they were deleted since.
+	untoldUploads map[deed]bool
+	// repeats holds what noteRepeats has counted as untold too.
+	repeats map[repeat]bool
 	// overtaken holds the actions that had been sent, or told of, when their device was restored from a backup that has
 	// them pending.
 	overtaken map[deed]bool
@@ -74,8 +81,9 @@ type actorsFolder struct {
 func newOracle(met map[string]int, caught catches) oracle {
 	return oracle{
 		met: met, catches: caught, paths: map[string]bool{}, renamed: map[string]string{}, untagged: map[string]bool{},
-		folderIDs: map[actorsFolder]int{}, standing: map[int]bool{}, blurred: map[int]bool{},
+		folderIDs: map[actorsFolder]int{}, standing: map[int]bool{}, blurred: map[int]bool{}, firstNamed: map[string]int{},
 		ended: map[string]bool{}, untold: map[deed]int{}, overtaken: map[deed]bool{},
+		untoldUploads: map[deed]bool{}, repeats: map[repeat]bool{},
 		owed: map[deed]string{}, outcomes: map[deed]rmfstore.Record{},
 		sender: map[deed]*device{}, restores: map[*device]int{}, unaware: map[*device]bool{},
 	}
@@ -104,8 +112,14 @@ func (s *simulation) noteFolders(d *device) {
 }
 
 // noteRenames finds the folders that were renamed since a device last synced, and in which it knows no message.
-// With a shared UIDVALIDITY, they look like new ones.
+// With a shared UIDVALIDITY, they look like new ones, and one that has taken another's name looks like that.
 func (s *simulation) noteRenames(d *device) {
+	for _, f := range s.server.Folders() {
+		s.firstNamed[f.Name] = cmp.Or(s.firstNamed[f.Name], f.ID)
+		if s.sharedValidity && s.firstNamed[f.Name] != f.ID {
+			s.blurred[f.ID] = true
+		}
+	}
 	for _, was := range s.synced[d] {
 		known := func(m modelserver.Message) bool {
 			return slices.ContainsFunc(was.Messages, func(old modelserver.Message) bool { return old.UID == m.UID })
@@ -177,6 +191,8 @@ func (s *simulation) forget(d *device, lose func()) {
 	for id, kind := range sent {
 		if still[id] == "" && (kind == actions.Copy || kind == actions.Move) {
 			s.untold[id]++
+		} else if still[id] == "" && kind == actions.Append {
+			s.untoldUploads[id] = true
 		}
 	}
 	if slices.Contains(s.devices, d) {

@@ -148,6 +148,7 @@ func (s *simulation) step() {
 func (s *simulation) reconcile(d *device, mishaps bool) {
 	s.tell("%s syncs", d.name)
 	s.noteRenames(d)
+	s.noteRepeats(d)
 	s.syncing = d
 	defer func() { s.syncing, s.onCommit = nil, nil }()
 	if mishaps {

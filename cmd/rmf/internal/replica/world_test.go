@@ -183,7 +183,7 @@ func (d *device) restore(image string) {
 func (d *device) sync() reconciler.Report { return must(d.reconciler.Sync(context.Background())) }
 
 func (d *device) pending() []rmfstore.Record {
-	pending, _, err := d.Store.Log(-1)
+	pending, _, err := d.Store.Log(must(d.Store.CountPending()))
 	ok(err)
 	return pending
 }
