@@ -24,9 +24,15 @@ func (l *look) checkResized(ctx context.Context, b *box) error {
 		return err
 	}
 	reused, err := l.mayBeSharer(ctx, b, resized)
+	var withheld bool
 	if err == nil && !reused {
-		reused, err = l.otherTexts(ctx, b, resized)
+		reused, withheld, err = l.otherTexts(ctx, b, resized)
 	}
+	if withheld && s.depth < recount { // The message may merely have left since, which the next answer shows.
+		s.differences = differences{}
+		return err
+	}
+	reused = reused || withheld
 	if !sound || reused {
 		s.recounted = !reused && !s.doubt.Identity
 		s.doubt.Identity = true
@@ -89,9 +95,9 @@ func (l *look) sameHeaders(ctx context.Context, b *box, resized []rmfstore.Serve
 	return l.spotCheck(b, slices.DeleteFunc(answers[0].Rows[0], func(row upstream.Message) bool { return row.Digest == upstream.Digest{} }))
 }
 
-// otherTexts reports whether the server may have another text than the cache, for one of the newest few messages or
-// for one that is to be expunged. A text that it withholds counts as another.
-func (l *look) otherTexts(ctx context.Context, b *box, resized []rmfstore.ServerMessage) (bool, error) {
+// otherTexts reports whether the server has another text than the cache, or else withholds the text, for one of the
+// newest few messages or for one that is to be expunged.
+func (l *look) otherTexts(ctx context.Context, b *box, resized []rmfstore.ServerMessage) (differs, withheld bool, err error) {
 	const sample = 3
 	var compared []rmfstore.ServerMessage
 	for _, m := range slices.Backward(resized) {
@@ -101,13 +107,14 @@ func (l *look) otherTexts(ctx context.Context, b *box, resized []rmfstore.Server
 	}
 	hashes, err := l.hashBodies(ctx, b, uidsOf(compared))
 	if err != nil {
-		return false, err
+		return false, false, err
 	}
 	for _, m := range compared {
+		theirs, sent := hashes[upstream.UID(m.UID)]
 		_, ours, err := l.cachedText(m.Key)
-		if err != nil || ours != hashes[upstream.UID(m.UID)] && ours != (identity.Hash{}) {
-			return true, err
+		if err != nil || sent && ours != theirs && ours != (identity.Hash{}) {
+			return true, false, err
 		}
 	}
-	return false, nil
+	return false, len(hashes) < len(compared), nil
 }
