@@ -16,7 +16,7 @@ func (x *Tx) adoptTwins() {
 		slices.SortStableFunc(twins.others, func(a, b *lookalike) int { return m.stop(a.Folder) - m.stop(b.Folder) })
 		for _, twin := range twins.others {
 			isNew := twin.Key >= m.entry.Expect.Horizon || len(twins.others) > twins.missing
-			if isNew && twin.Key != m.entry.Source && x.fulfils(twin, m) && !x.awaitsTwin(m, twin.Folder) {
+			if isNew && twin.Key != m.entry.Source && x.fulfils(twin, m) && !x.owedToEarlier(twin, m) {
 				x.uniteMessages(&m.row.Message, twin.Key)
 				break
 			}
@@ -94,12 +94,18 @@ func (x *Tx) fulfils(twin *lookalike, m *making) bool {
 	return anyFolder && slices.Contains(m.way, twin.Folder)
 }
 
-// awaitsTwin reports whether an entry that m follows has yet to show its twin in a folder. What arrives there is that.
-func (x *Tx) awaitsTwin(m *making, folder actions.FolderKey) bool {
-	const earlier = stored.PlacingKinds + ` AND +outcome = 'pending' AND +folder = ?1 AND clock < ?2 AND message IN
+// owedToEarlier reports whether an entry that m follows accounts for a twin: it has moved that to its folder, or has
+// yet to show its own message there.
+func (x *Tx) owedToEarlier(twin *lookalike, m *making) bool {
+	const earlier = stored.PlacingKinds + ` AND +folder = ?1 AND clock < ?2 AND `
+	const moved = earlier + `message = ?3 AND +kind = 'move' AND +outcome <> 'dropped'`
+	const awaited = earlier + `+outcome = 'pending' AND message IN
 		(SELECT key FROM messages WHERE digest = ?3 AND date = ?4 AND +folder = ?1 AND +server_folder <> ?1)`
+	folder := int64(twin.Folder)
+	clock := int64(m.entry.Time)
 	like := m.described.Message
-	return anyEntry(x.WithStanding(earlier, int64(folder), int64(m.entry.Time), like.Digest, like.Date), m.saw)
+	return anyEntry(x.WithStanding(moved, folder, clock, int64(twin.Key)), m.saw) ||
+		anyEntry(x.WithStanding(awaited, folder, clock, like.Digest, like.Date), m.saw)
 }
 
 // addsMail reports whether an entry is an upload, other than the copy of one, whose twin may be its original.

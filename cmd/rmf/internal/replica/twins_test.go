@@ -154,3 +154,15 @@ func TestMailThatIsRestoredByAnotherMasterIsNotDoubledIfItsExpungeIsDropped(t *t
 	w.settle()
 	w.holds("INBOX: m+work")
 }
+
+func TestACopyDoesNotTakeATwinThatAnEarlierMoveHasBrought(t *testing.T) {
+	w, a, b := twoDevices(t, modern, "INBOX: m", "W: m", "X:", "Y:")
+	a.move("INBOX/m", "X")
+	a.handOver(b)
+	a.copy("W/m", "X")
+	a.copy("W/m", "Y")
+	a.send(b)
+	a.sync()
+	w.settle()
+	w.holds("INBOX:", "W: m", "X: m m", "Y: m")
+}
