@@ -24,8 +24,7 @@ func (x *Tx) adoptTwins() {
 	}
 }
 
-// makings returns the undecided uploads and copies whose message we have not seen. Those with the shortest way come
-// first, as they have the least choice of twins.
+// makings returns the undecided uploads and copies whose message we have not seen, in log order.
 func (x *Tx) makings() (list []*making) {
 	const unseen = `outcome = 'pending' AND +unpulled = 0 AND EXISTS (SELECT 1 FROM log JOIN messages ON key = message
 		WHERE log.seq = shared.seq AND kind IN ('append', 'copy') AND server_uid = 0)`
@@ -44,7 +43,6 @@ func (x *Tx) makings() (list []*making) {
 		}
 		list = append(list, m)
 	}
-	slices.SortStableFunc(list, func(a, b *making) int { return len(a.way) - len(b.way) })
 	return list
 }
 

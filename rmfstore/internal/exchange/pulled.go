@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"cmp"
+	"slices"
 
 	"rmf/actions"
 	"rmf/internal/replica/ledger"
@@ -207,7 +208,7 @@ func (x *Tx) correctMatch(row *Message, a *actions.Action, key actions.MessageKe
 	}
 	twin, _ := x.message(key)
 	differs := twin.Digest != row.Digest || twin.Cached == stored.Whole && row.Cached == stored.Whole && twin.Content != row.Content
-	claimed := key != a.Source && x.takenFromItsPlace(&twin)
+	claimed := key != a.Source && x.vouchedFor(&twin)
 	if differs || claimed || x.underWay(row.Key) || x.underWay(key) {
 		return
 	}
@@ -222,10 +223,15 @@ func (x *Tx) correctMatch(row *Message, a *actions.Action, key actions.MessageKe
 	*row, _ = x.message(row.Key)
 }
 
-// takenFromItsPlace reports whether the first pending move or expunge of a message has found it where it is.
-func (x *Tx) takenFromItsPlace(m *Message) bool {
-	first := x.WithStanding(`outcome = 'pending' AND message = ? AND +kind IN ('move', 'expunge') ORDER BY clock LIMIT 1`, int64(m.Key))
-	return len(first) > 0 && first[0].Expect.Folder == m.Folder
+// vouchedFor reports whether a message's pending moves and expunges bear its place out: the first has found it there,
+// or we have sent one.
+func (x *Tx) vouchedFor(m *Message) bool {
+	entries := x.WithStanding(`outcome = 'pending' AND message = ? AND +kind IN ('move', 'expunge')`, int64(m.Key))
+	if len(entries) == 0 {
+		return false
+	}
+	first := slices.MinFunc(entries, func(a, b actions.Action) int { return cmp.Compare(a.Time, b.Time) })
+	return first.Expect.Folder == m.Folder || anyEntry(entries, func(a *actions.Action) bool { return a.Progress.Sent })
 }
 
 // result returns the server's message that another device has made of one which is not there in our view, or 0.

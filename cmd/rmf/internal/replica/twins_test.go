@@ -166,3 +166,16 @@ func TestACopyDoesNotTakeATwinThatAnEarlierMoveHasBrought(t *testing.T) {
 	w.settle()
 	w.holds("INBOX:", "W: m", "X: m m", "Y: m")
 }
+
+func TestACopyOfAnUploadDoesNotTakeThatUploadOnItsWay(t *testing.T) {
+	w, a, b := twoDevices(t, modern, "INBOX:", "X:")
+	a.upload("INBOX/u")
+	a.send(b)
+	b.move("INBOX/u", "X")
+	b.copy("X/u", "INBOX")
+	b.send(a)
+	a.sync()
+	b.sync()
+	w.settle()
+	w.holds("INBOX: u", "X: u")
+}
