@@ -1,6 +1,9 @@
 package actions
 
-import "slices"
+import (
+	"maps"
+	"slices"
+)
 
 // The server does not tell twins apart. Were one put in a folder before another's earlier entry there is carried out,
 // the master of that entry would take it for its result, or for the message to expunge. So such entries keep their order.
@@ -50,7 +53,8 @@ func eachTwinBefore(entries []*Action, visit func(i, j int)) {
 		a := entries[j]
 		changes, watches := a.spots()
 		for _, s := range changes {
-			for _, earlier := range watchers[s] {
+			for _, author := range slices.Sorted(maps.Keys(watchers[s])) {
+				earlier := watchers[s][author]
 				seen, _ := slices.BinarySearchFunc(earlier, a, unseenLast)
 				if seen > 0 {
 					visit(earlier[seen-1], j)
